@@ -1,0 +1,30 @@
+"""Errors that name their cause."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class MissingExtraError(ValueError, ImportError):
+    """A feature needs one of the package's extras."""
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> ValueError:
+    """The error for a name that is not among the valid ones, with the nearest of them."""
+    names = list(valid)
+    by_lower_case = {each.lower(): each for each in names}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    listed = ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
+    return ValueError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed or '(none)'}.")
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f'This needs {module}. In a clone of building-env, install it with: pip install ".[{extra}]"'
+        ) from error
