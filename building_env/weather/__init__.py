@@ -1,0 +1,8 @@
+"""Weather and prices: the shipped climates, and users' files and arrays."""
+
+from building_env.weather.climates import CLIMATES
+from building_env.weather.prices import Prices, as_prices
+from building_env.weather.record import Weather
+from building_env.weather.sources import as_weather
+
+__all__ = ["CLIMATES", "Prices", "Weather", "as_prices", "as_weather"]

@@ -1,0 +1,39 @@
+"""The shipped typical years, stored with the sun already placed so that they need no pvlib."""
+
+from dataclasses import astuple
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from building_env.weather.days import NOMINAL_START, duration
+from building_env.weather.record import Weather
+from building_env.weather.sky import Site, Sky
+
+CLIMATES = ("chicago", "sterling", "san_francisco", "tampa", "international_falls", "tucson")
+FOLDER = Path(__file__).parent / "data"
+VERSION = 1
+# Each series is stored as 16-bit integers, with this many to the unit.
+_SCALES = {"temperature": 10, "ghi": 1, "zenith": 10, "azimuth": 10, "directed": 1, "isotropic": 1, "horizon": 1}
+
+
+@cache
+def load_climate(name: str) -> Weather:
+    with np.load(FOLDER / f"{name}.npz", allow_pickle=False) as stored:
+        if stored["version"] != VERSION:
+            raise ValueError(f"The climate {name!r} has format version {stored['version']}, not {VERSION}.")
+        series = {key: stored[key] / scale for key, scale in _SCALES.items()}
+        site = Site(*stored["site"].tolist())
+    temperature, ghi = series.pop("temperature"), series.pop("ghi")
+    times = NOMINAL_START + np.arange(len(ghi)) * duration(1)
+    return Weather(name, temperature, ghi, 1.0, times, 1.0, 0.5, site, Sky(**series))
+
+
+def save_climate(name: str, weather: Weather) -> None:
+    """Store an hourly EPW year that starts on 1 January."""
+    assert weather.site is not None
+    series = {"temperature": weather.temperature, "ghi": weather.ghi, **vars(weather._sky)}
+    for angle in ("zenith", "azimuth"):
+        series[angle] = series[angle] * (series["directed"] >= 0.5)  # unused in the dark, and zeros compress
+    stored = {key: np.round(series[key] * scale).astype(np.int16) for key, scale in _SCALES.items()}
+    np.savez_compressed(FOLDER / f"{name}.npz", version=VERSION, site=astuple(weather.site), **stored)

@@ -1,0 +1,91 @@
+"""Electricity prices and carbon intensity: a weekly tariff or a dated series."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from building_env.arrays import Floats
+from building_env.errors import unknown_name
+
+WEEK_HOURS = 168
+NOT_CONVEX = "a negative value rewards wasting energy and makes the optimum non-convex. Raise it to 0"
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """Money per kWh and kg of CO₂ per kWh in each hour. Make one with `as_prices` or `read_prices`."""
+
+    hourly_price: Floats = field(repr=False)
+    hourly_carbon: Floats | None = field(repr=False)
+    weekly: bool  # a tariff of 168 hours from Monday 00:00; otherwise whole days from `first_day`
+    first_day: int = 0  # of the year, from 0
+    name: str = "tariff"
+    repairs: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for values in (self.hourly_price, self.hourly_carbon):
+            if values is not None:
+                values.setflags(write=False)  # environments share one series
+
+    def describe(self) -> dict[str, Any]:
+        """What was understood, in values that JSON can hold."""
+        return {
+            "name": self.name,
+            "weekly": self.weekly,
+            "first_day": self.first_day,
+            "days": len(self.hourly_price) // 24,
+            "price_min": float(self.hourly_price.min()),
+            "price_mean": float(self.hourly_price.mean()),
+            "price_max": float(self.hourly_price.max()),
+            "carbon_mean_kg_kwh": None if self.hourly_carbon is None else float(self.hourly_carbon.mean()),
+            "repairs": list(self.repairs),
+        }
+
+
+def prices_from_values(value: Any) -> Prices:
+    """Prices from a number, hourly values, or a mapping of those: `price` or `weekday` and `weekend`, and `carbon`."""
+    given = dict(value) if isinstance(value, Mapping) else {"price": value}
+    keys = ("price", "weekday", "weekend", "carbon")
+    for key in given:
+        if key not in keys:
+            raise unknown_name("price key", key, keys)
+    hourly = {key: _hourly(key, values) for key, values in given.items() if values is not None}
+    carbon = hourly.pop("carbon", None)
+    if set(hourly) == {"price"}:
+        price = hourly["price"]
+    elif set(hourly) == {"weekday", "weekend"} and all(len(day) == 24 for day in hourly.values()):
+        price = np.concatenate([np.tile(hourly["weekday"], 5), np.tile(hourly["weekend"], 2)])
+    else:
+        raise ValueError("A tariff needs either 'price', or both 'weekday' and 'weekend' with 1 or 24 values each.")
+    hours = max(len(price), 0 if carbon is None else len(carbon))
+    if carbon is not None and min(len(price), len(carbon)) not in (24, hours):
+        raise ValueError(
+            f"price covers {len(price)} hours but carbon {len(carbon)}. Give 1, 24 or equally many values."
+        )
+    hours = WEEK_HOURS if hours == 24 else hours
+    weekly = hours == WEEK_HOURS
+    carbon = None if carbon is None else np.resize(carbon, hours)
+    return Prices(np.resize(price, hours), carbon, weekly, name="tariff" if weekly else "arrays")
+
+
+def _hourly(key: str, given: Any) -> Floats:
+    try:
+        values = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{key} must be a number or a sequence of hourly numbers.") from None
+    if values.ndim > 1 or values.size == 0 or (values.size > 1 and values.size % 24):
+        raise ValueError(
+            f"{key} must be one number or whole days of 24 hourly values, but its shape is {values.shape}."
+        )
+    values = np.resize(values, max(24, values.size))
+    if not np.isfinite(values).all():
+        raise ValueError(f"{key}[{np.argmin(np.isfinite(values))}] is not a finite number.")
+    if values.min() < 0:
+        raise ValueError(f"{key}[{values.argmin()}] is {values.min():g}: {NOT_CONVEX}.")
+    return values
+
+
+def as_prices(value: Any) -> Prices:
+    return value if isinstance(value, Prices) else prices_from_values(value)

@@ -1,0 +1,86 @@
+"""A record of outdoor temperature and sunlight."""
+
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from building_env.arrays import Floats
+from building_env.weather.days import Times, WholeDays, duration
+from building_env.weather.sky import Site, Sky, perez_sky
+
+
+@dataclass(frozen=True, eq=False)
+class Weather:
+    """Evenly spaced rows of weather. Make one with `read_weather` or `as_weather`."""
+
+    name: str
+    temperature: Floats = field(repr=False)
+    ghi: Floats = field(repr=False)
+    step_hours: float
+    times: Times = field(repr=False)  # each row's start, in local standard time
+    temperature_offset_hours: float  # from a row's start to the moment of its temperature
+    sun_offset_hours: float  # and to the middle of the time that its irradiance stands for
+    site: Site | None
+    light: Sky | tuple[Floats, Floats] = field(repr=False)  # the sky, or the DNI and DHI (NaN if unknown) that give it
+    repairs: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for values in (self.temperature, self.ghi, self.times):
+            values.setflags(write=False)  # environments share one record
+
+    @property
+    def days(self) -> int:
+        """The number of whole days, from local standard midnight."""
+        return self._whole_days.count
+
+    @property
+    def first_day(self) -> int:
+        """The day of the year, from 0, on which the whole days start."""
+        return self._whole_days.first_day
+
+    def step_temperature(self, step_hours: float) -> Floats:
+        """The temperature at the middle of each step of the whole days."""
+        return self._whole_days.sample(self.temperature, self.temperature_offset_hours, step_hours)
+
+    def hourly_sun(self, azimuth: float, tilt: float, glazed: bool) -> Floats:
+        """The mean W/m² on a plane in each hour of the whole days.
+
+        Azimuth is in degrees clockwise from north; tilt is 0 facing up and 90 for a wall. With `glazed`, light is
+        weighted by the transmittance of clear double glazing relative to that at normal incidence.
+        """
+        if self._sky is None:
+            return np.zeros(24 * self.days)
+        return self._whole_days.hourly_means(self._sky.on_plane(self.ghi, azimuth, tilt, glazed), self.sun_offset_hours)
+
+    def describe(self) -> dict[str, Any]:
+        """What was understood, in values that JSON can hold."""
+        return {
+            "name": self.name,
+            "site": asdict(self.site) if self.site else None,
+            "start": str(self.times[0].astype("datetime64[m]")),
+            "end": str((self.times[-1] + duration(self.step_hours)).astype("datetime64[m]")),
+            "rows": len(self.temperature),
+            "step_hours": self.step_hours,
+            "days": self.days,
+            "temperature_min": float(self.temperature.min()),
+            "temperature_mean": float(self.temperature.mean()),
+            "temperature_max": float(self.temperature.max()),
+            "ghi_kwh_m2": float(self.ghi.sum() * self.step_hours / 1000),
+            "repairs": list(self.repairs),
+        }
+
+    @cached_property
+    def _whole_days(self) -> WholeDays:
+        return WholeDays.within(self.times, self.step_hours)
+
+    @cached_property
+    def _sky(self) -> Sky | None:
+        if isinstance(self.light, Sky):
+            return self.light
+        if self.site is None or not self.ghi.any():
+            return None
+        return perez_sky(
+            self.site, self.times + duration(self.sun_offset_hours), self.step_hours, self.ghi, *self.light
+        )

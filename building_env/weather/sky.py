@@ -1,0 +1,124 @@
+"""Sunlight on any plane, bare or behind glass, from the parts of the Perez sky."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from building_env.arrays import Floats
+from building_env.errors import require
+
+GROUND_REFLECTANCE = 0.2
+REFRACTIVE_INDEX = 1.526
+PANE_TRANSMITTANCE = 0.834  # clear 3 mm glass at normal incidence
+
+
+@dataclass(frozen=True)
+class Site:
+    """Degrees north and east, and the hours by which local standard time is ahead of UTC."""
+
+    latitude: float
+    longitude: float
+    utc_offset_hours: float
+
+    def __post_init__(self) -> None:
+        for name, limit in (("latitude", 90), ("longitude", 180), ("utc_offset_hours", 14)):
+            if not abs(getattr(self, name)) <= limit:
+                raise ValueError(f"{name} must lie between -{limit} and {limit}, not {getattr(self, name):g}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    """For each row, the sun's direction in degrees and the parts of its light in W/m²."""
+
+    zenith: Floats
+    azimuth: Floats
+    directed: Floats  # beam and circumsolar light, on a plane that faces the sun
+    isotropic: Floats  # on a horizontal plane
+    horizon: Floats  # on a vertical plane; negative under an overcast sky
+
+    def on_plane(self, ghi: Floats, azimuth: float, tilt: float, glazed: bool) -> Floats:
+        """W/m² in each row; if glazed, weighted by the glazing's transmittance relative to normal incidence."""
+        up, out = math.cos(math.radians(tilt)), math.sin(math.radians(tilt))
+        zenith = np.radians(self.zenith)
+        cosine = np.clip(up * np.cos(zenith) + out * np.sin(zenith) * np.cos(np.radians(self.azimuth - azimuth)), 0, 1)
+        directed = self.directed * cosine
+        diffuse = self.isotropic * (1 + up) / 2 + self.horizon * out + GROUND_REFLECTANCE * ghi * (1 - up) / 2
+        if glazed:
+            cosines, relative, hemispherical = _glazing_curve()
+            directed, diffuse = directed * np.interp(cosine, cosines, relative), diffuse * hemispherical
+        total: Floats = np.maximum(directed + diffuse, 0.0)
+        return total
+
+
+def double_glazing_transmittance(cosine: Floats) -> Floats:
+    """The share of light that passes two clear panes, by Fresnel's equations and Beer's law."""
+    index = REFRACTIVE_INDEX
+    # A pane passes τ = (1 − r)² a / (1 − r² a²), which gives the share a that survives one straight crossing.
+    normal = ((index - 1) / (index + 1)) ** 2
+    straight = (
+        2 * PANE_TRANSMITTANCE / ((1 - normal) ** 2 + math.hypot((1 - normal) ** 2, 2 * PANE_TRANSMITTANCE * normal))
+    )
+    outside = np.maximum(cosine, 1e-9)
+    inside = np.sqrt(1 - (1 - outside**2) / index**2)
+    survives = straight ** (1 / inside)
+    total = np.zeros_like(outside)
+    for one, other in ((outside, index * inside), (inside, index * outside)):  # the two polarisations
+        face = ((one - other) / (one + other)) ** 2
+        passed = (1 - face) ** 2 * survives / (1 - (face * survives) ** 2)
+        reflected = face * (1 + survives * passed)
+        total += passed**2 / (1 - reflected**2) / 2
+    return total
+
+
+@cache
+def _glazing_curve() -> tuple[Floats, Floats, float]:
+    cosines = np.linspace(0.0, 1.0, 201)
+    passed = double_glazing_transmittance(cosines)
+    relative = passed / passed[-1]
+    return cosines, relative, float(np.trapezoid(2 * cosines * relative, cosines))
+
+
+def sun_position(site: Site, local_times: NDArray[np.datetime64]) -> tuple[Floats, Floats]:
+    """The sun's apparent zenith and azimuth in degrees."""
+    pvlib, pandas = require("pvlib", "weather"), require("pandas", "weather")
+    utc = pandas.DatetimeIndex(local_times - np.timedelta64(round(3600 * site.utc_offset_hours), "s"), tz="UTC")
+    position = pvlib.solarposition.get_solarposition(utc, site.latitude, site.longitude)
+    return position["apparent_zenith"].to_numpy(), position["azimuth"].to_numpy()
+
+
+def perez_sky(
+    site: Site, local_times: NDArray[np.datetime64], step_hours: float, ghi: Floats, dni: Floats, dhi: Floats
+) -> Sky:
+    """Place the sun and split its light. Where DNI or DHI is NaN it follows from the others, or from the Erbs model."""
+    pvlib = require("pvlib", "weather")
+    zenith, azimuth = sun_position(site, local_times)
+    # A row in which the sun rises or sets has its light from just above the horizon. The sun moves 15° an hour at most.
+    night = zenith > 90 + 7.5 * step_hours
+    zenith = np.minimum(zenith, 89.0)
+    height = np.cos(np.radians(zenith))
+    day_of_year = (local_times - local_times.astype("datetime64[Y]")) / np.timedelta64(1, "D") + 1
+    above_air = pvlib.irradiance.get_extra_radiation(day_of_year)
+
+    from_diffuse = np.where(zenith < 87, np.clip((ghi - dhi) / height, 0, above_air), 0.0)
+    estimate = np.where(np.isnan(dhi), pvlib.irradiance.erbs(ghi, zenith, day_of_year)["dni"], from_diffuse)
+    dni = np.where(night, 0.0, np.where(np.isnan(dni), np.minimum(estimate, above_air), dni))
+    dhi = np.where(np.isnan(dhi), np.maximum(ghi - dni * height, 0), dhi)
+
+    # Each part is a constant times a factor of geometry, so one plane that sees all three gives the constants.
+    tilt = math.radians(45)
+    air_mass = pvlib.atmosphere.get_relative_airmass(zenith)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        parts = pvlib.irradiance.perez(
+            45, azimuth, dhi, dni, above_air, zenith, azimuth, air_mass, return_components=True
+        )
+    part = {name.removeprefix("poa_"): np.where(night, 0.0, np.nan_to_num(values)) for name, values in parts.items()}
+    return Sky(
+        zenith=zenith,
+        azimuth=azimuth,
+        directed=dni + part["circumsolar"] / np.cos(np.radians(zenith) - tilt),
+        isotropic=np.where(night, dhi, part["isotropic"] * 2 / (1 + math.cos(tilt))),
+        horizon=part["horizon"] / math.sin(tilt),
+    )
