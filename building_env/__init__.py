@@ -1,0 +1,37 @@
+"""Heating and cooling of multi-room buildings. Importing this package registers its tasks and loads nothing heavy."""
+
+import importlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from building_env.registration import TASK_IDS, register_tasks
+
+if TYPE_CHECKING:
+    from building_env.building_file import read_building
+    from building_env.multi_agent import aec_env, parallel_env
+    from building_env.tasks import make_task
+    from building_env.weather import read_weather
+
+__all__ = ["TASK_IDS", "aec_env", "make_task", "parallel_env", "read_building", "read_weather"]
+__version__ = "1.0.0"
+
+_MODULE_OF = {
+    "aec_env": "multi_agent",
+    "parallel_env": "multi_agent",
+    "make_task": "tasks",
+    "read_building": "building_file",
+    "read_weather": "weather",
+}
+
+# In a clone the sub-packages lie beside this folder; an install puts them inside it.
+_here = Path(__file__).parent
+if not (_here / "baselines").is_dir() and (_here.parent / "pyproject.toml").is_file():
+    __path__.append(str(_here.parent))
+
+register_tasks()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)

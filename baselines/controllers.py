@@ -1,0 +1,19 @@
+"""The controllers that have a name."""
+
+from collections.abc import Callable
+from functools import partial
+
+from building_env.baselines.centralized import CentralizedMPC
+from building_env.baselines.distributed import DistributedMPC
+from building_env.baselines.policy import Policy
+from building_env.baselines.simple import PIController, RandomPolicy, Thermostat
+
+# Each takes an environment and any settings.
+CONTROLLERS: dict[str, Callable[..., Policy]] = {
+    "random": RandomPolicy,
+    "thermostat": Thermostat,
+    "pi": PIController,
+    "cmpc": CentralizedMPC,
+    "dmpc": DistributedMPC,
+    "decentralized": partial(DistributedMPC, message_loss=1.0),
+}

@@ -1,0 +1,101 @@
+"""What a controller can tell about the coming steps from an observation and the task's nominal description."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from building_env.arrays import Floats, Ints, Singles
+from building_env.episodes.indoors import period_of_step
+from building_env.task import Task
+
+
+class Seen(NamedTuple):
+    """A batch of observations in physical units."""
+
+    values: Floats
+    step: Ints
+    temperature: Floats
+    occupied: Floats | None
+
+
+class Preview:
+    """Each method gives an array whose first axis is the batch and whose last is the horizon."""
+
+    def __init__(self, task: Task, horizon: int) -> None:
+        self._task, self._layout, self.horizon = task, task.layout, horizon
+        clock, generator, slices = task.clock, task.generator, task.layout.slices
+        steps = np.arange(clock.steps + 1)[:, None]
+        self._ahead = steps + np.arange(horizon)
+
+        # Set-points switch at known hours, so a step's set-point is that of any observed lead in the same period.
+        leads = np.array([0, *task.sensors.setpoint_lead_steps])
+        period = period_of_step(clock)
+        following = np.searchsorted(leads, np.arange(horizon)).clip(max=len(leads) - 1)
+        unchanged = period[self._ahead] == period[steps + leads[following]]
+        self._setpoint_lead = np.where(unchanged | (np.arange(horizon) > leads[-1]), following, following - 1)
+        self._setpoint_entries = slice(slices["error"].start, slices["error"].start + len(leads) * task.network.rooms)
+
+        hours = np.array([0, *task.sensors.forecast_lead_hours])
+        self._forecast_count = len(hours)
+        self._smooth = _interpolation(np.arange(horizon) * clock.step_hours, hours)
+        hours_ahead = self._ahead[: clock.steps_per_hour] // clock.steps_per_hour
+        self._hourly = np.stack([_interpolation(each, hours) for each in hours_ahead])
+        self._sun = [entries.start for name, entries in slices.items() if name.startswith("sun_")]
+        if generator.occupancy:
+            present, arrive, stay = generator.occupancy.habits(task.setting)
+            self._present, self._memory = present.copy(), stay - arrive
+
+    def read(self, observation: Singles) -> Seen:
+        values, slices, clock = self._layout.physical(observation), self._layout.slices, self._task.clock
+        step = (values[:, slices["elapsed"].start] * clock.steps_per_hour + 0.5).astype(np.int64)
+        occupied = values[:, slices["occupied"]].round() if "occupied" in slices else None
+        return Seen(values, np.minimum(np.maximum(step, 0), clock.steps), values[:, slices["temperature"]], occupied)
+
+    def setpoints(self, seen: Seen) -> Floats:
+        """Past the furthest lead that is observed, its set-point is held."""
+        at_leads = seen.values[:, self._setpoint_entries].reshape(len(seen.step), -1, self._layout.rooms).copy()
+        at_leads[:, 0] += seen.temperature
+        at_leads[:, 1:] += at_leads[:, :1]
+        return at_leads[np.arange(len(seen.step))[:, None], self._setpoint_lead[seen.step]].swapaxes(1, 2)
+
+    def habit(self, step: Ints) -> Floats:
+        return sliding_window_view(self._present, self.horizon, axis=0)[step]
+
+    def occupancy(self, seen: Seen) -> Floats | None:
+        """The chance that each room is occupied, given whether it is now."""
+        if seen.occupied is None:
+            return None
+        habit, memory = self.habit(seen.step), sliding_window_view(self._memory, self.horizon, axis=0)[seen.step]
+        memory[..., 0] = seen.occupied - habit[..., 0]
+        return (habit + memory.cumprod(axis=-1)).clip(0, 1)
+
+    def outdoor(self, seen: Seen) -> Floats:
+        return self._forecast(seen, "outdoor+0h") @ self._smooth
+
+    def sun(self, seen: Seen) -> Floats | None:
+        if not self._sun:
+            return None
+        at_leads = seen.values[:, self._sun].reshape(len(seen.step), -1, self._forecast_count)
+        return at_leads @ self._hourly[seen.step % len(self._hourly)]
+
+    def price(self, seen: Seen) -> Floats | float:
+        """A weekly tariff is part of the task's description; a series is known only by its forecast."""
+        prices = self._task.generator.prices
+        if prices is None:
+            return 1.0
+        if prices.weekly:
+            return prices.hourly_price[self.hour_of_week(seen.step)]
+        return (self._forecast(seen, "price+0h")[:, None] @ self._hourly[seen.step % len(self._hourly)])[:, 0].clip(0)
+
+    def hour_of_week(self, step: Ints) -> Ints:
+        return self._ahead[step] // self._task.clock.steps_per_hour % 168
+
+    def _forecast(self, seen: Seen, first: str) -> Floats:
+        start = self._layout.slices[first].start
+        return seen.values[:, start : start + self._forecast_count]
+
+
+def _interpolation(wanted: Floats | Ints, given: Ints) -> Floats:
+    """The matrix that takes values at the given times to the wanted ones, holding the last."""
+    return np.array([np.interp(wanted, given, row) for row in np.eye(len(given))])

@@ -1,0 +1,91 @@
+"""What all built-in policies share: Stable-Baselines3's `predict`, on observations alone."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from building_env.arrays import Bools, Singles
+from building_env.errors import unknown_name
+from building_env.options import amount
+from building_env.tasks import task_of
+
+TUNED = Path(__file__).with_name("tuned.json")
+
+
+class Policy:
+    """Keeps only the task's nominal description of the environment that it is made for.
+
+    It remembers what it needs for each row of a batch itself, so the state that `predict` returns is always None.
+    """
+
+    local = False  # whether a room's action needs only what that room sees and its neighbours tell it
+
+    def __init__(self, env: Any) -> None:
+        self.task = task_of(env)
+        self.settings: dict[str, Any] = {}
+        self._rows = 0
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Singles, None]:
+        """The action for an observation, or for a batch. `episode_start` restarts the policy, or some of its rows."""
+        given, size = np.asarray(observation, dtype=np.float32), self.task.layout.size
+        if given.ndim not in (1, 2) or given.shape[-1] != size or not given.size:
+            raise ValueError(f"Expected an observation of shape ({size},) or (n, {size}), not {given.shape}.")
+        if not np.isfinite(given).all():
+            raise ValueError("The observation holds NaN or infinity.")
+        batch = given.reshape(-1, size)
+        starting = np.zeros(len(batch), np.bool_)
+        if episode_start is not None:
+            if np.size(episode_start) not in (1, len(batch)):
+                raise ValueError(f"episode_start has {np.size(episode_start)} entries for {len(batch)} observations.")
+            starting[:] = np.ravel(episode_start)
+        if len(batch) != self._rows:
+            self._rows, starting[:] = len(batch), True
+            self._allocate(len(batch))
+        action = self._act(batch, starting)
+        return (action if given.ndim == 2 else action[0]), None
+
+    def applied(self, action: Singles) -> None:
+        """Hear that another action was taken than the one just proposed."""
+
+    def _allocate(self, rows: int) -> None:
+        """Make room to remember this many episodes."""
+
+    def _act(self, observation: Singles, starting: Bools) -> Singles:
+        raise NotImplementedError
+
+
+@cache
+def _tuned() -> dict[str, dict[str, dict[str, Any]]]:
+    return dict(json.loads(TUNED.read_text(encoding="utf-8")))
+
+
+class Settings:
+    """Base of the dataclasses that hold a controller's settings."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            if each.type is float:
+                amount(each.name, getattr(self, each.name))
+
+    @classmethod
+    def merged(cls, family: str, task_id: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The defaults, overridden by the values tuned for the task, and those by the caller's."""
+        names = [each.name for each in fields(cls)]
+        for name in given:
+            if name not in names:
+                raise unknown_name("setting", name, names)
+        return asdict(cls(**{**_tuned().get(task_id, {}).get(family, {}), **given}))

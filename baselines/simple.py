@@ -1,0 +1,128 @@
+"""Controllers without a model: random actions, a thermostat and a PI controller."""
+
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from building_env.arrays import Bools, Floats, Singles
+from building_env.baselines.outlook import Preview
+from building_env.baselines.policy import Policy, Settings
+from building_env.baselines.rooms import RoomModels, command_for_heat
+from building_env.episodes.draws import Draws, stream_key
+from building_env.options import whole_number
+
+
+class RandomPolicy(Policy):
+    """Uniform actions. They follow from the seed and the episode's observations, so a score can be reproduced."""
+
+    local = True
+
+    def __init__(self, env: Any, seed: int = 0) -> None:
+        super().__init__(env)
+        self.settings = {"seed": whole_number("seed", seed, 0)}
+        self._size = self.task.action_space().shape[0]
+
+    def _allocate(self, rows: int) -> None:
+        self._keys = np.zeros(rows, np.uint64)
+
+    def _act(self, observation: Singles, starting: Bools) -> Singles:
+        for row in np.flatnonzero(starting):
+            # Rounded, so that the last bits of another processor's arithmetic do not matter.
+            first = zlib.crc32(np.rint(64 * observation[row]).astype("<i4").tobytes())
+            self._keys[row] = stream_key(self.settings["seed"] << 32 | first, "train")
+        self._keys += np.uint64(1)
+        return Draws(self._keys).uniform("action", (-1, 1), self._size).T.astype(np.float32)
+
+
+@dataclass(frozen=True)
+class TargetSettings(Settings):
+    early_start_hours: float = 0.2  # aim for the set-point, or the usual occupancy, this far ahead
+    likely: float = 0.3  # the chance of someone being in that counts as occupied
+    margin: float = 0.0  # K inside the comfort band
+    setback: float = 3.0  # K outside it, for an empty room
+
+
+class _Feedback(Policy):
+    """Keeps each room between a low and a high target."""
+
+    local = True
+
+    def __init__(self, env: Any, kind: type[TargetSettings], family: str, given: dict[str, Any]) -> None:
+        super().__init__(env)
+        self.settings = kind.merged(family, self.task.id, given)
+        lead = round(min(self.settings["early_start_hours"], 23) * self.task.clock.steps_per_hour)
+        self._preview = Preview(self.task, lead + 1)
+        self._half_band = self.task.cost.half_band(self.task.network)
+
+    def _targets(self, observation: Singles) -> tuple[Floats, Floats, Floats]:
+        """The measured temperatures, and how far each lies below its low and above its high target."""
+        seen, settings = self._preview.read(observation), self.settings
+        slack = np.maximum(self._half_band - settings["margin"], 0.0)
+        if seen.occupied is not None:
+            expected = self._preview.habit(seen.step)[..., 1:].max(axis=-1, initial=0.0) >= settings["likely"]
+            slack = np.where(seen.occupied.astype(bool) | expected, slack, self._half_band + settings["setback"])
+        error = self._preview.setpoints(seen)[..., -1] - seen.temperature
+        return seen.temperature, error - slack, -error - slack
+
+
+@dataclass(frozen=True)
+class ThermostatSettings(TargetSettings):
+    switch_on: float = 0.3  # K past a target
+    hysteresis: float = 0.5  # K back from there, to switch off
+    level: float = 1.0  # of the equipment's range, when on
+
+
+class Thermostat(_Feedback):
+    """On and off with hysteresis, a setback for empty rooms and an early start."""
+
+    def __init__(self, env: Any, **settings: Any) -> None:
+        super().__init__(env, ThermostatSettings, "thermostat", settings)
+
+    def _allocate(self, rows: int) -> None:
+        self._mode = np.zeros((rows, self.task.network.rooms))  # 1 heats, −1 cools
+
+    def _act(self, observation: Singles, starting: Bools) -> Singles:
+        temperature, too_cold, too_warm = self._targets(observation)
+        actuator, on = self.task.actuator, self.settings["switch_on"]
+        off, mode = on - self.settings["hysteresis"], self._mode * ~starting[:, None]
+        heating = (too_cold > on) | ((mode > 0) & (too_cold > off) & (too_warm <= on))
+        cooling = (too_warm > on) | ((mode < 0) & (too_warm > off) & ~heating)
+        self._mode = 1.0 * heating - cooling
+        idle = command_for_heat(actuator, np.zeros_like(temperature), temperature)
+        full = np.where(heating, actuator.high, np.where(cooling, actuator.low, idle))
+        return actuator.action(idle + self.settings["level"] * (full - idle), np.abs(self._mode))
+
+
+@dataclass(frozen=True)
+class PISettings(TargetSettings):
+    gain: float = 0.7  # the share of an error that one step's proportional heat would remove
+    integral_hours: float = 0.5
+
+
+class PIController(_Feedback):
+    """A heating and a cooling loop for each room, with conditional integration against wind-up."""
+
+    def __init__(self, env: Any, **settings: Any) -> None:
+        super().__init__(env, PISettings, "pi", settings)
+        if not self.settings["integral_hours"]:
+            raise ValueError("integral_hours must be above 0.")
+        self._gain = self.settings["gain"] / RoomModels(self.task).kelvin_per_watt
+
+    def _allocate(self, rows: int) -> None:
+        self._integral = np.zeros((rows, self.task.network.rooms))  # W
+
+    def _act(self, observation: Singles, starting: Bools) -> Singles:
+        temperature, too_cold, too_warm = self._targets(observation)
+        actuator, integral = self.task.actuator, self._integral * ~starting[:, None]
+        # Between the targets, the loop that was last at work winds down to zero and stops there.
+        heats = (too_cold > 0) | ((too_warm <= 0) & (integral >= 0))
+        proportional = self._gain * np.where(heats, too_cold, -too_warm)
+        apart = too_cold + too_warm < -1e-6
+        lowest, highest = np.where(apart & heats, 0, -np.inf), np.where(apart & ~heats, 0, np.inf)
+        wanted = command_for_heat(actuator, np.clip(proportional + integral, lowest, highest), temperature)
+        saturated = ((wanted >= actuator.high) & (proportional > 0)) | ((wanted <= actuator.low) & (proportional < 0))
+        change = proportional * self.task.clock.step_hours / self.settings["integral_hours"]
+        self._integral = np.clip(integral + change * ~saturated, lowest, highest)
+        return actuator.action(wanted)

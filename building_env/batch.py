@@ -1,0 +1,141 @@
+"""A batch of running episodes. Every kind of environment is a thin view of one."""
+
+import secrets
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
+
+from building_env import kernel
+from building_env.arrays import Floats, Ints, Singles
+from building_env.compiled import specialised
+from building_env.episodes.draws import Draws, next_keys, stream_key
+from building_env.options import whole_number
+from building_env.tables import Memory
+from building_env.tabulate import BLOCK, ONE, Tabulator, room_fields
+from building_env.task import Task
+
+_NO_ACTION = np.zeros(0, np.float32)
+_NO_REPORT = np.zeros((0, 0))
+_VALUES_PER_DRAW = 200_000  # episodes are drawn a few at a time, so that the temporary arrays stay in cache
+
+
+class NotRunningError(ValueError, ResetNeeded):
+    """A step before `reset`, or after the episode's end."""
+
+
+class Batch:
+    """Episodes of one task. Observations come flat, entry by episode; reports come field by (room by episode)."""
+
+    def __init__(self, task: Task, size: int) -> None:
+        self.task, self.size = task, size
+        self.keys = np.zeros(size, np.uint64)
+        self.started = np.zeros(size, np.bool_)
+        self.finished = 0
+        example = task.generator.draw(task.setting, self.keys[:1])
+        tabulator = Tabulator(task, example)
+        self.tables, self._rows = tabulator.tables(), tabulator.rows
+        self._knots = {name: (signal.values.shape[1], signal.knot_of_step) for name, signal in example.items()}
+        self.room_fields = room_fields(task)
+        shown = {"outdoor_temperature": "outdoor", "price": "price", "carbon_intensity": "carbon"}
+        self.total_fields = {name: kernel.TOTAL_FIELDS.index(name) for name in shown if shown[name] in example}
+        network = task.network
+        width = 1 if size == 1 else min(size, BLOCK) + 8  # padded, so that rows do not collide in the cache
+        self.memory = Memory(
+            temperature=np.zeros((network.nodes, size)),
+            step=np.full(size, task.clock.steps),
+            tape=np.zeros((tabulator.tape_rows, size), np.float32),
+            noise_key=np.zeros(size, np.uint32),
+            totals=np.zeros((len(kernel.TOTAL_FIELDS), size)),
+            node_work=np.zeros((kernel.NODE_ROWS, network.nodes, width)),
+            path_work=np.zeros((len(network.conductance), width)),
+            room_work=np.zeros((kernel.ROOM_ROWS, network.rooms, width)),
+            noise_work=np.zeros((1 + len(task.layout.noises), width), np.float32),
+        )
+        self.memory.tape[ONE] = 1
+        self._action_size = size * network.rooms * task.actuator.inputs_per_room
+        self._observation_size = size * task.layout.size
+        self._report_shape = (len(self.room_fields), network.rooms * size)
+
+    @cached_property
+    def _advance(self) -> Callable[..., int]:
+        return specialised(kernel.advance, self.tables, self.memory, _NO_ACTION, _NO_ACTION, _NO_REPORT)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_advance"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Some transports hand over arrays that lie in shared, read-only memory.
+        copies = {name: state[name].copy() for name in ("keys", "started")}
+        vars(self).update(state, memory=Memory(*(array.copy() for array in state["memory"])), **copies)
+
+    def reset(self, episodes: Ints | None = None, seeds: Sequence[int | None] | None = None) -> None:
+        """Restart some episodes (by default all): each from its seed, or else as the next of its stream."""
+        episodes = np.arange(self.size) if episodes is None else episodes
+        keys = next_keys(self.keys[episodes])
+        if seeds is not None or not self.started.all():
+            for index, seed in enumerate([None] * len(keys) if seeds is None else seeds):
+                if seed is not None:
+                    keys[index] = stream_key(whole_number("seed", seed, 0), self.task.split)
+                elif not self.started[episodes[index]]:
+                    keys[index] = stream_key(secrets.randbits(128), self.task.split)
+        memory, at_once = self.memory, max(64, _VALUES_PER_DRAW // len(self.memory.tape))
+        for first in range(0, len(episodes), at_once):
+            some, their_keys = episodes[first : first + at_once], keys[first : first + at_once]
+            columns = slice(some[0], some[-1] + 1) if some[-1] - some[0] == len(some) - 1 else some
+            for name, (values, _) in self.task.generator.draw(self.task.setting, their_keys).items():
+                memory.tape[self._rows[name], columns] = values.reshape(-1, values.shape[2])
+            memory.temperature[:, columns] = memory.tape[self._rows["start"], columns]
+            memory.noise_key[columns] = Draws(their_keys).integers("noise", 2**32)
+        self.keys[episodes], self.started[episodes], memory.step[episodes] = keys, True, 0
+        self.finished = int(np.count_nonzero(memory.step == self.task.clock.steps))
+
+    def observe(self) -> Singles:
+        observation = np.empty(self._observation_size, np.float32)
+        self._advance(self.tables, self.memory, _NO_ACTION, observation, _NO_REPORT)
+        return observation
+
+    def step(self, action: Singles, report: bool) -> tuple[Singles, Floats]:
+        """Step the unfinished episodes. The action comes from `checked_action`; the rewards are in `memory.totals`."""
+        if action.size != self._action_size:
+            raise ValueError(f"Expected {self._action_size} action entries, but got {action.size}.")
+        observation = np.empty(self._observation_size, np.float32)
+        values = np.empty(self._report_shape) if report else _NO_REPORT
+        finished = self._advance(self.tables, self.memory, action, observation, values)
+        if finished == kernel.BAD_ACTION:
+            episode, entry = divmod(int(np.argmin(np.isfinite(action))), self._action_size // self.size)
+            where = f"entry {entry}" + (f" of environment {episode}" if self.size > 1 else "")
+            raise ValueError(f"The action holds NaN or infinity, at {where}. The episode is unchanged.")
+        self.finished = finished
+        return observation, values
+
+    def signal(self, name: str, episode: int) -> Floats | None:
+        """One episode's true values, step by channel, if the task has that signal. Not for policies."""
+        if name not in self._rows:
+            return None
+        channels, knot_of_step = self._knots[name]
+        knots = self.memory.tape[self._rows[name], episode].reshape(knot_of_step.max() + 1, channels)
+        return knots[knot_of_step[: self.task.clock.steps]].astype(np.float64)
+
+    def not_running(self) -> NotRunningError:
+        cause = "The episode has ended" if self.started.all() else "No episode has started"
+        return NotRunningError(f"{cause}: call reset() first.")
+
+
+def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Singles:
+    """The action as a flat array of the one type and order that the compiled step can read."""
+    if type(action) is not np.ndarray or action.dtype.char != "f" or not action.dtype.isnative:
+        try:
+            given = np.asarray(action)
+            if given.dtype.kind not in "fiub":
+                raise TypeError(f"its entries are of type {given.dtype}")
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"The action must be an array of numbers of shape {shape}: {error}.") from None
+        # Clipping first keeps a huge number finite in single precision; NaN and infinity pass on to the step's check.
+        action = np.where(np.isinf(given), given, given.clip(-1.0, 1.0)).astype(np.float32)
+    if action.shape != shape:
+        raise ValueError(f"The action must have shape {shape}, not {action.shape}.")
+    return action.ravel()

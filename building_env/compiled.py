@@ -1,0 +1,25 @@
+"""How the package uses Numba: cached, and without fast-math, so that results do not depend on the batch's size."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that allocates nothing. Its cache does not notice edits to other files, so keep callees near."""
+    # Without Numba's runtime, passing an array costs no reference counting.
+    options = {"error_model": "numpy", "_nrt": False}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable place for a cache
+        return cast(Function, numba.njit(**options)(function))
+
+
+def specialised(function: Function, *example: Any) -> Function:
+    """The machine code for arguments typed like the example. It skips the type checks, which outlast a small step."""
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
+        return function
+    return cast(Function, function.compile(tuple(numba.typeof(argument) for argument in example)))

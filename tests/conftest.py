@@ -1,0 +1,5 @@
+import os
+
+# Tests run side by side, and nothing here is large enough for threads to pay.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
