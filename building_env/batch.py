@@ -46,6 +46,7 @@ class Batch:
         width = 1 if size == 1 else min(size, BLOCK) + 8  # padded, so that rows do not collide in the cache
         self.memory = Memory(
             temperature=np.zeros((network.nodes, size)),
+            heat=np.zeros((network.rooms, size)),
             step=np.full(size, task.clock.steps),
             tape=np.zeros((tabulator.tape_rows, size), np.float32),
             noise_key=np.zeros(size, np.uint32),
@@ -89,6 +90,7 @@ class Batch:
             for name, (values, _) in self.task.generator.draw(self.task.setting, their_keys).items():
                 memory.tape[self._rows[name], columns] = values.reshape(-1, values.shape[2])
             memory.temperature[:, columns] = memory.tape[self._rows["start"], columns]
+            memory.heat[:, columns] = 0
             memory.noise_key[columns] = Draws(their_keys).integers("noise", 2**32)
         self.keys[episodes], self.started[episodes], memory.step[episodes] = keys, True, 0
         self.finished = int(np.count_nonzero(memory.step == self.task.clock.steps))

@@ -177,6 +177,7 @@ def _score(tables: Tables, memory: Memory, step: int, first: Index, count: Index
             out[HEAT, room, e], out[BOUGHT, room, e] = heat, bought
             out[ENERGY, room, e] += kwh_weight * totals[PRICE, first + e] * bought
         for e in range(count):
+            memory.heat[room, first + e] = out[HEAT, room, e]
             totals[REWARD, first + e] -= scale * (out[TRACKING, room, e] + out[ENERGY, room, e])
 
 

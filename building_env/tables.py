@@ -76,6 +76,7 @@ class Memory(NamedTuple):
     """A batch's state, and work space for one block."""
 
     temperature: Floats
+    heat: Floats  # kWh in the last step, for drawing
     step: Ints
     tape: Singles
     noise_key: NDArray[np.uint32]
