@@ -1,14 +1,87 @@
-"""Policies by name."""
+"""Policies by name, from an ONNX file or from a user's module."""
 
+import importlib
+import os
+import sys
+from pathlib import Path
 from typing import Any
 
 from building_env.baselines.controllers import CONTROLLERS
+from building_env.baselines.learned import OnnxPolicy
 from building_env.errors import unknown_name
+from building_env.options import whole_number
+from building_env.tasks import TASKS, task_of
 
-POLICY_NAMES = tuple(CONTROLLERS)
+SHIPPED = Path(__file__).with_name("shipped")
+LEARNED_NAMES = ("ppo", "sac", "ippo", "hybrid")
+POLICY_NAMES = (*CONTROLLERS, *LEARNED_NAMES)
+_TRAINED_ON = {"SixRoomPaper-v0": "SixRoom-v0"}  # one day of the same plant
 
 
-def load_policy(policy: str, env: Any, **settings: Any) -> Any:
-    if policy not in CONTROLLERS:
-        raise unknown_name("policy", policy, POLICY_NAMES)
-    return CONTROLLERS[policy](env, **settings)
+def load_policy(policy: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
+    """A policy for an environment or a task id, from a name, "file.onnx" or "module:factory".
+
+    Settings go to the controller or the factory. A shipped learned policy has one, `training_seed`.
+    """
+    if not isinstance(policy, str | os.PathLike):
+        raise ValueError(f'A policy is a name, "file.onnx" or "module:factory", not {type(policy).__name__}.')
+    name = os.fspath(policy)
+    if name in CONTROLLERS:
+        return CONTROLLERS[name](env, **settings)
+    if name in LEARNED_NAMES:
+        return _shipped(name, env, settings)
+    if name.lower().endswith(".onnx"):
+        if settings:
+            raise ValueError(f"An ONNX file takes no settings, but got: {', '.join(settings)}.")
+        return OnnxPolicy(env, name)
+    if name.lower().endswith((".zip", ".pkl", ".pt", ".pth")):
+        raise ValueError(f"Loading {name} could run code. Convert it to ONNX with baselines.export_policy.")
+    if ":" in name:
+        return _from_module(name, env, settings)
+    raise unknown_name("policy", name, POLICY_NAMES)
+
+
+def shipped_seeds(name: str, task_id: str) -> tuple[int, ...]:
+    """The training seeds from which a learned policy is shipped for a task. Other policies have none."""
+    files = _folder(task_id).glob(f"{name}-seed*.onnx") if name in LEARNED_NAMES else ()
+    return tuple(sorted(int(file.stem.removeprefix(f"{name}-seed")) for file in files))
+
+
+def _folder(task_id: str) -> Path:
+    return SHIPPED / _TRAINED_ON.get(task_id, task_id)
+
+
+def _shipped(name: str, env: Any, settings: dict[str, Any]) -> OnnxPolicy:
+    task_id = task_of(env).id
+    for setting in settings:
+        if setting != "training_seed":
+            raise unknown_name("setting", setting, ["training_seed"])
+    seeds = shipped_seeds(name, task_id)
+    if not seeds:
+        others = ", ".join(each for each in TASKS if shipped_seeds(name, each)) or "no task"
+        raise ValueError(f"No {name} policy is shipped for {task_id}; there is one for {others}.")
+    seed = whole_number("training_seed", settings.get("training_seed", seeds[0]), 0)
+    if seed not in seeds:
+        raise ValueError(f"{name} is shipped for {task_id} from the training seeds {list(seeds)}, not {seed}.")
+    return OnnxPolicy(env, _folder(task_id) / f"{name}-seed{seed}.onnx")
+
+
+def _from_module(name: str, env: Any, settings: dict[str, Any]) -> Any:
+    module_name, _, attribute = name.partition(":")
+    if not all(part.isidentifier() for part in (*module_name.split("."), attribute)):
+        raise ValueError(f'Expected "module:factory", such as "my_controller:make" for my_controller.py, not {name!r}.')
+    # A command, unlike `python`, does not look in the current folder. It stays listed for the module's later imports.
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(module_name)
+    except ImportError as error:
+        raise ValueError(f"Cannot import {module_name} for the policy {name}: {error}.") from error
+    if not callable(factory := getattr(module, attribute, None)):
+        offered = [each for each, value in vars(module).items() if callable(value) and not each.startswith("_")]
+        raise unknown_name(f"function or class of {module_name}", attribute, offered)
+    policy = factory(env, **settings)
+    if not callable(getattr(policy, "predict", None)):
+        raise ValueError(f"{name} must return an object with a predict method, not {type(policy).__name__}.")
+    return policy

@@ -1,0 +1,121 @@
+"""What a network sees and how its output becomes an action: the JSON file beside a learned policy's ONNX file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError
+
+from building_env.arrays import Bools, Singles
+from building_env.baselines.controllers import CONTROLLERS
+from building_env.local import LocalView
+from building_env.options import choice
+from building_env.task import Task
+
+_MAX_BYTES = 1_000_000
+
+
+class Record(BaseModel):
+    """Data that is checked strictly."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Base(Record):
+    """The action is that of a built-in controller, plus `scale` times the network's output."""
+
+    policy: str
+    settings: dict[str, JsonValue] = {}
+    scale: Annotated[float, Field(gt=0)] = 1.0
+
+
+class Manifest(Record):
+    format: Annotated[int, Field(ge=1, le=1)]
+    view: Literal["global", "local"] = "global"
+    control: Literal["temperature", "full", "power"] | None = None  # by default, whichever the task has
+    history: Annotated[list[Annotated[int, Field(ge=1, le=10_000)]], Field(max_length=32)] = []
+    base: Base | None = None
+    provenance: dict[str, JsonValue] = {}
+
+
+def first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    return ": ".join(filter(None, [".".join(map(str, problem["loc"])), problem["msg"]]))
+
+
+def read_limited(path: Path, most_bytes: int) -> bytes:
+    if not path.is_file():
+        raise ValueError(f"There is no file {path}.")
+    if path.stat().st_size > most_bytes:
+        raise ValueError(f"{path} is larger than the limit of {most_bytes / 1e6:g} MB.")
+    return path.read_bytes()
+
+
+def read_manifest(path: Path) -> Manifest:
+    try:
+        return Manifest.model_validate_json(read_limited(path, _MAX_BYTES).removeprefix(b"\xef\xbb\xbf"))
+    except ValidationError as error:
+        raise ValueError(f"{path} is not a policy manifest of format 1. {first_problem(error)}.") from None
+
+
+class Wiring:
+    """Connects a network to a batch of episodes as a manifest says, in the same way for training and for use.
+
+    A network's input is the observation, then the base's action, then two blocks for each time constant of the history:
+    the fading mean of the earlier temperatures less the present one, in K, and the fading mean of the earlier actions.
+    Under the local view there is a row for each room, which holds only that room's part of each block.
+    """
+
+    def __init__(self, task: Task, manifest: Manifest) -> None:
+        self._task, self._view = task, LocalView(task) if manifest.view == "local" else None
+        self._rates = 1 / np.array(manifest.history, np.float32)[:, None, None]
+        self.base, self._scale = None, 1.0
+        if manifest.base:
+            self.base = CONTROLLERS[choice("base policy", manifest.base.policy, CONTROLLERS)](
+                task, **manifest.base.settings
+            )
+            self._scale = manifest.base.scale
+        rooms, inputs = task.network.rooms, task.actuator.inputs_per_room
+        self.added_blocks = inputs * bool(self.base) + (1 + inputs) * len(manifest.history)
+        self.rows_per_episode = rooms if self._view else 1
+        seen = len(self._view.features) if self._view else task.layout.size
+        self.input_size = seen + self.added_blocks * rooms // self.rows_per_episode
+        self.output_size = inputs * rooms // self.rows_per_episode
+
+    def allocate(self, episodes: int) -> None:
+        shape = (1 + self._task.actuator.inputs_per_room, self._task.network.rooms)
+        self._latest = np.zeros((episodes, *shape), np.float32)  # the temperatures, then the action
+        self._means = np.zeros((episodes, len(self._rates), *shape), np.float32)
+
+    def inputs(self, observation: Singles, starting: Bools) -> Singles:
+        """Take in the next observation of each episode."""
+        layout, episodes = self._task.layout, len(observation)
+        entries = layout.slices["temperature"]
+        temperature = observation[:, entries] * np.float32(layout.scale[entries.start])
+        self._means += self._rates * (self._latest[:, None] - self._means)
+        self._means[starting, :, 0], self._means[starting, :, 1:] = temperature[starting, None], 0.0
+        self._latest[:, 0] = temperature
+        added = self._means.copy()
+        added[:, :, 0] -= temperature[:, None]
+        blocks = added.reshape(episodes, -1, layout.rooms)
+        if self.base:
+            self._proposed = self.base.predict(observation, episode_start=starting)[0]
+            blocks = np.concatenate([self._proposed.reshape(episodes, -1, layout.rooms), blocks], axis=1)
+        if self._view is None:
+            return np.concatenate([observation, blocks.reshape(episodes, -1)], axis=1)
+        return np.concatenate([self._view.observe(observation), blocks.swapaxes(1, 2)], 2).reshape(-1, self.input_size)
+
+    def action(self, output: Any) -> Singles:
+        """The environment's actions for the network's outputs."""
+        action = np.clip(output, -1, 1).astype(np.float32)
+        if self._view:
+            action = self._view.join(action.reshape(-1, self.rows_per_episode, self.output_size))
+        if self.base:
+            action = (self._proposed + np.float32(self._scale) * action).clip(-1, 1)
+        self.applied(action)
+        return np.asarray(action)
+
+    def applied(self, action: Singles) -> None:
+        self._latest[:, 1:] = action.reshape(self._latest[:, 1:].shape)
+        if self.base:
+            self.base.applied(action)
