@@ -1,0 +1,32 @@
+"""The `building-env` command. Each sub-command imports what it needs when it runs, so that help is quick."""
+
+import sys
+
+import typer
+
+from building_env.cli.check import check
+from building_env.cli.compare import compare
+from building_env.cli.evaluate import evaluate
+from building_env.cli.leaderboard import leaderboard
+from building_env.cli.paper import paper
+from building_env.cli.train import train
+from building_env.cli.verify import verify
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    help="Heat and cool multi-room buildings: compare, train, score and check.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+for command in (compare, evaluate, paper, train, verify, leaderboard, check):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app()
+    except (ValueError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

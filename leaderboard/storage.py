@@ -1,0 +1,61 @@
+"""Writing files so that nothing is lost."""
+
+import filecmp
+import secrets
+from pathlib import Path
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """A reader finds the old file or the whole new one, whenever the writer is stopped."""
+    check_writable(path)
+    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_writable(path: Path) -> None:
+    """Make the file's folder. Long work calls this first, so as not to fail at its end."""
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path}: this is {'a folder' if path.is_dir() else 'not a regular file'}. Name a file.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"{path}: its folder cannot be made ({error.strerror}).") from None
+
+
+def place_beside(entry: Path, files: list[Path]) -> str:
+    """Copy files that belong together to the entry's folder, unless they are in it, and name the first from there.
+
+    If their names are taken by other files they go to a numbered folder.
+    """
+    folder, first = entry.resolve().parent, files[0].resolve()
+    if entry.resolve() in [each.resolve() for each in files]:
+        raise ValueError(f"{entry}: the entry would overwrite a file that it needs. Choose another name.")
+    if (
+        first.is_relative_to(folder)
+        and first.suffix.lower() == ".onnx"
+        and entry.resolve() == first.with_suffix(".json")
+    ):
+        raise ValueError(f"{entry}: this name is for the manifest of {first.name}. Choose another name.")
+    if all(each.resolve().is_relative_to(folder) for each in files):
+        return first.relative_to(folder).as_posix()
+    target, number = folder, 0
+    while not _has_room(target, files, entry.resolve()):
+        number += 1
+        target = folder / f"{entry.stem}-files-{number}"
+    for file in files:
+        write_atomically(target / file.name, file.read_bytes())
+    return (target / files[0].name).relative_to(folder).as_posix()
+
+
+def _has_room(folder: Path, files: list[Path], entry: Path) -> bool:
+    sources = {folder / file.name: file for file in files}
+    manifest = (folder / files[0].name).with_suffix(".json")
+    if files[0].suffix.lower() == ".onnx" and manifest not in sources and (manifest.exists() or manifest == entry):
+        return False  # that file would be read as the policy's manifest
+    return entry not in sources and all(
+        not copy.exists() or filecmp.cmp(copy, file, shallow=False) for copy, file in sources.items()
+    )
