@@ -20,6 +20,11 @@ Name = Annotated[str, Field(min_length=1, max_length=100)]
 Hourly = Annotated[tuple[Share, ...], Field(min_length=24, max_length=24)]
 
 
+def printable(text: str) -> str:
+    """A name with its control characters spelt out, so that it cannot steer a terminal or break a line."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
 class Part(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

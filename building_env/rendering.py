@@ -1,10 +1,16 @@
-"""Showing an episode in the mode that its environment was made with."""
+"""Showing an episode in the mode that its environment was made with. Matplotlib loads only when something is drawn."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
 
 from building_env.batch import Batch
 from building_env.options import choice
+from building_env.scene import Scene
 from building_env.task import Task
+
+if TYPE_CHECKING:
+    from building_env.drawing import Frame, Picture, Screen
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 20}
 
@@ -12,9 +18,38 @@ RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"
 class Renderer:
     def __init__(self, task: Task, mode: str | None) -> None:
         self.mode = None if mode is None else choice("render_mode", mode, RENDER_METADATA["render_modes"])
+        self._picture: Picture | None = None
+        self._screen: Screen | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_picture": None, "_screen": None}  # a copy makes its own
 
     def render(self, batch: Batch, episode: int) -> Any:
-        raise NotImplementedError
+        if self.mode is None:
+            gymnasium.logger.warn('Nothing to render: make the environment with render_mode="rgb_array", say.')
+            return None
+        if not batch.started[episode]:
+            raise batch.not_running()
+        if self.mode == "ansi":
+            from building_env.lettering import as_text
+
+            return as_text(Scene.of(batch, episode))
+        if self.mode == "rgb_array":
+            return self._frame(Scene.of(batch, episode))
+        from building_env.drawing import Screen
+
+        self._screen = self._screen or Screen(RENDER_METADATA["render_fps"])
+        if self._screen.is_open:
+            self._screen.show(self._frame(Scene.of(batch, episode)))
+        return None
+
+    def _frame(self, scene: Scene) -> "Frame":
+        from building_env.drawing import Picture
+
+        self._picture = self._picture or Picture(scene)
+        return self._picture.frame(scene)
 
     def close(self) -> None:
-        pass
+        if self._screen:
+            self._screen.close()
+        self._picture = self._screen = None
