@@ -1,4 +1,4 @@
-"""The centralized MPC: one sparse quadratic programme for the whole building."""
+"""The centralized MPC: one programme for the whole building, quadratic unless it decides airflow or switches."""
 
 import warnings
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from building_env.arrays import Bools, Floats, Ints
+from building_env.arrays import Bools, Floats, Ints, Singles
+from building_env.baselines.bilinear import LIFT, SHARE, SWITCH, BilinearSolver
 from building_env.baselines.mpc import MPC, MPCSettings, Problem
 from building_env.baselines.programme import Programme
 from building_env.options import whole_number
@@ -16,18 +17,38 @@ from building_env.options import whole_number
 
 @dataclass(frozen=True)
 class CentralizedSettings(MPCSettings):
-    tolerance: float = 1e-4  # OSQP's, absolute and relative
+    tolerance: float = 1e-4  # the solver's, absolute and relative
     max_iterations: int = 10_000
+    # Under control="full":
+    lowest_airflow_share: float = 1.0  # of the nominal airflow; below 1, the airflow is decided too
+    airflow_weight: float = 0.0  # on each room's squared airflow in kg/h; the reward knows nothing of it
+    switches: bool = False  # decide them too, and do not hold them on
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole_number("max_iterations", self.max_iterations, 1)
+        if not self.tolerance:
+            raise ValueError("tolerance must be above 0.")
+        if not 0 < self.lowest_airflow_share <= 1:  # at 0, "no air, cold air" is a local minimum that traps the solver
+            raise ValueError("lowest_airflow_share must be above 0 and at most 1. For no airflow, use switches=True.")
+        if not isinstance(self.switches, bool):
+            raise ValueError(f"switches must be True or False, not {self.switches!r}.")
 
 
 class CentralizedMPC(MPC):
-    """OSQP, set up once an episode and started from the last plan, moved on by a step."""
+    """OSQP, set up once an episode and started from the last plan, moved on by a step.
+
+    `bilinear.py` takes its place when the airflow or the switches are decided too.
+    """
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env, CentralizedSettings, settings)
-        whole_number("max_iterations", self.settings["max_iterations"], 1)
-        if not self.settings["tolerance"]:
-            raise ValueError("tolerance must be above 0.")
+        decides_airflow = self.settings["lowest_airflow_share"] < 1 or self.settings["switches"]
+        self._bilinear = BilinearSolver(self, self.settings) if decides_airflow else None
+        if self._bilinear is None:
+            self._build_programme()
+
+    def _build_programme(self) -> None:
         horizon, rooms, states = self.horizon, self.models.rooms, self.models.states
         dynamics = self._dynamics()
         heat = sparse.eye_array(horizon * rooms, dynamics.shape[1], k=dynamics.shape[0])
@@ -79,6 +100,9 @@ class CentralizedMPC(MPC):
     def _allocate(self, rows: int) -> None:
         super()._allocate(rows)
         self._solvers: list[Any] = [None] * rows
+        if self._bilinear:
+            self._bilinear.allocate(rows)
+            return
         self._primal = np.zeros((rows, self._programme.size))
         self._dual = np.zeros((rows, self._constraints.shape[0]))
 
@@ -86,7 +110,21 @@ class CentralizedMPC(MPC):
         # OSQP cannot be copied. The copy sets it up again, and starts it from the same plan.
         return {**vars(self), "_solvers": [None] * self._rows}
 
+    def _act(self, observation: Singles, starting: Bools) -> Singles:
+        action = super()._act(observation, starting)
+        if self._bilinear:
+            first_move, rooms = 2 * self._bilinear.plans[:, :, 0] - 1, self.models.rooms
+            action[:, rooms : 2 * rooms], action[:, 2 * rooms :] = first_move[..., SHARE], first_move[..., SWITCH]
+            self.applied(action)
+        return action
+
     def _solve(self, problem: Problem, starting: Bools) -> tuple[Floats, Floats]:
+        if self._bilinear:
+            if failed := self._bilinear.solve(problem, starting):
+                self.failed_solves += failed
+                warnings.warn("The bilinear problem did not converge; the last plan goes on.", RuntimeWarning, 2)
+            # The expected temperatures serve only plans made in heat, and this one never is.
+            return self._bilinear.plans[:, :, 0, LIFT].copy(), problem.state[..., 0]
         for row in range(len(starting)):
             self._solve_one(row, Problem(*(each[row] for each in problem)), bool(starting[row]))
         first, rooms, states = self._programme.states, self.models.rooms, self.models.states

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from building_env import paper_day
 from building_env.baselines.centralized import CentralizedMPC
 from building_env.baselines.distributed import DistributedMPC
 from building_env.baselines.policy import Policy
@@ -16,4 +17,9 @@ CONTROLLERS: dict[str, Callable[..., Policy]] = {
     "cmpc": CentralizedMPC,
     "dmpc": DistributedMPC,
     "decentralized": partial(DistributedMPC, message_loss=1.0),
+    "paper-cmpc": partial(CentralizedMPC, **paper_day.CENTRALIZED),
+    "paper-dmpc": partial(DistributedMPC, **paper_day.DISTRIBUTED),
 }
+
+# The control mode of each that works in only one.
+NEEDED_CONTROL = {"paper-cmpc": "full"}

@@ -15,3 +15,23 @@ SETPOINTS = FixedSetpoints(
         (19, 8, 10, 21, 19),
     )
 )
+
+# The controllers' settings, complete, so that no default or tuned value moves the paper's table.
+_BOTH = {"horizon": 10, "move_weight": 0.0, "smoothing": 0.0, "terminal_weight": False, "observer": False}
+CENTRALIZED = {
+    **_BOTH,
+    "control_horizon": None,
+    "lowest_airflow_share": 0.3,
+    "airflow_weight": 1 / 1600,
+    "switches": False,
+}
+DISTRIBUTED = {
+    **_BOTH,
+    "solver": "closed_form",
+    "control_horizon": 3,
+    "max_rounds": 1,
+    "rho": 2.0,
+    "relaxation": 0.5,
+    "tolerance": 0.0,
+    "interaction_weight": 0.0,
+}
