@@ -1,0 +1,154 @@
+"""Episode figures and trajectories, written to CSV files."""
+
+import csv
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, SupportsFloat
+
+import gymnasium
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+
+from building_env.kernel import ROOM_FIELDS, TOTAL_FIELDS
+from building_env.options import whole_number
+from building_env.wrappers.layers import AnyEnv, core_of, step_values
+
+FORMAT_VERSION = 1
+
+
+class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """Writes a row for each episode to `episodes.csv`, and every `trajectory_every`-th episode (0: none) in full.
+
+    Each environment, and each copy of one, writes to a new `run-N` inside `folder`. A step is written at once; an
+    unfinished episode gets its row at the next `reset` or at `close`.
+    """
+
+    def __init__(self, env: AnyEnv, folder: str | os.PathLike[str], trajectory_every: int = 1) -> None:
+        self._task = core_of(env).task
+        self._every = whole_number("trajectory_every", trajectory_every, 0)
+        if not isinstance(folder, str | os.PathLike):
+            raise ValueError(f"folder must be a path, not {folder!r}.")
+        self._folder = Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111 (pathlib's raises on an unknown user)
+        with _writing(self._folder):
+            self._folder.mkdir(parents=True, exist_ok=True)
+        RecordConstructorArgs.__init__(self, folder=str(self._folder), trajectory_every=self._every)
+        super().__init__(env)
+        self._names = [_as_text(room.name) for room in self._task.building.rooms]
+        self._runs: dict[int, Path] = {}  # by process, since a fork copies this object without pickling it
+        self._episode, self._steps = -1, 0
+        self._seed: int | None = None
+        self._figures: dict[str, float] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_runs": {}}
+
+    @property
+    def run_folder(self) -> Path:
+        """Where this environment writes. Making a folder is atomic, so no two can claim the same."""
+        numbers = itertools.count(1)
+        with _writing(self._folder):
+            while os.getpid() not in self._runs:
+                path = self._folder / f"run-{next(numbers):03}"
+                try:
+                    path.mkdir(parents=True)
+                except FileExistsError:
+                    if not self._folder.is_dir():
+                        raise
+                else:
+                    self._runs[os.getpid()] = path
+        return self._runs[os.getpid()]
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        start = self.env.reset(seed=seed, options=options)
+        self._end_episode()
+        self._seed = None if seed is None else int(seed)
+        return start
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        values = {**step_values(info), "reward": float(reward)}
+        self._episode += self._steps == 0
+        self._steps += 1
+        self._add_figures(values)
+        if self._every and self._episode % self._every == 0:
+            self._write_step(values)
+        if terminated or truncated:
+            self._end_episode()
+        return observation, reward, terminated, truncated, info
+
+    def close(self) -> None:
+        try:
+            self._end_episode()
+        finally:
+            super().close()
+
+    def _add_figures(self, values: dict[str, Any]) -> None:
+        hours, bought = self._task.clock.step_hours, values["electricity_kwh"].sum()
+        terms = {
+            "reward": values["reward"],
+            "cost": values["tracking_cost"] + values["energy_cost"],
+            "tracking_cost": values["tracking_cost"],
+            "energy_cost": values["energy_cost"],
+            "discomfort_kelvin_hours": values["discomfort"] * hours,
+            "heating_kwh": np.maximum(values["heat_kwh"], 0),
+            "cooling_kwh": np.maximum(-values["heat_kwh"], 0),
+            "electricity_kwh": bought,
+        }
+        if "price" in values:
+            terms["bill"] = values["price"] * bought
+        peak = max(self._figures.get("peak_kw", 0.0), float(bought / hours))
+        self._figures = {name: self._figures.get(name, 0.0) + float(np.sum(term)) for name, term in terms.items()}
+        self._figures["peak_kw"] = peak
+
+    def _write_step(self, values: dict[str, Any]) -> None:
+        rooms, end_hours = len(self._names), self._steps * self._task.clock.step_minutes / 60
+        columns = {
+            "format_version": [FORMAT_VERSION] * rooms,
+            "step": [self._steps - 1] * rooms,
+            "end_hours": [end_hours] * rooms,
+            "room": range(1, rooms + 1),
+            "room_name": self._names,
+            **{name: values[name].tolist() for name in ROOM_FIELDS if name in values},
+            **{name: [values[name]] * rooms for name in TOTAL_FIELDS if name in values},
+        }
+        _append(self.run_folder / f"episode-{self._episode:06}.csv", columns, zip(*columns.values(), strict=True))
+
+    def _end_episode(self) -> None:
+        if not self._steps:
+            return
+        row = {
+            "format_version": FORMAT_VERSION,
+            "task": _as_text(self._task.id),
+            "split": self._task.split,
+            "episode": self._episode,
+            "seed": self._seed,
+            "steps": self._steps,
+            "complete": int(self._steps == self._task.clock.steps),
+            **self._figures,
+        }
+        self._steps, self._figures = 0, {}
+        _append(self.run_folder / "episodes.csv", row, [row.values()])
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula, even a quoted one."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ValueError(f"{path}: cannot be written ({error.strerror}).") from None
+
+
+def _append(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    with _writing(path), path.open("a", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        if not file.tell():
+            writer.writerow(header)
+        writer.writerows(rows)
