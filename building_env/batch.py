@@ -1,5 +1,6 @@
 """A batch of running episodes. Every kind of environment is a thin view of one."""
 
+import math
 import secrets
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -7,7 +8,8 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from numpy.typing import ArrayLike
+from numpy import empty, ndarray  # looking these up in `np` would slow a step by a thirtieth
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from building_env import kernel
 from building_env.arrays import Floats, Ints, Singles
@@ -18,6 +20,7 @@ from building_env.tables import Memory
 from building_env.tabulate import BLOCK, ONE, Tabulator, room_fields
 from building_env.task import Task
 
+_FLOAT32 = np.dtype(np.float32)
 _NO_ACTION = np.zeros(0, np.float32)
 _NO_REPORT = np.zeros((0, 0))
 _VALUES_PER_DRAW = 200_000  # episodes are drawn a few at a time, so that the temporary arrays stay in cache
@@ -45,16 +48,16 @@ class Batch:
         network = task.network
         width = 1 if size == 1 else min(size, BLOCK) + 8  # padded, so that rows do not collide in the cache
         self.memory = Memory(
-            temperature=np.zeros((network.nodes, size)),
-            heat=np.zeros((network.rooms, size)),
+            temperature=_aligned((network.nodes, size)),
+            heat=_aligned((network.rooms, size)),
             step=np.full(size, task.clock.steps),
-            tape=np.zeros((tabulator.tape_rows, size), np.float32),
+            tape=_aligned((tabulator.tape_rows, size), np.float32),
             noise_key=np.zeros(size, np.uint32),
-            totals=np.zeros((len(kernel.TOTAL_FIELDS), size)),
-            node_work=np.zeros((kernel.NODE_ROWS, network.nodes, width)),
-            path_work=np.zeros((len(network.conductance), width)),
-            room_work=np.zeros((kernel.ROOM_ROWS, network.rooms, width)),
-            noise_work=np.zeros((1 + len(task.layout.noises), width), np.float32),
+            totals=_aligned((len(kernel.TOTAL_FIELDS), size)),
+            node_work=_aligned((kernel.NODE_ROWS, network.nodes, width)),
+            path_work=_aligned((len(network.conductance), width)),
+            room_work=_aligned((kernel.ROOM_ROWS, network.rooms, width)),
+            noise_work=_aligned((1 + len(task.layout.noises), width), np.float32),
         )
         self.memory.tape[ONE] = 1
         self._action_size = size * network.rooms * task.actuator.inputs_per_room
@@ -63,7 +66,8 @@ class Batch:
 
     @cached_property
     def _advance(self) -> Callable[..., int]:
-        return specialised(kernel.advance, self.tables, self.memory, _NO_ACTION, _NO_ACTION, _NO_REPORT)
+        advance = kernel.advance_one if self.size == 1 else kernel.advance
+        return specialised(advance, self.tables, self.memory, _NO_ACTION, _NO_ACTION, _NO_REPORT)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_advance"}
@@ -71,7 +75,9 @@ class Batch:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Some transports hand over arrays that lie in shared, read-only memory.
         copies = {name: state[name].copy() for name in ("keys", "started")}
-        vars(self).update(state, memory=Memory(*(array.copy() for array in state["memory"])), **copies)
+        vars(self).update(state, memory=Memory(*(_aligned(each.shape, each.dtype) for each in state["memory"])), **copies)
+        for own, given in zip(self.memory, state["memory"], strict=True):
+            own[...] = given
 
     def reset(self, episodes: Ints | None = None, seeds: Sequence[int | None] | None = None) -> None:
         """Restart some episodes (by default all): each from its seed, or else as the next of its stream."""
@@ -100,14 +106,15 @@ class Batch:
         self._advance(self.tables, self.memory, _NO_ACTION, observation, _NO_REPORT)
         return observation
 
-    def step(self, action: Singles, report: bool) -> tuple[Singles, Floats]:
-        """Step the unfinished episodes. The action comes from `checked_action`; the rewards are in `memory.totals`."""
-        if action.size != self._action_size:
-            raise ValueError(f"Expected {self._action_size} action entries, but got {action.size}.")
-        observation = np.empty(self._observation_size, np.float32)
-        values = np.empty(self._report_shape) if report else _NO_REPORT
+    def step(self, action: ArrayLike, report: bool) -> tuple[Singles, Floats]:
+        """Step the unfinished episodes with a flat action, episode by entry. The rewards are in `memory.totals`."""
+        ready = type(action) is ndarray and action.dtype is _FLOAT32 and action.strides == (4,)
+        if not ready or len(action) != self._action_size:  # type: ignore[arg-type]
+            action = checked_action(action, (self._action_size,))
+        observation = empty(self._observation_size, _FLOAT32)
+        values = empty(self._report_shape) if report else _NO_REPORT
         finished = self._advance(self.tables, self.memory, action, observation, values)
-        if finished == kernel.BAD_ACTION:
+        if finished < 0:
             episode, entry = divmod(int(np.argmin(np.isfinite(action))), self._action_size // self.size)
             where = f"entry {entry}" + (f" of environment {episode}" if self.size > 1 else "")
             raise ValueError(f"The action holds NaN or infinity, at {where}. The episode is unchanged.")
@@ -127,9 +134,16 @@ class Batch:
         return NotRunningError(f"{cause}: call reset() first.")
 
 
+def _aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    space = np.zeros(size + 64, np.uint8)
+    return space[-space.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
 def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Singles:
     """The action as a flat array of the one type and order that the compiled step can read."""
-    if type(action) is not np.ndarray or action.dtype.char != "f" or not action.dtype.isnative:
+    if type(action) is not np.ndarray or action.dtype != _FLOAT32:
         try:
             given = np.asarray(action)
             if given.dtype.kind not in "fiub":

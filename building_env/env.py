@@ -6,7 +6,7 @@ import gymnasium
 from numpy.typing import ArrayLike
 
 from building_env.arrays import Singles
-from building_env.batch import Batch, checked_action
+from building_env.batch import Batch
 from building_env.options import whole_number
 from building_env.rendering import RENDER_METADATA, Renderer
 from building_env.task import Task
@@ -25,7 +25,6 @@ class BuildingEnv(gymnasium.Env[Singles, ArrayLike]):
         self.observation_space = self.task.observation_space()
         self.action_space = self.task.action_space()
         self.batch = Batch(self.task, 1)
-        self._action_shape = self.task.action_space().shape
         self._running = False
 
     def reset(
@@ -43,12 +42,13 @@ class BuildingEnv(gymnasium.Env[Singles, ArrayLike]):
         batch = self.batch
         if not self._running:
             raise batch.not_running()
-        observation, report = batch.step(checked_action(action, self._action_shape), True)
-        info = {name: report[row] for row, name in enumerate(batch.room_fields)}
+        observation, report = batch.step(action, True)
+        info = dict(zip(batch.room_fields, report))  # noqa: B905 (strict would cost a fifth of the step)
         total = batch.memory.totals.item
         for name, row in batch.total_fields.items():
             info[name] = total(row)
-        self._running = not batch.finished
+        if batch.finished:
+            self._running = False
         if self.render_mode == "human":
             self.render()
         return observation, total(0), False, not self._running, info

@@ -33,38 +33,43 @@ Index = Any  # unsigned, so that the compiler need not allow for negative indice
 
 
 @compiled
+def _each(count: int) -> range:
+    return range(np.uint64(count))
+
+
+@compiled
 def _row(tables: Tables, step: int, reference: Any) -> Index:
     return np.uint64(tables.first_row[step, reference[0]] + reference[1])
 
 
 @compiled
-def _assemble(tables: Tables, memory: Memory, step: int, first: Index, count: Index) -> None:
+def _assemble(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
     """This step's conductances, and the heat that would flow into each node at 0 °C."""
     tape, work, path = memory.tape, memory.node_work, memory.path_work
     for index, each in enumerate(tables.paths):
         factor, conductance = _row(tables, step, each.factor), each.conductance
-        for e in range(count):
+        for e in _each(count):
             path[index, e] = conductance * tape[factor, first + e]
     for each in tables.openings:
         moved, change, at = _row(tables, step, each.moved), each.change, each.path
         factor = _row(tables, step, tables.paths[at].factor)
-        for e in range(count):
+        for e in _each(count):
             path[at, e] += change * tape[moved, first + e] * tape[factor, first + e]
     outdoor = _row(tables, step, tables.settings[0].outdoor)
     for node, each in enumerate(tables.nodes):
         factor, pace, gain = _row(tables, step, each.factor), each.pace, tables.known[step, each.gain]
-        for e in range(count):
+        for e in _each(count):
             work[PACE, node, e] = pace / tape[factor, first + e]
             work[LOSS, node, e] = path[node, e]
             work[FLOW, node, e] = path[node, e] * tape[outdoor, first + e] + gain
     for each in tables.gains:
         signal, weight, node = _row(tables, step, each.signal), each.weight, each.node
-        for e in range(count):
+        for e in _each(count):
             work[FLOW, node, e] += weight * tape[signal, first + e]
 
 
 @compiled
-def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: Index, count: Index) -> None:
+def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: Index, count: int) -> None:
     tape, work, out = memory.tape, memory.node_work, memory.room_work
     settings, rooms = tables.settings[0], np.uint64(len(tables.rooms))
     width = np.uint64(3) * rooms if settings.control == FULL else rooms
@@ -72,53 +77,53 @@ def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: 
         at, strength = first * width + np.uint64(room), _row(tables, step, each.strength)
         centre, up, down, airflow = each.centre, each.up, each.down, each.airflow_kg_h
         conductance, source, effort = each.conductance, each.source, settings.effort_weight * each.effort**2
-        for e in range(count):
+        for e in _each(count):
             out[COMMAND, room, e] = action[at + e * width]
-        for e in range(count):
+        for e in _each(count):
             level = min(max(out[COMMAND, room, e], -1.0), 1.0)
             command = centre + level * (up if level > 0 else down)
             out[COMMAND, room, e] = command
             out[ENERGY, room, e] = effort * command * command
             out[AIRFLOW, room, e] = 1.0
         if settings.control == FULL:
-            for e in range(count):
+            for e in _each(count):
                 on = 1.0 if action[at + e * width + rooms + rooms] > 0 else 0.0
                 out[AIRFLOW, room, e] = on * (min(max(np.float64(action[at + e * width + rooms]), -1.0), 1.0) + 1) / 2
                 out[ENERGY, room, e] *= on
-        for e in range(count):
+        for e in _each(count):
             share = out[AIRFLOW, room, e] * tape[strength, first + e]
             out[CONDUCTANCE, room, e] = share * conductance
             out[SOURCE, room, e] = share * source * out[COMMAND, room, e]
             out[AIRFLOW, room, e] *= airflow
-        for e in range(count):
+        for e in _each(count):
             work[LOSS, room, e] += out[CONDUCTANCE, room, e]
             work[FLOW, room, e] += out[SOURCE, room, e]
 
 
 @compiled
-def _exchange(tables: Tables, memory: Memory, row: int, count: Index) -> None:
+def _exchange(tables: Tables, memory: Memory, row: int, count: int) -> None:
     """Add to the flows the heat that crosses the links, at the temperatures in a row."""
     work, path, nodes = memory.node_work, memory.path_work, len(tables.nodes)
     for index in range(nodes, len(tables.paths)):
         one, other = tables.paths[index].ends[0], tables.paths[index].ends[1]
-        for e in range(count):
+        for e in _each(count):
             heat = path[index, e] * (work[row, other, e] - work[row, one, e])
             work[FLOW, one, e] += heat
             work[FLOW, other, e] -= heat
 
 
 @compiled
-def _integrate(tables: Tables, memory: Memory, first: Index, count: Index) -> None:
+def _integrate(tables: Tables, memory: Memory, first: Index, count: int) -> None:
     """The exact solution at the step's end, and its mean over the step, as Chebyshev series in the system's matrix."""
     work, series, state = memory.node_work, tables.series, memory.temperature
     nodes = len(tables.nodes)
     for node in range(nodes):
-        for e in range(count):
+        for e in _each(count):
             work[NOW, node, e] = state[node, first + e]
     _exchange(tables, memory, NOW, count)
     to_end, to_mean = series[0, 0], series[0, 1]
     for node in range(nodes):
-        for e in range(count):
+        for e in _each(count):
             now = work[NOW, node, e]
             drift = work[PACE, node, e] * (work[FLOW, node, e] - work[LOSS, node, e] * now)
             work[TERM, node, e] = drift
@@ -130,7 +135,7 @@ def _integrate(tables: Tables, memory: Memory, first: Index, count: Index) -> No
         _exchange(tables, memory, term, count)
         to_end, to_mean, later = series[degree, 0], series[degree, 1], degree > 1
         for node in range(nodes):
-            for e in range(count):
+            for e in _each(count):
                 last = work[term, node, e]
                 mapped = last + stretch * work[PACE, node, e] * (work[FLOW, node, e] - work[LOSS, node, e] * last)
                 new = 2 * mapped - work[earlier, node, e] if later else mapped
@@ -140,12 +145,12 @@ def _integrate(tables: Tables, memory: Memory, first: Index, count: Index) -> No
                 work[NOW, node, e] += to_end * new
         term, earlier = earlier, term
     for node in range(nodes):
-        for e in range(count):
+        for e in _each(count):
             state[node, first + e] = work[NOW, node, e]
 
 
 @compiled
-def _score(tables: Tables, memory: Memory, step: int, first: Index, count: Index) -> None:
+def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
     tape, work, out, totals, settings = (
         memory.tape,
         memory.node_work,
@@ -155,28 +160,28 @@ def _score(tables: Tables, memory: Memory, step: int, first: Index, count: Index
     )
     for field, reference in ((OUTDOOR, settings.outdoor), (PRICE, settings.price), (CARBON, settings.carbon)):
         row = _row(tables, step, reference)
-        for e in range(count):
+        for e in _each(count):
             totals[field, first + e] = tape[row, first + e]
-    for e in range(count):
+    for e in _each(count):
         totals[REWARD, first + e] = 0.0
     heating, cooling, slope = settings.heating_cop, settings.cooling_cop, settings.cop_slope
     kwh_per_watt, kwh_weight, weight = settings.kwh_per_watt, settings.kwh_weight, settings.tracking_weight
     for room, each in enumerate(tables.rooms):
         setpoint, occupied = _row(tables, step, each.setpoint), _row(tables, step, each.occupied)
         half_band, counts, scale = each.half_band, each.comfort_counts, settings.reward_scale
-        for e in range(count):
+        for e in _each(count):
             end, target, present = work[NOW, room, e], tape[setpoint, first + e], tape[occupied, first + e]
             outside = max(abs(end - target) - half_band, 0.0) * present * counts
             out[END, room, e], out[SETPOINT, room, e], out[OCCUPIED, room, e] = end, target, present
             out[DISCOMFORT, room, e] = outside
             out[TRACKING, room, e] = weight * outside * outside
-        for e in range(count):
+        for e in _each(count):
             heat = kwh_per_watt * (out[SOURCE, room, e] - out[CONDUCTANCE, room, e] * work[MEAN, room, e])
             outdoor = totals[OUTDOOR, first + e]
             bought = abs(heat) / max(heating + slope * outdoor if heat > 0 else cooling - slope * outdoor, 1.0)
             out[HEAT, room, e], out[BOUGHT, room, e] = heat, bought
             out[ENERGY, room, e] += kwh_weight * totals[PRICE, first + e] * bought
-        for e in range(count):
+        for e in _each(count):
             memory.heat[room, first + e] = out[HEAT, room, e]
             totals[REWARD, first + e] -= scale * (out[TRACKING, room, e] + out[ENERGY, room, e])
 
@@ -190,20 +195,20 @@ def _scramble(bits: np.uint32) -> np.uint32:
 
 
 @compiled
-def _draw_noise(tables: Tables, memory: Memory, step: int, first: Index, count: Index) -> None:
+def _draw_noise(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
     """Bell-shaped and bounded: the sum of a hash's four bytes, centred and scaled. Row 0 stays zero."""
     noise, keys, byte = memory.noise_work, memory.noise_key, np.uint32(255)
     for index, each in enumerate(tables.noises):
         salt = _scramble(np.uint32(step // each.hold_steps * len(tables.noises) + index + 1))
         spread, carry = each.sigma / np.sqrt((256.0**2 - 1) / 3), each.carry
-        for e in range(count):
+        for e in _each(count):
             bits = _scramble(np.uint32(keys[first + e] ^ salt))
             total = np.int32((bits & byte) + (bits >> 8 & byte) + (bits >> 16 & byte) + (bits >> 24))
             noise[index + 1, e] = carry * noise[index, e] + spread * (total - 510.0)
 
 
 @compiled
-def _observe(tables: Tables, memory: Memory, observation: Singles, step: int, first: Index, count: Index) -> None:
+def _observe(tables: Tables, memory: Memory, observation: Singles, step: int, first: Index, count: int) -> None:
     tape, state, noise = memory.tape, memory.temperature, memory.noise_work
     _draw_noise(tables, memory, step, first, count)
     for index, each in enumerate(tables.entries):
@@ -213,14 +218,46 @@ def _observe(tables: Tables, memory: Memory, observation: Singles, step: int, fi
         of_one, of_other, of_node = each.weights[0], each.weights[1], each.weights[2]
         added, relative, low, high = each.added_noise, each.relative_noise, each.low, each.high
         if of_node or error:
-            for e in range(count):
+            for e in _each(count):
                 value = of_one * tape[one, first + e] + of_node * np.float32(state[node, first + e])
                 value += (added + relative * value) * noise[error, e]
                 observation[at + e] = min(max(base + value, low), high)
         else:
-            for e in range(count):
+            for e in _each(count):
                 value = of_one * tape[one, first + e] + of_other * tape[other, first + e]
                 observation[at + e] = min(max(base + value, low), high)
+
+
+@compiled
+def _advance_block(
+    tables: Tables, memory: Memory, action: Singles, observation: Singles, report: Floats, first: Index, count: int
+) -> bool:
+    """Advance a run of episodes that are at the same step. Returns whether they have finished."""
+    step, steps = memory.step[first], tables.settings[0].steps
+    if len(action) and step < steps:
+        _assemble(tables, memory, step, first, count)
+        _actuate(tables, memory, action, step, first, count)
+        _integrate(tables, memory, first, count)
+        _score(tables, memory, step, first, count)
+        for field in range(len(report)):
+            row = tables.reported[field]
+            for room in range(len(tables.rooms)):
+                at = np.uint64(room * len(memory.step)) + first
+                for e in _each(count):
+                    report[field, at + e] = memory.room_work[row, room, e]
+        step += 1
+        for e in _each(count):
+            memory.step[first + e] = step
+    _observe(tables, memory, observation, step, first, count)
+    return bool(step == steps)
+
+
+@compiled
+def _all_finite(action: Singles) -> bool:
+    finite = True
+    for index in range(len(action)):
+        finite &= abs(action[index]) < np.inf
+    return finite
 
 
 @compiled
@@ -230,34 +267,24 @@ def advance(tables: Tables, memory: Memory, action: Singles, observation: Single
     The action is flat, episode by entry. The observation is flat, entry by episode. Each row of the report, if it has
     any, takes one of the reported fields, room by episode.
     """
-    finite = True
-    for index in range(len(action)):
-        finite &= abs(action[index]) < np.inf
-    if not finite:
+    if not _all_finite(action):
         return BAD_ACTION
-    episodes, steps, widest = len(memory.step), tables.settings[0].steps, tables.settings[0].block
+    episodes, widest = len(memory.step), tables.settings[0].block
     start = finished = 0
     while start < episodes:
-        # A block is a run of episodes at the same step, small enough for its work to stay in the processor's cache.
-        step, stop = memory.step[start], start + 1
-        while stop < min(start + widest, episodes) and memory.step[stop] == step:
+        # A block is small enough for its work to stay in the processor's cache.
+        stop = start + 1
+        while stop < min(start + widest, episodes) and memory.step[stop] == memory.step[start]:
             stop += 1
-        first, count = np.uint64(start), np.uint64(stop - start)
-        if len(action) and step < steps:
-            _assemble(tables, memory, step, first, count)
-            _actuate(tables, memory, action, step, first, count)
-            _integrate(tables, memory, first, count)
-            _score(tables, memory, step, first, count)
-            for field in range(len(report)):
-                row = tables.reported[field]
-                for room in range(len(tables.rooms)):
-                    at = np.uint64(room * episodes) + first
-                    for e in range(count):
-                        report[field, at + e] = memory.room_work[row, room, e]
-            step += 1
-            for e in range(count):
-                memory.step[first + e] = step
-        _observe(tables, memory, observation, step, first, count)
-        finished += stop - start if step == steps else 0
+        if _advance_block(tables, memory, action, observation, report, np.uint64(start), stop - start):
+            finished += stop - start
         start = stop
     return finished
+
+
+@compiled
+def advance_one(tables: Tables, memory: Memory, action: Singles, observation: Singles, report: Floats) -> int:
+    """`advance` for a batch of one. Given the count as a constant, the compiler drops every innermost loop."""
+    if not _all_finite(action):
+        return BAD_ACTION
+    return int(_advance_block(tables, memory, action, observation, report, np.uint64(0), 1))

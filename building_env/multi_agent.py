@@ -39,7 +39,7 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.action_spaces = {agent: self.view.action_space() for agent in self.possible_agents}
         self.state_space = self.task.observation_space()
         self.batch = Batch(self.task, 1)
-        self._action_shape = (len(self.possible_agents), self.task.actuator.inputs_per_room)
+        self._action_shape = (self.task.actuator.inputs_per_room, len(self.possible_agents))
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
@@ -60,12 +60,19 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
         batch, agents = self.batch, self.agents
         if not agents:
             raise batch.not_running()
-        observation, report = batch.step(self._joint(actions), True)
+        try:
+            rows = np.array([actions[agent] for agent in agents] if len(actions) == len(agents) else [])
+            observation, report = batch.step(checked_action(rows.T, self._action_shape), True)
+        except (IndexError, KeyError, TypeError, ValueError):
+            self._name_bad_action(actions)
+            raise
         total, scale, fields = batch.memory.totals.item, -self.task.cost.reward_scale, batch.room_fields
-        shared = {name: total(row) for name, row in batch.total_fields.items()}
-        infos, rewards = {}, {}
-        for agent, values in zip(agents, report.T.tolist(), strict=True):
-            info = infos[agent] = dict(zip(fields, values), **shared)  # noqa: B905 (strict would cost a tenth of the step)
+        # Zips that need not check their lengths save a third of this method's time.
+        rows = zip(agents, report.T.tolist())  # noqa: B905
+        infos = {agent: dict(zip(fields, values)) for agent, values in rows}  # noqa: B905
+        shared, rewards = {name: total(row) for name, row in batch.total_fields.items()}, {}
+        for agent, info in infos.items():
+            info.update(shared)
             rewards[agent] = total(0) if self.team_reward else scale * (info["tracking_cost"] + info["energy_cost"])
         observations, over = self._show(observation), bool(batch.finished)
         if over:
@@ -86,19 +93,12 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def check_action(self, agent: str, action: ArrayLike) -> None:
         try:
-            if not np.isfinite(checked_action(action, self._action_shape[1:])).all():
+            if not np.isfinite(checked_action(action, self._action_shape[:1])).all():
                 raise ValueError("The action holds NaN or infinity.")
         except ValueError as error:
             raise ValueError(f"{agent}: {error}") from None
 
-    def _joint(self, actions: Mapping[str, ArrayLike]) -> Singles:
-        try:
-            rows = np.array([actions[agent] for agent in self.agents])
-            if len(actions) == len(rows) and rows.shape == self._action_shape and abs(rows.sum()) < np.inf:
-                return checked_action(rows.T, self._action_shape[::-1])
-        except (IndexError, KeyError, TypeError, ValueError):
-            pass
-        # Something is off, so take the slow way to name it.
+    def _name_bad_action(self, actions: Mapping[str, ArrayLike]) -> None:
         if not isinstance(actions, Mapping):
             raise ValueError(f"Expected a dict with an action for each agent, not {type(actions).__name__}.")
         for agent in actions:
@@ -108,13 +108,11 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
             if agent not in actions:
                 raise ValueError(f"The action of {agent} is missing.")
             self.check_action(agent, actions[agent])
-        return np.stack([checked_action(actions[each], self._action_shape[1:]) for each in self.agents], 1).ravel()
 
     def _show(self, observation: Singles) -> dict[str, Singles]:
         if self.render_mode == "human":
             self.render()
-        local = self.view.observe(observation[None])[0]
-        return {agent: local[room] for room, agent in enumerate(self.agents)}
+        return dict(zip(self.agents, self.view.observe(observation[None])[0]))  # noqa: B905
 
 
 class BuildingAECEnv(parallel_to_aec_wrapper):  # type: ignore[misc]

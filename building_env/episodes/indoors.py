@@ -1,6 +1,7 @@
 """Set-points, start temperatures and hidden parameters."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from building_env.episodes.signals import Clock, Setting, Signal, Signals
 SWITCH_HOURS = (6, 12, 18, 21)  # the paper's five periods
 
 
+@lru_cache
 def period_of_step(clock: Clock) -> Ints:
     """Which period holds at each step of the span. The last one runs on, as nothing after the end is scored."""
     hour_of_day = clock.hour[np.minimum(clock.span, clock.steps - 1)] % 24

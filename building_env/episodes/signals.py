@@ -1,6 +1,7 @@
 """The form in which an episode's parts hand over what they draw."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,12 +34,12 @@ class Clock:
     def steps_per_day(self) -> int:
         return 24 * self.steps_per_hour
 
-    @property
+    @cached_property
     def span(self) -> Ints:
         """The steps for which signals exist: the episode, and the day after it for forecasts."""
         return np.arange(self.steps + self.steps_per_day + 1)
 
-    @property
+    @cached_property
     def hour(self) -> Ints:
         """The whole hours since the start, for each step of the span."""
         return self.span // self.steps_per_hour
@@ -61,11 +62,7 @@ class Signal(NamedTuple):
 
     @classmethod
     def constant(cls, values: Floats, clock: Clock) -> "Signal":
-        return cls(values[None], np.zeros_like(clock.span))
-
-    def of_episode(self, episode: int = 0) -> Floats:
-        """Step by channel, exactly as the plant meets it."""
-        return self.values[self.knot_of_step, :, episode].astype(np.float32).astype(np.float64)
+        return cls(values[None], np.zeros(len(clock.span), np.int64))
 
 
 Signals = dict[str, Signal]
