@@ -1,8 +1,9 @@
 """Weather and prices: the shipped climates, and users' files and arrays."""
 
 from building_env.weather.climates import CLIMATES
-from building_env.weather.prices import Prices, as_prices
+from building_env.weather.csv_prices import read_prices
+from building_env.weather.prices import Prices
 from building_env.weather.record import Weather
-from building_env.weather.sources import as_weather
+from building_env.weather.sources import as_prices, as_weather, is_price_file, read_weather
 
-__all__ = ["CLIMATES", "Prices", "Weather", "as_prices", "as_weather"]
+__all__ = ["CLIMATES", "Prices", "Weather", "as_prices", "as_weather", "is_price_file", "read_prices", "read_weather"]

@@ -49,7 +49,8 @@ class WholeDays:
         """The value at the middle of each step, from values that hold `offset_hours` after their rows' starts."""
         middles = self.lead_hours + (np.arange(round(24 * self.count / step_hours)) + 0.5) * step_hours
         known = offset_hours + np.arange(len(values)) * self.step_hours
-        return np.interp(middles, known, values, period=len(values) * self.step_hours if self.cyclic else None)
+        period = len(values) * self.step_hours if self.cyclic else None
+        return np.asarray(np.interp(middles, known, values, period=period))
 
     def hourly_means(self, values: Floats, offset_hours: float) -> Floats:
         """The mean in each hour, from means over one step centred `offset_hours` after their rows' starts."""
@@ -58,4 +59,4 @@ class WholeDays:
         edges = offset_hours + (np.arange(len(padded) + 1) - margin - 0.5) * self.step_hours
         integral = np.concatenate([[0.0], np.cumsum(padded) * self.step_hours])
         means = np.diff(np.interp(self.lead_hours + np.arange(24 * self.count + 1), edges, integral))
-        return np.maximum(means, 0.0).round(9)  # differences of a long sum carry its rounding
+        return np.asarray(np.maximum(means, 0.0).round(9))  # differences of a long sum carry its rounding

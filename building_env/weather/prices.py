@@ -85,7 +85,3 @@ def _hourly(key: str, given: Any) -> Floats:
     if values.min() < 0:
         raise ValueError(f"{key}[{values.argmin()}] is {values.min():g}: {NOT_CONVEX}.")
     return values
-
-
-def as_prices(value: Any) -> Prices:
-    return value if isinstance(value, Prices) else prices_from_values(value)

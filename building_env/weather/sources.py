@@ -1,23 +1,141 @@
-"""Weather from whatever a user passes."""
+"""Weather and prices from whatever a user passes."""
 
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from building_env.arrays import Floats
 from building_env.errors import unknown_name
 from building_env.weather.climates import CLIMATES, load_climate
+from building_env.weather.csv_prices import PRICE, read_prices
+from building_env.weather.csv_weather import TEMPERATURE, read_csv_weather
 from building_env.weather.days import NOMINAL_START, duration
+from building_env.weather.epw import find_location, read_epw
+from building_env.weather.gaps import STEPS_SECONDS
+from building_env.weather.prices import Prices, prices_from_values
+from building_env.weather.readings import Readings, make_weather, warn_of
 from building_env.weather.record import Weather
+from building_env.weather.stamps import find_timed_header
+from building_env.weather.table import MAX_ROWS, naming, read_lines
+
+_SERIES = ("temperature", "ghi", "dni", "dhi")
+_SITE = ("latitude", "longitude", "utc_offset_hours")
+_KEYS = (*_SERIES, *_SITE, "step_hours", "first_day")
+
+
+def read_weather(
+    path: str | os.PathLike[str],
+    *,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    utc_offset_hours: float | None = None,
+) -> Weather:
+    """Read an EPW or CSV file, and warn of each repair. The keywords give the site, or replace the file's."""
+    lines = read_lines(path)
+    with naming(path):
+        if found := find_location(lines):
+            readings = read_epw(lines, *found)
+        elif found := find_timed_header(lines, *TEMPERATURE):
+            readings = read_csv_weather(lines, *found)
+        else:
+            raise ValueError(
+                "neither an EPW file nor a table whose header names a time and a temperature column, as "
+                f"'time,temperature' does. Line {lines[0][0]} is {lines[0][1][:60]!r}."
+            )
+        _set_site(readings, dict(zip(_SITE, (latitude, longitude, utc_offset_hours), strict=True)))
+        weather = make_weather(Path(path).name, readings)
+    warn_of(path, weather.repairs)
+    return weather
 
 
 def as_weather(value: Any) -> Weather:
-    """Weather from a `Weather`, a climate's name, or hourly temperatures."""
+    """Weather from a `Weather`, a climate's name, a path, hourly temperatures, or a mapping of arrays and site."""
     if isinstance(value, Weather):
         return value
     if isinstance(value, str):
-        if value not in CLIMATES:
+        if (name := re.sub(r"[- ]", "_", value.lower())) in CLIMATES:
+            return load_climate(name)
+        if re.fullmatch(r"\w{0,100}", name) and not Path(value).exists():
             raise unknown_name("climate", value, CLIMATES)
-        return load_climate(value)
-    temperature = np.array(value, dtype=np.float64)
-    times, dark = NOMINAL_START + np.arange(len(temperature)) * duration(1), np.zeros(len(temperature))
-    return Weather("arrays", temperature, dark, 1.0, times, 0.5, 0.5, None, (dark, dark))
+    if isinstance(value, str | os.PathLike):
+        return read_weather(value)
+    with naming("weather"):
+        weather = make_weather(
+            "arrays",
+            _from_arrays(
+                dict(value) if hasattr(value, "columns") or isinstance(value, Mapping) else {"temperature": value}
+            ),
+        )
+    warn_of("weather", weather.repairs)
+    return weather
+
+
+def as_prices(value: Any) -> Prices:
+    """Prices from a `Prices`, a path, a number, hourly values, or a mapping such as `weekday` and `weekend`."""
+    if isinstance(value, Prices):
+        return value
+    return read_prices(value) if isinstance(value, str | os.PathLike) else prices_from_values(value)
+
+
+def is_price_file(path: str | os.PathLike[str]) -> bool:
+    """Whether the file is a table with prices and no temperatures."""
+    lines = read_lines(path)
+    return bool(find_timed_header(lines, *PRICE)) and not (
+        find_location(lines) or find_timed_header(lines, *TEMPERATURE)
+    )
+
+
+def _from_arrays(given: dict[str, Any]) -> Readings:
+    for key in given:
+        if key not in _KEYS:
+            raise unknown_name("key", key, _KEYS)
+    if given.get("temperature") is None:
+        raise ValueError("temperature is missing.")
+    columns = {key: _series(key, given[key]) for key in _SERIES if given.get(key) is not None}
+    rows = len(columns["temperature"])
+    for key, values in columns.items():
+        if len(values) != rows:
+            raise ValueError(f"{key} has {len(values)} values but temperature has {rows}.")
+    if len(columns) == 1:
+        columns["ghi"] = np.zeros(rows)  # leaving the sun out of arrays is a choice, not a repair
+    step_hours = _number("step_hours", given.get("step_hours", 1))
+    if not np.isclose(3600 * step_hours, STEPS_SECONDS, rtol=1e-3).any():
+        raise ValueError(
+            f"step_hours must be whole minutes that divide an hour, or 2, 3, 4 or 6 hours, not {step_hours:g}."
+        )
+    first_day = _number("first_day", given.get("first_day", 0))
+    if first_day not in range(365):
+        raise ValueError(f"first_day must be a whole number from 0 to 364, not {first_day:g}.")
+    stamps = NOMINAL_START + duration(24 * first_day) + np.arange(rows) * duration(round(60 * step_hours) / 60)
+    readings = Readings(stamps, columns, lambda row: f"index {row}", temperature_share=0.5, sun_share=0.5)
+    _set_site(readings, given)
+    return readings
+
+
+def _set_site(readings: Readings, given: Mapping[str, Any]) -> None:
+    for key in _SITE:
+        if given.get(key) is not None:
+            setattr(readings, key, _number(key, given[key]))
+
+
+def _number(key: str, value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{key} must be a number, not {value!r}.") from None
+
+
+def _series(key: str, given: Any) -> Floats:
+    try:
+        values = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{key} must be a sequence of numbers.") from None
+    if values.ndim != 1 or not 0 < len(values) <= MAX_ROWS:
+        raise ValueError(
+            f"{key} must be a flat sequence of 1 to {MAX_ROWS:,} numbers, but its shape is {values.shape}."
+        )
+    return values
