@@ -10,8 +10,8 @@ SETPOINTS = FixedSetpoints(
         (20, 10, 12, 20, 18),
         (17, 8, 10, 17, 15),
         (18, 5, 8, 20, 18),
-        (20, 10, 12, 22, 20),
-        (21, 10, 12, 22, 20),
+        (20, 10, 12, 20, 18),
+        (21, 10, 12, 23, 20),
         (19, 8, 10, 21, 19),
     )
 )
@@ -30,7 +30,7 @@ DISTRIBUTED = {
     "solver": "closed_form",
     "control_horizon": 3,
     "max_rounds": 1,
-    "rho": 2.0,
+    "rho": 1.0,
     "relaxation": 0.5,
     "tolerance": 0.0,
     "interaction_weight": 0.0,
