@@ -14,7 +14,7 @@ from building_env.baselines.mpc import MPC, MPCSettings, Problem
 from building_env.compiled import specialised
 from building_env.episodes.draws import Draws, stream_key
 from building_env.errors import unknown_name
-from building_env.options import choice, whole_number
+from building_env.options import amount, choice, whole_number
 
 _ORDER = 3  # of the recurrence that stands for a room's answer to lift; exact for up to two masses
 _LEAST_PULL = 0.02  # toward the last plan, which keeps each stage strictly convex and vanishes as the rounds settle
@@ -25,8 +25,8 @@ class DistributedSettings(MPCSettings):
     solver: str = "hamiltonian"  # or "closed_form"
     tolerance: float = 0.01  # K
     max_rounds: int = 100
-    rho: float = 2.0  # for each link, in units of the tracking weight times the link's coupling
-    relaxation: float = 0.7  # the multiplier's step; 0.5 is plain ADMM
+    rho: float | None = None  # in tracking weights times a link's coupling; by default 6, or 1 where there is a band
+    relaxation: float = 0.6  # the multiplier's step; 0.5 is plain ADMM
     interaction_weight: float = 0.0  # S, on the neighbours' distance from their set-points
     message_loss: float = 0.0  # the chance of each message being lost; at 1 none is sent
     seed: int = 0  # of the losses
@@ -36,7 +36,7 @@ class DistributedSettings(MPCSettings):
         choice("solver", self.solver, ("hamiltonian", "closed_form"))
         whole_number("max_rounds", self.max_rounds, 1)
         whole_number("seed", self.seed, 0)
-        if not (self.rho > 0 and 0 < self.relaxation < 1 and self.message_loss <= 1):
+        if not ((self.rho is None or amount("rho", self.rho)) and 0 < self.relaxation < 1 and self.message_loss <= 1):
             raise ValueError("rho must be above 0, relaxation between 0 and 1, and message_loss at most 1.")
         if self.solver == "hamiltonian" and (self.move_weight or self.control_horizon not in (None, self.horizon)):
             raise ValueError(
@@ -68,7 +68,7 @@ class DistributedMPC(MPC):
         room, neighbour, conductance = self.task.network.neighbours
         coupling = conductance * models.kelvin_per_watt[room]
         reverse = np.lexsort((room, neighbour))
-        rho = settings["rho"] * (coupling + coupling[reverse]) / 2
+        rho = (settings["rho"] or (1.0 if self.half_band.any() else 6.0)) * (coupling + coupling[reverse]) / 2
         interaction = settings["interaction_weight"] / self.cost_unit
         slack = np.bincount(room, coupling**2 / (rho + 2 * interaction), models.rooms).clip(min=1e-12)
         stiffness = np.maximum(np.bincount(room, rho, models.rooms), _LEAST_PULL)
