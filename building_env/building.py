@@ -1,6 +1,5 @@
 """What a building is made of. Units are SI, with temperatures in °C and angles in degrees."""
 
-from collections import Counter
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
@@ -10,10 +9,13 @@ from building_env.errors import unknown_name
 AIR_HEAT_CAPACITY = 1005.4  # J/(kg·K), from the paper's Table II
 OUTDOORS = "outdoors"
 MAX_ROOMS = 10_000
+MAX_PARTS = 100_000  # of each other kind
+FORMAT_VERSION = 1
 
 Number = Annotated[float, Field(strict=True, ge=-1e15, le=1e15)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=1e15)]
 Positive = Annotated[float, Field(strict=True, gt=0, le=1e15)]
+Size = Annotated[float, Field(strict=True, ge=1e-3, le=1e15)]  # something that others are divided by
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Celsius = Annotated[float, Field(strict=True, ge=-50, le=100)]
 Name = Annotated[str, Field(min_length=1, max_length=100)]
@@ -23,6 +25,22 @@ Hourly = Annotated[tuple[Share, ...], Field(min_length=24, max_length=24)]
 def printable(text: str) -> str:
     """A name with its control characters spelt out, so that it cannot steer a terminal or break a line."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+class PartError(ValueError):
+    """A fault between parts. The place is a path of keys and indices, as in Pydantic's own errors."""
+
+    def __init__(self, place: tuple[str | int, ...], cause: str) -> None:
+        super().__init__(place, cause)
+        self.place, self.cause = place, cause
+
+    def __str__(self) -> str:
+        return f"{key_path(self.place)}: {self.cause}"
+
+
+def key_path(place: tuple[str | int, ...]) -> str:
+    """As in `rooms[2].capacity`, counting from 1."""
+    return "".join(f"[{each + 1}]" if isinstance(each, int) else f".{each}" for each in place).removeprefix(".")
 
 
 class Part(BaseModel):
@@ -64,7 +82,7 @@ class Equipment(Part):
 
 class Room(Part):
     name: Name
-    capacity: Positive
+    capacity: Size
     outdoor_conductance: Amount = 0.0
     infiltration: Amount = 0.0
     gain: Amount = 0.0
@@ -74,8 +92,8 @@ class Room(Part):
     comfort_band: tuple[Celsius, Celsius] = (21.0, 24.0)
     comfort: StrictBool | None = None  # whether it counts in the cost; by default, if the room has equipment
     equipment: Equipment | None = None
-    floor: Annotated[int, Field(strict=True)] = 0
-    plan: tuple[Number, Number, Positive, Positive] | None = None  # x, y, width, depth; only for drawing
+    floor: Annotated[int, Field(strict=True, ge=-MAX_ROOMS, le=MAX_ROOMS)] = 0
+    plan: tuple[Number, Number, Size, Size] | None = None  # x, y, width, depth; only for drawing
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -89,7 +107,7 @@ class Mass(Part):
 
     name: Name
     room: Name
-    capacity: Positive
+    capacity: Size
     conductance: Amount = 0.0  # to the room's air
     outdoor_conductance: Amount = 0.0
     solar_share: Share = 0.0  # of the sun through the room's windows
@@ -142,8 +160,8 @@ class Surface(Plane):
 class HeatPump(Part):
     """Coefficients of performance at EN 14511's rating points (7 °C and 35 °C outdoors), falling as the lift grows."""
 
-    heating_cop: Annotated[float, Field(strict=True, ge=1)]
-    cooling_cop: Annotated[float, Field(strict=True, ge=1)]
+    heating_cop: Annotated[float, Field(strict=True, ge=1, le=100)]
+    cooling_cop: Annotated[float, Field(strict=True, ge=1, le=100)]
     cop_slope: Amount = 0.0  # per kelvin outdoors
 
 
@@ -151,11 +169,11 @@ class Building(Part):
     format_version: Literal[1]
     name: Name = "building"
     rooms: Annotated[tuple[Room, ...], Field(min_length=1, max_length=MAX_ROOMS)]
-    masses: tuple[Mass, ...] = ()
-    links: tuple[Link, ...] = ()
-    doors: tuple[Door, ...] = ()
-    windows: tuple[Window, ...] = ()
-    surfaces: tuple[Surface, ...] = ()
+    masses: Annotated[tuple[Mass, ...], Field(max_length=MAX_PARTS)] = ()
+    links: Annotated[tuple[Link, ...], Field(max_length=MAX_PARTS)] = ()
+    doors: Annotated[tuple[Door, ...], Field(max_length=MAX_PARTS)] = ()
+    windows: Annotated[tuple[Window, ...], Field(max_length=MAX_PARTS)] = ()
+    surfaces: Annotated[tuple[Surface, ...], Field(max_length=MAX_PARTS)] = ()
     schedules: dict[Name, Schedule] = {}
     heat_pump: HeatPump = HeatPump(heating_cop=1.0, cooling_cop=1.0)
 
@@ -166,43 +184,46 @@ class Building(Part):
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         rooms = dict.fromkeys(room.name for room in self.rooms)
-        names = [OUTDOORS, *(room.name for room in self.rooms), *(mass.name for mass in self.masses)]
-        for name, count in Counter(names).items():
-            if count > 1:
-                raise ValueError(f"the name {name!r} is {'reserved' if name == OUTDOORS else 'used twice'}")
-        places, rooms_or_outdoors = dict.fromkeys(names), {**rooms, OUTDOORS: None}
+        nodes: dict[str, None] = {}
+        for table in ("rooms", "masses"):
+            for index, node in enumerate(getattr(self, table)):
+                if node.name in nodes or node.name == OUTDOORS:
+                    cause = "used twice" if node.name in nodes else "reserved"
+                    raise PartError((table, index, "name"), f"the name {node.name!r} is {cause}")
+                nodes[node.name] = None
         references = [
             ("rooms", self.rooms, "gain_schedule", "schedule", self.schedules),
             ("rooms", self.rooms, "occupancy", "schedule", self.schedules),
             ("masses", self.masses, "room", "room", rooms),
             ("windows", self.windows, "room", "room", rooms),
-            ("surfaces", self.surfaces, "heats", "room or mass", dict.fromkeys(names[1:])),
-            ("links", self.links, "between", "room or mass", places),
-            ("doors", self.doors, "between", "room", rooms_or_outdoors),
+            ("surfaces", self.surfaces, "heats", "room or mass", nodes),
+            ("links", self.links, "between", "room or mass", {**nodes, OUTDOORS: None}),
+            ("doors", self.doors, "between", "room", {**rooms, OUTDOORS: None}),
         ]
         for table, parts, key, kind, valid in references:
-            for number, part in enumerate(parts, 1):
+            for index, part in enumerate(parts):
                 value = getattr(part, key)
                 named = value if isinstance(value, tuple) else (value,)
                 for name in named:
                     if name is not None and name not in valid:
-                        raise ValueError(f"{table}[{number}].{key}: {unknown_name(kind, name, valid)}")
+                        raise PartError((table, index, key), str(unknown_name(kind, name, valid)))
                 if len(set(named)) < len(named):
-                    raise ValueError(f"{table}[{number}].{key}: joins {named[0]!r} to itself")
+                    raise PartError((table, index, key), f"joins {named[0]!r} to itself")
         return self
 
     @model_validator(mode="after")
     def _check_masses(self) -> Self:
         owner = {mass.name: mass.room for mass in self.masses}
-        for number, link in enumerate(self.links, 1):
+        for index, link in enumerate(self.links):
             # Rooms meet only through their air, which is what their controllers can measure and tell each other.
             owners = {owner.get(end, end) for end in link.between} - {OUTDOORS}
-            if len(owners) > 1 and owner.keys() & set(link.between):
-                raise ValueError(f"links[{number}].between: a mass links only to its room, its masses or outdoors")
+            if len(owners) > 1 and any(end in owner for end in link.between):
+                cause = "a mass links only to its own room, that room's other masses or outdoors"
+                raise PartError(("links", index, "between"), cause)
         for key in ("solar_share", "gain_share"):
             totals: dict[str, float] = {}
-            for mass in self.masses:
+            for index, mass in enumerate(self.masses):
                 totals[mass.room] = totals.get(mass.room, 0.0) + getattr(mass, key)
                 if totals[mass.room] > 1 + 1e-9:
-                    raise ValueError(f"masses: the {key} values in room {mass.room!r} add up to more than 1")
+                    raise PartError(("masses", index, key), f"the shares in room {mass.room!r} add up to more than 1")
         return self

@@ -39,7 +39,8 @@ class _Rooms:
         axes = figure.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(0, HEIGHT))
         axes.set_axis_off()
         for label, corner in plan.floor_labels.items():
-            axes.text(*(origin + scale * corner + (0, 7)), label, size=12)
+            x, y = origin + scale * corner
+            axes.text(x, y + 7, label, size=12)
         boxes = np.tile(origin, 2) + scale * plan.boxes
         corners = list(boxes[:, [[0, 1], [2, 1], [2, 3], [0, 3]]])
         self._floors = PolyCollection(corners, cmap=TEMPERATURES, norm=Normalize(*TEMPERATURE_RANGE), ec=INK, lw=2)
@@ -119,7 +120,7 @@ class Picture:
     def __init__(self, scene: Scene) -> None:
         with style.context(["default", {"font.size": 13, "text.color": INK, "text.parse_math": False}]):
             self._figure = figure = Figure((WIDTH / DPI, HEIGHT / DPI), DPI)
-            self._canvas: Any = FigureCanvasAgg(figure)
+            canvas: Any = FigureCanvasAgg(figure)
             self._body = (_Rooms if len(scene.temperature) <= MAX_PLAN_ROOMS else _HeatMaps)(figure, scene)
             title = scene.title if len(scene.title) <= 44 else scene.title[:43] + "…"
             self._time = figure.text(0.97, 0.94, "", size=18, ha="right")
@@ -128,8 +129,8 @@ class Picture:
             self._changing.append(figure.text(0.03, 0.94, title, size=18, weight="bold"))
             for artist in self._changing:
                 artist.set_animated(True)
-            self._canvas.draw()
-        self._background = self._canvas.copy_from_bbox(figure.bbox)
+            canvas.draw()
+        self._canvas, self._background = canvas, canvas.copy_from_bbox(figure.bbox)
 
     def frame(self, scene: Scene) -> Frame:
         self._body.update(scene)

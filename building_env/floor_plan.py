@@ -52,7 +52,7 @@ class FloorPlan:
                 self.floor_labels[f"floor {level}"] = corner + np.array([0, boxes[:, 3].max()])
 
     def _walls_for(self, rooms: list[int], azimuth: float) -> list[Wall]:
-        """An outer wall for one room. For two, the wall that they share, or else the wall of each that faces the other."""
+        """An outer wall for one room. For two, the wall that they share, or else the two that face each other."""
         if len(rooms) == 1:
             angle = math.radians(azimuth)
             return [self._outer_wall(rooms[0], np.array([math.sin(angle), math.cos(angle)]))]
@@ -69,7 +69,7 @@ class FloorPlan:
         left, bottom, right, top = self.boxes[room]
         reach = np.array([right - left, top - bottom]) / 2 + 0.1 * self._room_size
         behind = (np.array([left + right, bottom + top]) / 2 + _OUTWARDS * reach)[:, None]
-        hidden = ((self.boxes[:, :2] <= behind) & (behind <= self.boxes[:, 2:])).all(axis=2).any(axis=1)
+        hidden = np.any(np.all((self.boxes[:, :2] <= behind) & (behind <= self.boxes[:, 2:]), axis=2), axis=1)
         walls = [(0, top, left, right), (1, right, bottom, top), (0, bottom, left, right), (1, left, bottom, top)]
         return walls[int(np.lexsort((-_OUTWARDS @ direction, hidden))[0])]
 

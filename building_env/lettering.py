@@ -57,6 +57,6 @@ def _heat_map(scene: Scene) -> list[str]:
     symbols = np.where(cells < 0, " ", SYMBOLS[np.digitize(scene.off_target, SYMBOL_LIMITS)][cells])
     return [
         *("".join(row).rstrip() for row in symbols),
-        "a sign a room, floors upwards:  = 3 K too cold   - 1 K too cold   . on target   + 1 K too warm   # 3 K too warm",
+        "a sign a room, floors upwards;  too cold by 3 K =, by 1 K -;  on target .;  too warm by 1 K +, by 3 K #",
         f"{len(temperature):,} rooms from {temperature.min():.1f} to {temperature.max():.1f} °C",
     ]

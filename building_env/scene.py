@@ -53,7 +53,9 @@ class Scene:
     @property
     def off_target(self) -> Floats:
         """Kelvin above the target, or below it if negative; 0 for a room whose comfort does not count."""
-        return (self.temperature - self.temperature.clip(self.low, self.high)) * self.task.network.comfort_counts
+        return np.where(
+            self.task.network.comfort_counts, self.temperature - self.temperature.clip(self.low, self.high), 0
+        )
 
     @property
     def title(self) -> str:
