@@ -1,6 +1,10 @@
 """Options and output that the commands share."""
 
 import json
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Annotated, Any
 
 import typer
@@ -9,6 +13,34 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 TaskOption = Annotated[str, typer.Option("--task", help="The task's id.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+WorkersOption = Annotated[int, typer.Option("--workers", min=1, help="Spread the episodes over this many processes.")]
+RayOption = Annotated[str | None, typer.Option("--ray", metavar="ADDRESS", help="Spread them over a Ray cluster.")]
+
+
+def _task_option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Changes to the task (such a result is not ranked)")
+
+
+Split = Annotated[str | None, _task_option("train, to score on training episodes.")]
+Control = Annotated[str | None, _task_option("temperature, full or power.")]
+Reward = Annotated[str | None, _task_option("paper, energy or comfort.")]
+TrackingWeight = Annotated[float | None, _task_option("The weight of the tracking term.")]
+EnergyWeight = Annotated[float | None, _task_option("The weight of the energy term.")]
+BuildingFile = Annotated[str | None, _task_option("A building file.", "FILE")]
+Rooms = Annotated[int | None, _task_option("The size of Tower-v0.")]
+WeatherSource = Annotated[str | None, _task_option("An EPW or CSV file, or a shipped climate.", "FILE")]
+PriceSource = Annotated[str | None, _task_option("A CSV file, or one price for a kWh.", "FILE")]
+Disable = Annotated[list[str] | None, _task_option("A source of uncertainty to turn off. Repeat it for more.")]
+
+
+def task_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The task options among a command's arguments."""
+    from building_env.options import OPTIONS
+
+    options = {name: arguments[name] for name in OPTIONS if arguments[name] not in (None, [])}
+    with suppress(KeyError, ValueError):
+        options["price"] = float(options["price"])
+    return options
 
 
 def console(stderr: bool = False) -> Console:
@@ -22,6 +54,26 @@ def console(stderr: bool = False) -> Console:
 def progress_bar() -> Progress:
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     return Progress(*columns, console=console(stderr=True), redirect_stdout=False)
+
+
+@contextmanager
+def running_policies() -> Iterator[Callable[[str], Callable[[int, int], None]]]:
+    """Gives a function that adds a named progress bar. Meanwhile all that a policy prints goes to standard error."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)  # for compiled code and worker processes, which do not go through sys.stdout
+    try:
+        with progress_bar() as bars, redirect_stdout(sys.stderr):
+
+            def add_bar(name: str) -> Callable[[int, int], None]:
+                bar = bars.add_task(name, total=None)
+                return lambda done, total: bars.update(bar, completed=done, total=total)
+
+            yield add_bar
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def print_json(value: Any) -> None:

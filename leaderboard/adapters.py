@@ -4,6 +4,7 @@ import copy
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,7 @@ from building_env.errors import unknown_name
 from building_env.local import LocalView
 from building_env.task import Task
 
-# These restart on `episode_start`, and a copy could take a whole replay buffer along.
-_RESTARTING = ("building_env", "stable_baselines3", "sb3_contrib")
+_MODEL_LIBRARIES = ("stable_baselines3", "sb3_contrib")
 
 
 def is_built_in(policy: Any) -> bool:
@@ -25,16 +25,31 @@ def is_built_in(policy: Any) -> bool:
 def fresh_copy(policy: Any) -> Any:
     """A copy for one episode, so that no episode inherits another's state."""
     if isinstance(policy, Mapping):
-        # A built-in or trained model that serves several rooms keeps each room's state in what `predict` returns.
         return {agent: fresh_copy(each) for agent, each in policy.items()}
-    if type(getattr(policy, "__self__", policy)).__module__.partition(".")[0] in _RESTARTING:
-        return policy
     try:
-        return copy.deepcopy(policy)
+        return policy if is_built_in(policy) else _copy(policy, {})
     except Exception as error:
         message = f"The policy cannot be copied ({error}), so it must restart itself on episode_start or in reset()."
         warnings.warn(message, stacklevel=1)
         return policy
+
+
+def _copy(value: Any, memo: dict[int, Any]) -> Any:
+    """Like `deepcopy`, but a function gets its own closure too."""
+    library = type(getattr(value, "__self__", value)).__module__.partition(".")[0]
+    if isinstance(value, ModuleType) or library in _MODEL_LIBRARIES:
+        return value  # such a model keeps no state between calls, and a copy would take its replay buffer along
+    if not isinstance(value, FunctionType) or id(value) in memo:
+        return copy.deepcopy(value, memo)
+    originals = value.__closure__ or ()
+    cells = tuple(memo.setdefault(id(cell), CellType()) for cell in originals)
+    function = memo[id(value)] = FunctionType(value.__code__, value.__globals__, value.__name__, None, cells)
+    for cell, original in zip(cells, originals, strict=True):
+        cell.cell_contents = _copy(original.cell_contents, memo)
+    function.__defaults__ = tuple(_copy(each, memo) for each in value.__defaults__ or ())
+    function.__kwdefaults__ = {name: _copy(each, memo) for name, each in (value.__kwdefaults__ or {}).items()}
+    vars(function).update(vars(value))
+    return function
 
 
 def _parameters(function: Any) -> Mapping[str, inspect.Parameter]:

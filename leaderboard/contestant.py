@@ -10,13 +10,12 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from building_env.baselines import controllers, load_policy
+from building_env.baselines import load_policy
 from building_env.env import BuildingEnv
 from building_env.leaderboard.adapters import fresh_copy, is_built_in
 from building_env.leaderboard.figures import Record
 from building_env.leaderboard.protocol import as_json
 from building_env.task import Task
-from building_env.tasks import make_task
 
 Kind = Literal["built-in", "onnx", "code", "object"]
 
@@ -47,9 +46,7 @@ class Contestant:
         self.policy = policy if self.kind == "object" else os.fspath(policy)
         if self.kind == "onnx":
             self.policy = str(Path(policy).expanduser().absolute())
-        # Supply temperatures alone are one way to use full control, at the same cost.
-        needed = getattr(controllers, "NEEDED_CONTROL", {}).get(self.policy) if self.kind == "built-in" else None
-        self.task = make_task(task, control=needed) if (task.control, needed) == ("full", "temperature") else task
+        self.task = task
 
     def make(self) -> Any:
         if self.kind == "object":
@@ -58,7 +55,12 @@ class Contestant:
 
     def describe(self) -> tuple[PolicyRecord, list[Path]]:
         """The record for an entry, and the user's files that have to go with it."""
-        policy = self.policy if self.kind == "object" else self.make()
+        try:
+            policy = self.policy if self.kind == "object" else self.make()
+        except ValueError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise ValueError(f"The policy {self.policy} could not be made: {type(error).__name__}: {error}") from error
         built_in, kind = is_built_in(policy), self.kind
         files = [Path(each).absolute() for each in getattr(policy, "files", ())] if built_in else []
         given = getattr(policy, "settings", None)

@@ -9,14 +9,18 @@ from typing import Any, Self
 from pydantic import Field, ValidationError, model_validator
 
 from building_env.leaderboard.contestant import PolicyRecord
-from building_env.leaderboard.evaluation import MAX_EPISODES, Evaluation, library_versions
+from building_env.leaderboard.evaluation import MAX_EPISODES, Evaluation, evaluate, library_versions
 from building_env.leaderboard.figures import Episode, Figure, Record
-from building_env.leaderboard.storage import check_writable, place_beside, write_atomically
+from building_env.leaderboard.storage import check_spared, check_writable, place_beside, write_atomically
 from building_env.text import read_text
 
 FORMAT_VERSION = 1
 MAX_BYTES = 5_000_000
 SHIPPED = Path(__file__).with_name("entries")
+
+
+class NotAnEntryError(ValueError):
+    """JSON of some other kind."""
 
 
 class Label(Record):
@@ -42,6 +46,10 @@ class Entry(Label):
     def _is_text(self) -> Self:
         json.dumps(self.model_dump(), allow_nan=False, ensure_ascii=False).encode()  # no NaN, and no half characters
         return self
+
+    @property
+    def seeds(self) -> list[int]:
+        return [each.seed for each in self.episodes]
 
     def to_json(self) -> dict[str, Any]:
         content = self.model_dump(exclude={"episodes"})
@@ -117,12 +125,23 @@ def read_entry(path: str | os.PathLike[str]) -> Entry:
         content = json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path}: not valid JSON ({error}).") from None
-    version = content.get("format_version") if isinstance(content, dict) else None
-    if type(version) is not int:
-        raise ValueError(f"{path}: not a leaderboard entry, since it has no whole format_version.")
-    if version != FORMAT_VERSION:
-        raise ValueError(f"{path}: format_version is {version}, but this release reads only {FORMAT_VERSION}.")
+    if not isinstance(content, dict) or not {"format_version", "episodes"} <= content.keys():
+        raise NotAnEntryError(f"{path}: not a leaderboard entry, which has format_version and episodes.")
+    if (version := content["format_version"]) != FORMAT_VERSION:
+        raise ValueError(f"{path}: format_version is {version!r:.50}, but this release reads only {FORMAT_VERSION}.")
     try:
         return Entry.model_validate(content)
     except ValidationError as error:
         raise ValueError(f"{path}: {_explained(error)}.") from None
+
+
+def evaluate_into(path: Path, label: Label, policy: str, task_id: str, **keywords: Any) -> Evaluation:
+    """Evaluate and save. Until the entry is written, a journal beside it keeps the finished episodes."""
+    path = path.expanduser()
+    check_writable(path)
+    check_spared(path, [Path(policy).expanduser()])
+    journal = path.with_name(f"{path.name}.partial")
+    result = evaluate(policy, task_id, journal=journal, **keywords)
+    save_entry(result, path, **label.model_dump())
+    journal.unlink(missing_ok=True)
+    return result

@@ -91,10 +91,8 @@ def first_seeds(benchmark: Benchmark, episodes: int | None) -> range:
 
 
 def library_versions() -> dict[str, str]:
-    versions = {"building-env": __version__, "python": python_version()}
-    for name in _LIBRARIES:
-        versions.update({name: each.version for each in metadata.distributions(name=name)})
-    return versions
+    installed = {name: each.version for name in _LIBRARIES for each in metadata.distributions(name=name)}
+    return {"building-env": __version__, "python": python_version(), **installed}
 
 
 def run(
@@ -117,7 +115,7 @@ def run(
     jobs = [(seed, benchmark.optima.get(seed)) for seed in seeds if seed not in finished]
     report = progress or (lambda done, total: None)
     report(len(finished), len(seeds))
-    with closing(run_jobs(partial(score, contestant, benchmark.task), jobs, workers, ray)) as outcomes:
+    with closing(run_jobs(partial(score, contestant), jobs, workers, ray)) as outcomes:
         for episode, local in outcomes:
             finished[episode.seed], benchmark.optima[episode.seed] = (episode, local), episode.optimum
             if kept:

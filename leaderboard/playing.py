@@ -13,7 +13,6 @@ from building_env.leaderboard.adapters import Actor
 from building_env.leaderboard.contestant import Contestant
 from building_env.leaderboard.figures import Episode, Trace, measure
 from building_env.leaderboard.protocol import in_unseen_climate, optimal_cost
-from building_env.task import Task
 
 
 class PolicyError(ValueError):
@@ -48,13 +47,13 @@ def play(contestant: Contestant, seed: int) -> Played:
     return Played(trace, in_unseen_climate(env), actor.local, actor.failed_solves - failed_before)
 
 
-def score(contestant: Contestant, task: Task, seed: int, optimum: float | None) -> tuple[Episode, bool]:
+def score(contestant: Contestant, seed: int, optimum: float | None) -> tuple[Episode, bool]:
     """An episode's results, and whether the policy was local. The optimum is solved for unless it is known."""
     played = play(contestant, seed)
     episode = Episode(
         seed=seed,
         unseen=played.unseen,
-        optimum=optimal_cost(task, seed) if optimum is None else optimum,
+        optimum=optimal_cost(contestant.task, seed) if optimum is None else optimum,
         failed_solves=played.failed_solves,
         **measure(contestant.task, played.trace),
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from building_env.baselines import optimum
 from building_env.env import BuildingEnv
-from building_env.episodes import RecordedWeather
+from building_env.episodes.outdoors import RecordedWeather
 from building_env.leaderboard.figures import Trace
 from building_env.task import Task
 from building_env.tasks import TASKS, make_task

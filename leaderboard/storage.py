@@ -26,20 +26,22 @@ def check_writable(path: Path) -> None:
         raise ValueError(f"{path}: its folder cannot be made ({error.strerror}).") from None
 
 
+def check_spared(entry: Path, files: list[Path]) -> None:
+    """An entry must not take the place of a file that it needs, or of a policy's manifest."""
+    for file in files:
+        if entry.resolve() == file.resolve():
+            raise ValueError(f"{entry}: the entry would overwrite a file that it needs. Choose another name.")
+        if file.suffix.lower() == ".onnx" and entry.resolve() == file.with_suffix(".json").resolve():
+            raise ValueError(f"{entry}: this name is for the manifest of {file.name}. Choose another name.")
+
+
 def place_beside(entry: Path, files: list[Path]) -> str:
     """Copy files that belong together to the entry's folder, unless they are in it, and name the first from there.
 
     If their names are taken by other files they go to a numbered folder.
     """
     folder, first = entry.resolve().parent, files[0].resolve()
-    if entry.resolve() in [each.resolve() for each in files]:
-        raise ValueError(f"{entry}: the entry would overwrite a file that it needs. Choose another name.")
-    if (
-        first.is_relative_to(folder)
-        and first.suffix.lower() == ".onnx"
-        and entry.resolve() == first.with_suffix(".json")
-    ):
-        raise ValueError(f"{entry}: this name is for the manifest of {first.name}. Choose another name.")
+    check_spared(entry, files)
     if all(each.resolve().is_relative_to(folder) for each in files):
         return first.relative_to(folder).as_posix()
     target, number = folder, 0

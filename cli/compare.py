@@ -1,0 +1,85 @@
+"""`building-env compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich import box
+from rich.table import Table
+
+from building_env.cli import common
+from building_env.cli.evaluate import scope_json, scope_text
+
+_COLUMNS = (
+    *("name", "cost", "regret", "regret_seen", "regret_unseen"),
+    *("energy_kwh", "tracking_error", "decision_ms", "failed_solves"),
+)
+_PICTURES = ("png", "svg", "pdf")
+
+
+def compare(
+    policies: Annotated[
+        list[str] | None, typer.Argument(help="Names, ONNX files or module:factory. By default, the baselines.")
+    ] = None,
+    task: common.TaskOption = "SixRoom-v0",
+    episodes: Annotated[int | None, typer.Option(help="By default, a tenth of the task's test episodes.")] = None,
+    plot: Annotated[Path, typer.Option(help="Where to save the plot of the first episode.")] = Path("compare.png"),
+    workers: common.WorkersOption = 1,
+    ray: common.RayOption = None,
+    as_json: common.JsonOption = False,
+    split: common.Split = None,
+    control: common.Control = None,
+    reward: common.Reward = None,
+    tracking_weight: common.TrackingWeight = None,
+    energy_weight: common.EnergyWeight = None,
+    building: common.BuildingFile = None,
+    rooms: common.Rooms = None,
+    weather: common.WeatherSource = None,
+    price: common.PriceSource = None,
+    disable: common.Disable = None,
+) -> None:
+    """Run the baselines, or any policies, on the same test episodes, and plot the first."""
+    options = common.task_options(locals())
+    from building_env.leaderboard.columns import Cell, cells, headings, printable
+    from building_env.leaderboard.contestant import Contestant
+    from building_env.leaderboard.evaluation import first_seeds, run
+    from building_env.leaderboard.playing import PolicyError, play
+    from building_env.leaderboard.plots import episode_picture
+    from building_env.leaderboard.protocol import TEST_EPISODES, make_benchmark
+    from building_env.leaderboard.ranking import Row
+    from building_env.leaderboard.shipped import fitting_names
+    from building_env.leaderboard.storage import check_writable, write_atomically
+
+    if (kind := plot.suffix.lower()[1:]) not in _PICTURES:
+        raise ValueError(f"{plot}: the plot's name must end in .png, .svg or .pdf.")
+    benchmark = make_benchmark(task, options)
+    seeds = first_seeds(benchmark, max(TEST_EPISODES[benchmark.task.id] // 10, 1) if episodes is None else episodes)
+    check_writable(plot)
+    rows, traces = [], {}
+    with common.running_policies() as add_bar:
+        names = dict.fromkeys(policies or fitting_names(benchmark.task))
+        contestants = {name: Contestant(name, benchmark.task, {}) for name in names}
+        for contestant in contestants.values():
+            contestant.describe()  # a mistyped name shows before any work is done
+        for name, contestant in contestants.items():
+            try:
+                result = run(contestant, benchmark, seeds, workers, ray, progress=add_bar(printable(name)))
+            except PolicyError as error:
+                raise PolicyError(f"{name}: {error}") from error
+            rows.append(Row(name, [result.episodes], result.policy.local))
+            traces[name] = play(contestant, seeds[0]).trace
+    rows.sort(key=lambda row: row.figures["cost"])
+    write_atomically(plot, episode_picture(benchmark.task, {row.name: traces[row.name] for row in rows}, kind))
+    if as_json:
+        listed = {row.name: row.to_json() for row in rows}
+        common.print_json({**scope_json(result), "episodes": len(seeds), "policies": listed, "plot": str(plot)})
+        return
+    named = headings(rows, benchmark.bounded)
+    shown = [column for column in _COLUMNS if column in named]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for column in shown:
+        table.add_column(named[column], justify="left" if column == "name" else "right", overflow="fold")
+    for own in map(cells, rows):
+        table.add_row(*(own.get(column, Cell("")).text for column in shown))
+    common.console().print(table)
+    print(f"\n{scope_text(result)}\nWrote {plot}")

@@ -1,0 +1,111 @@
+"""`building-env evaluate`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.table import Table
+
+from building_env.cli import common
+
+if TYPE_CHECKING:
+    from building_env.leaderboard import Evaluation
+
+_ENTRY = "The entry"
+
+
+def evaluate(
+    policy: Annotated[str, typer.Argument(help="A built-in name, file.onnx or module:factory.")],
+    task: common.TaskOption = "SixRoom-v0",
+    episodes: Annotated[int | None, typer.Option(help="Only the first few test episodes.")] = None,
+    setting: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A setting of the policy.")] = None,
+    workers: common.WorkersOption = 1,
+    ray: common.RayOption = None,
+    as_json: common.JsonOption = False,
+    out: Annotated[
+        Path | None, typer.Option(help="Write it here. An interrupted run then resumes.", rich_help_panel=_ENTRY)
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="Its name on the leaderboard.", rich_help_panel=_ENTRY)] = None,
+    notes: Annotated[str, typer.Option(help="A line about the policy.", rich_help_panel=_ENTRY)] = "",
+    method: Annotated[
+        str | None, typer.Option(help="Entries of one method share a row.", rich_help_panel=_ENTRY)
+    ] = None,
+    training_seed: Annotated[int | None, typer.Option(help="Tells those apart.", rich_help_panel=_ENTRY)] = None,
+    split: common.Split = None,
+    control: common.Control = None,
+    reward: common.Reward = None,
+    tracking_weight: common.TrackingWeight = None,
+    energy_weight: common.EnergyWeight = None,
+    building: common.BuildingFile = None,
+    rooms: common.Rooms = None,
+    weather: common.WeatherSource = None,
+    price: common.PriceSource = None,
+    disable: common.Disable = None,
+) -> None:
+    """Score one policy on a task's test episodes, and write its leaderboard entry."""
+    options = common.task_options(locals())
+    from building_env.leaderboard.columns import cells, headings, printable
+    from building_env.leaderboard.entry import evaluate_into, make_label
+    from building_env.leaderboard.evaluation import evaluate as score
+    from building_env.leaderboard.ranking import Row
+
+    label = make_label(name or Path(policy).name or policy, notes, method, training_seed)
+    options |= {"episodes": episodes, "settings": _settings(setting or []), "workers": workers, "ray": ray}
+    with common.running_policies() as add_bar:
+        options["progress"] = add_bar(printable(label.name))
+        result = score(policy, task, **options) if out is None else evaluate_into(out, label, policy, task, **options)
+    row = Row(label.name, [result.episodes], result.policy.local)
+    if as_json:
+        listed = [each.model_dump(exclude_none=True) for each in result.episodes]
+        common.print_json({**scope_json(result), **row.to_json(), "episodes": listed})
+        return
+    table = Table(show_header=False, box=None, pad_edge=False)
+    for column, heading in headings([row], result.benchmark.bounded).items():
+        table.add_row(heading, cells(row)[column].text)
+    common.console().print(table)
+    print(f"\n{scope_text(result)}" + (f"\nWrote {out}" if out else ""))
+
+
+def _settings(pairs: list[str]) -> dict[str, Any]:
+    settings = {}
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise ValueError(f"--setting takes NAME=VALUE, such as horizon=20, not {pair!r}.")
+        try:
+            settings[name] = json.loads(text.lower() if text in ("True", "False") else text)
+        except ValueError:
+            settings[name] = text
+    return settings
+
+
+def scope_json(result: "Evaluation") -> dict[str, Any]:
+    benchmark = result.benchmark
+    return {
+        "task": benchmark.task.id,
+        "options": benchmark.options,
+        "ranked": result.ranked,
+        "optimum": result.summary["optimum"],
+        "optimum_is_bound": benchmark.bounded,
+    }
+
+
+def scope_text(result: "Evaluation") -> str:
+    """What the figures were measured on, and against."""
+    from building_env.leaderboard.protocol import TEST_EPISODES
+
+    benchmark, count, optimum = result.benchmark, len(result.episodes), result.summary["optimum"]
+    task = benchmark.task
+    lines = [f"{f'Means of {count}' if count > 1 else 'One'} {task.split} episode{'s' * (count > 1)} of {task.id}."]
+    if unseen := sum(each.unseen for each in result.episodes):
+        lines.append(f"In climates that training never sees: {unseen} of them.")
+    if benchmark.bounded:
+        lines.append(f"The optimum costs {optimum:,.2f}. Regret is cost over that, minus one.")
+    else:
+        lines.append(f"The reference, {optimum:,.2f}, is the optimum at fixed airflow. It is not a bound.")
+    if benchmark.options:
+        lines.append(f"Not ranked: the task is changed by {', '.join(benchmark.options)}.")
+    elif not result.ranked:
+        lines.append(f"Not ranked: the leaderboard uses --episodes {TEST_EPISODES[task.id]}.")
+    return "\n".join(lines)

@@ -1,0 +1,80 @@
+"""`building-env leaderboard`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from building_env.cli import common
+
+_REBUILD = "Rebuilding the baselines' entries"
+
+
+def leaderboard(
+    folder: Annotated[Path | None, typer.Argument(help="A folder of entries. By default, the shipped ones.")] = None,
+    out: Annotated[Path, typer.Option(help="Where to write the page.")] = Path("leaderboard.html"),
+    task: Annotated[list[str] | None, typer.Option(help="Only this task. Repeat it for more.")] = None,
+    baselines: Annotated[bool, typer.Option("--baselines", help="Add the shipped entries to the folder's.")] = False,
+    as_json: common.JsonOption = False,
+    rebuild: Annotated[
+        bool, typer.Option("--rebuild", help="First score the baselines into the folder.", rich_help_panel=_REBUILD)
+    ] = False,
+    policy: Annotated[
+        list[str] | None, typer.Option(help="Only this baseline. Repeat it for more.", rich_help_panel=_REBUILD)
+    ] = None,
+    workers: common.WorkersOption = 1,
+    ray: common.RayOption = None,
+) -> None:
+    """Print the leaderboard as Markdown, and write it as one HTML page."""
+    from building_env.leaderboard.entry import SHIPPED
+    from building_env.leaderboard.markdown import board_markdown
+    from building_env.leaderboard.page import board_page
+    from building_env.leaderboard.protocol import TEST_EPISODES
+    from building_env.leaderboard.ranking import read_board
+    from building_env.leaderboard.storage import check_writable, write_atomically
+    from building_env.tasks import make_task
+
+    folder = folder or SHIPPED
+    task_ids = list(dict.fromkeys(make_task(each).id for each in task or TEST_EPISODES))
+    check_writable(out)
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"{out}: the page's name must end in .html. The Markdown goes to standard output.")
+    if rebuild:
+        _rebuild(folder, task_ids, policy or [], workers, ray)
+    elif policy:
+        raise ValueError("--policy chooses what to rebuild, so it needs --rebuild.")
+    board = read_board(folder, task_ids, baselines)
+    if not board.sections and not board.unranked:
+        raise ValueError(f"{folder} holds no entry{' for that task' * bool(task)}. Make one with evaluate --out.")
+    write_atomically(out, board_page(board).encode())
+    if as_json:
+        tasks = {each.task_id: [row.to_json() for row in each.rows] for each in board.sections}
+        common.print_json({"tasks": tasks, "not_ranked": dict(board.unranked), "page": str(out)})
+    else:
+        print(board_markdown(board), end="")
+        common.console(stderr=True).print(f"Wrote {out}")
+
+
+def _rebuild(folder: Path, task_ids: list[str], names: list[str], workers: int, ray: str | None) -> None:
+    from building_env.baselines import POLICY_NAMES
+    from building_env.leaderboard.entry import evaluate_into, make_label
+    from building_env.leaderboard.shipped import baselines_of
+    from building_env.options import choice
+    from building_env.tasks import make_task
+
+    chosen = [choice("policy", name, POLICY_NAMES) for name in names or POLICY_NAMES]
+    for task_id in task_ids:
+        with common.running_policies() as add_bar:
+            for each in baselines_of(make_task(task_id)):
+                if each.name in chosen:
+                    method = None if each.training_seed is None else each.name
+                    evaluate_into(
+                        each.path(folder, task_id),
+                        make_label(each.entry_name, "", method, each.training_seed),
+                        each.name,
+                        task_id,
+                        settings=each.settings,
+                        workers=workers,
+                        ray=ray,
+                        progress=add_bar(f"{task_id} {each.entry_name}"),
+                    )

@@ -1,0 +1,54 @@
+"""Write the reference trajectories that keep a released task from changing.
+
+python scripts/freeze_tasks.py [TASK ...] [--force]
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from building_env import TASK_IDS, make_task
+from building_env.env import BuildingEnv
+from building_env.leaderboard.protocol import TEST_EPISODES, probe
+
+FOLDER = Path(__file__).parents[1] / "tests" / "reference"
+FORMAT_VERSION = 1
+STEPS_KEPT = 6
+
+
+def trajectories(task_id):
+    """An episode of each split, as every step's mean and a few steps in full, and how each test episode starts."""
+    arrays = {"format_version": np.array(FORMAT_VERSION)}
+    for split in ("train", "test"):
+        for name, values in probe(make_task(task_id, split=split), seed=0).items():
+            arrays[f"{split} {name}, mean size by step"] = np.abs(values).reshape(len(values), -1).mean(axis=1)
+            arrays[f"{split} {name}, some steps"] = values[np.linspace(0, len(values) - 1, STEPS_KEPT).astype(int)]
+    env = BuildingEnv(task_id, split="test")
+    starts = [np.abs(env.reset(seed=seed)[0]).mean(dtype=np.float64) for seed in range(TEST_EPISODES[task_id])]
+    arrays["first observation, mean size by test episode"] = np.array(starts)
+    return {name: values if values.ndim == 0 else values.astype(np.float32) for name, values in arrays.items()}
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("tasks", nargs="*", help="by default, all that have no reference yet (with --force, all)")
+    parser.add_argument("--force", action="store_true", help="overwrite: only for a task that was never released")
+    parser.add_argument("--folder", type=Path, default=FOLDER)
+    given = parser.parse_args(arguments)
+    for task_id in set(given.tasks) - set(TASK_IDS):
+        parser.error(f"unknown task {task_id}; choose from {', '.join(TASK_IDS)}")
+    paths = {task_id: given.folder / f"{task_id}.npz" for task_id in given.tasks or TASK_IDS}
+    writable = {task_id: path for task_id, path in paths.items() if given.force or not path.exists()}
+    if not writable or (given.tasks and writable != paths):
+        frozen = ", ".join(task_id for task_id in paths if task_id not in writable)
+        sys.exit(f"Already frozen: {frozen}. Add a new version of the task, or before a release give --force.")
+    given.folder.mkdir(parents=True, exist_ok=True)
+    for task_id, path in writable.items():
+        np.savez_compressed(path, **trajectories(task_id))
+        print(f"Wrote {path}")
+
+
+if __name__ == "__main__":
+    main()
