@@ -135,7 +135,7 @@ class MPC(Policy):
         seen = preview.read(observation)
         outdoor, occupancy = preview.outdoor(seen), preview.occupancy(seen)
         state, heat = self._estimate(seen, starting, self._known_heat(seen, outdoor, occupancy))
-        air, setpoint = state[..., 0], np.ascontiguousarray(preview.setpoints(seen))
+        air, setpoint = state[..., 0], preview.setpoints(seen)
         if alpha := self.settings["smoothing"]:
             previous = air
             for lead in range(self.horizon):

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from building_env.arrays import Floats, Ints, Singles
 from building_env.episodes.indoors import period_of_step
@@ -33,7 +32,9 @@ class Preview:
         period = period_of_step(clock)
         following = np.searchsorted(leads, np.arange(horizon)).clip(max=len(leads) - 1)
         unchanged = period[self._ahead] == period[steps + leads[following]]
-        self._setpoint_lead = np.where(unchanged | (np.arange(horizon) > leads[-1]), following, following - 1)
+        lead = np.where(unchanged | (np.arange(horizon) > leads[-1]), following, following - 1)
+        entry = np.arange(len(leads))[:, None]  # the error, and then the change to each lead
+        self._setpoint_sums = 1.0 * ((entry == 0) | (entry == lead[:, None]))
         self._setpoint_entries = slice(slices["error"].start, slices["error"].start + len(leads) * task.network.rooms)
 
         hours = np.array([0, *task.sensors.forecast_lead_hours])
@@ -44,29 +45,27 @@ class Preview:
         self._sun = [entries.start for name, entries in slices.items() if name.startswith("sun_")]
         if generator.occupancy:
             present, arrive, stay = generator.occupancy.habits(task.setting)
-            self._present, self._memory = present.copy(), stay - arrive
+            self._present, self._memory = present, stay - arrive
 
     def read(self, observation: Singles) -> Seen:
         values, slices, clock = self._layout.physical(observation), self._layout.slices, self._task.clock
-        step = (values[:, slices["elapsed"].start] * clock.steps_per_hour + 0.5).astype(np.int64)
+        step = (values[:, slices["elapsed"].start] * clock.steps_per_hour + 0.5).astype(np.int64) % (clock.steps + 1)
         occupied = values[:, slices["occupied"]].round() if "occupied" in slices else None
-        return Seen(values, np.minimum(np.maximum(step, 0), clock.steps), values[:, slices["temperature"]], occupied)
+        return Seen(values, step, values[:, slices["temperature"]], occupied)
 
     def setpoints(self, seen: Seen) -> Floats:
         """Past the furthest lead that is observed, its set-point is held."""
-        at_leads = seen.values[:, self._setpoint_entries].reshape(len(seen.step), -1, self._layout.rooms).copy()
-        at_leads[:, 0] += seen.temperature
-        at_leads[:, 1:] += at_leads[:, :1]
-        return at_leads[np.arange(len(seen.step))[:, None], self._setpoint_lead[seen.step]].swapaxes(1, 2)
+        changes = seen.values[:, self._setpoint_entries].reshape(len(seen.step), -1, self._layout.rooms)
+        return changes.swapaxes(1, 2) @ self._setpoint_sums[seen.step] + seen.temperature[..., None]
 
     def habit(self, step: Ints) -> Floats:
-        return sliding_window_view(self._present, self.horizon, axis=0)[step]
+        return self._present[self._ahead[step]].swapaxes(1, 2)
 
     def occupancy(self, seen: Seen) -> Floats | None:
         """The chance that each room is occupied, given whether it is now."""
         if seen.occupied is None:
             return None
-        habit, memory = self.habit(seen.step), sliding_window_view(self._memory, self.horizon, axis=0)[seen.step]
+        habit, memory = self.habit(seen.step), self._memory[self._ahead[seen.step]].swapaxes(1, 2)
         memory[..., 0] = seen.occupied - habit[..., 0]
         return (habit + memory.cumprod(axis=-1)).clip(0, 1)
 

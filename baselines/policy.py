@@ -47,9 +47,10 @@ class Policy:
         batch = given.reshape(-1, size)
         starting = np.zeros(len(batch), np.bool_)
         if episode_start is not None:
-            if np.size(episode_start) not in (1, len(batch)):
-                raise ValueError(f"episode_start has {np.size(episode_start)} entries for {len(batch)} observations.")
-            starting[:] = np.ravel(episode_start)
+            flags = np.asarray(episode_start).ravel()
+            if len(flags) not in (1, len(batch)):
+                raise ValueError(f"episode_start has {len(flags)} entries for {len(batch)} observations.")
+            starting[:] = flags
         if len(batch) != self._rows:
             self._rows, starting[:] = len(batch), True
             self._allocate(len(batch))

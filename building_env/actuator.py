@@ -9,6 +9,10 @@ CONTROLS = ("temperature", "full", "power")
 FULL_POWER_EFFORT = 40.0  # full power counts as much effort as the paper's hottest supply air
 
 
+def _inverse(values: Floats) -> Floats:
+    return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
+
+
 class Actuator:
     """A building's equipment under one control mode.
 
@@ -28,22 +32,20 @@ class Actuator:
             self.centre = np.zeros(len(equipment))
             self.conductance = np.zeros(len(equipment))
             self.source_per_command = self.equipped * 1.0
-            self.effort_per_command = FULL_POWER_EFFORT * self._inverse(np.maximum(self.high, -self.low))
+            self.effort_per_command = FULL_POWER_EFFORT * _inverse(np.maximum(self.high, -self.low))
         else:
             self.low, self.high = np.array([each.supply_range if each else (0.0, 0.0) for each in equipment]).T
             self.centre = (self.low + self.high) / 2
             self.conductance = AIR_HEAT_CAPACITY * self.airflow
             self.source_per_command = self.conductance
             self.effort_per_command = self.equipped * 1.0
-
-    @staticmethod
-    def _inverse(values: Floats) -> Floats:
-        return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
+        self._up, self._down = self.high - self.centre, self.centre - self.low
+        self._per_up, self._per_down = _inverse(self._up), _inverse(self._down)
 
     def command(self, action: Floats | Singles) -> Floats:
         """The commands in an action, or in a batch of them."""
         level = np.clip(action[..., : len(self.centre)], -1, 1)
-        return self.centre + level * np.where(level > 0, self.high - self.centre, self.centre - self.low)
+        return self.centre + level * np.where(level > 0, self._up, self._down)
 
     def airflow_share(self, action: Floats | Singles) -> Floats | float:
         """How much of its nominal airflow each room gets from an action."""
@@ -55,8 +57,7 @@ class Actuator:
     def action(self, command: Floats, airflow_share: Floats | float = 1.0) -> Singles:
         """The action that gives these commands. Under "full", a room with no share of its airflow is switched off."""
         change = command - self.centre
-        reach = np.where(change > 0, self.high - self.centre, self.centre - self.low)
-        level = np.clip(change * self._inverse(reach), -1, 1)
+        level = np.minimum(np.maximum(change * np.where(change > 0, self._per_up, self._per_down), -1.0), 1.0)
         if self.control == "full":
             share = np.broadcast_to(airflow_share, level.shape)
             level = np.concatenate([level, 2 * share - 1, np.where(share > 0, 1.0, -1.0)], axis=-1)

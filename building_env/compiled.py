@@ -9,9 +9,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function that allocates nothing. Its cache does not notice edits to other files, so keep callees near."""
-    # Without Numba's runtime, passing an array costs no reference counting.
-    options = {"error_model": "numpy", "_nrt": False}
+    """Compile a function that allocates nothing. The cache misses edits to other files, so keep callees in the same."""
+    # Without Numba's runtime and with inlining, passing arrays costs neither reference counts nor copies.
+    options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable place for a cache
