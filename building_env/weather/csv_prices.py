@@ -49,7 +49,9 @@ def _from_table(table: Table) -> Prices:
     cents = re.search(r"\b(c|ct|cents?|p|pence|ore|øre|rp)\b", words(label)) or "¢" in label
     columns = {"price": price / (1000 if "mwh" in label else 1) / (100 if cents else 1)}
     if carbon_column is not None:
-        columns["carbon"] = _carbon(*_values(table, carbon_column))
+        carbon = _carbon(*_values(table, carbon_column))
+        if not np.isnan(carbon).all():
+            columns["carbon"] = carbon
 
     rows = even_rows(stamps.times, columns, table.place)
     if "wh" not in label and not cents and (usual := np.median(rows.columns["price"])) > 5:

@@ -21,17 +21,18 @@ _NOT_AIR = (
 # Headings, from the surest to the loosest
 TEMPERATURE = (
     _NOT_AIR + r".*(dry ?bulb|(outdoor|outside|ambient|external|aussen).*temp|temp.* (out|ambient|ext|2 ?m\b)).*",
-    rf"((air ?|luft)?temp(erature?|eratura)?( air)?|t ?(2m|air|a|out|outdoor|amb|ext|db|drybul)|tmp|oat){_UNIT}",
+    rf"((air ?|luft)?temp(erature?|eratura)?( air)?|t ?(2m|air|a|out|outdoor|amb|ext|db|dry|drybul)|tmp|oat){_UNIT}",
     _NOT_AIR + r".*temp(erat.*|\b.*)",
     rf"(t|outdoor|outside){_UNIT}",
 )
 _NOT_SUN = r"(?!.*(source|uncert|flag|unit|illum|clear|tilted|duration|hours|zenith|azimuth|angle|elevation|uv))"
+_NOT_SUN += r"(?!.*(sunrise|sunset|sunshine|solar ?energy|pv|power|generation))"
 _IRRADIANCE = {
     "ghi": (
         _NOT_SUN
         + r"(ghi|g h|glo(bal)? ?hor.*|shortwave radiation|allsky sfc sw dwn|hglohor|globalstrahlung)( w.*| k.*)?",
         _NOT_SUN + r"(?!.*(diffuse|direct|normal|beam|terrestrial))"
-        r"(.* )?(ghi|global|solar|sun|irradia|radiation|shortwave).*(?<!sunrise)(?<!sunset)",
+        r"(.* )?(ghi|global|solar|sun|irradia|radiation|shortwave).*",
     ),
     "dni": (_NOT_SUN + r"(dni|gb n|hdirnor|allsky sfc sw dni|(direct|beam) normal)\b.*",),
     "dhi": (_NOT_SUN + r"(dhi|gd h|hdifhor|allsky sfc sw diff|diffuse)\b.*",),
@@ -104,7 +105,7 @@ def _facts(table: Table) -> dict[str, str]:
     """What stands above the table, as `name: value` or as a row of names over a row of values, and in its first row."""
     rows = [split(line.lstrip("# "), table.delimiter) for line in table.preamble]
     pairs = list(zip(table.header, table.rows[0], strict=False))
-    for names, values in pairwise(rows):
+    for names, values in pairwise(cells for cells in rows if any(map(words, cells))):
         if len(names) > 1 and not any(re.search(r"[:=]|^-?\d", name) for name in names):
             pairs += zip(names, values, strict=False)
     for line in table.preamble:

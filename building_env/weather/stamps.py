@@ -20,6 +20,7 @@ _STAMP = (
     r"(.+ )?(date ?time|time ?stamp|zeitstempel|date (and )?(time|heure)|datum (uhr)?zeit)( .+)?",
     r"(start|from|von|valid|mtu|period|epoch|dt|ts|seconds|minutes)"
     r"|(.+ )?(time|date|datum|start|hour ?utc)(?! zone)( .+)?",
+    r"|unnamed 0",  # the index of a pandas frame
 )
 _PARTS = ("year|yr|yyyy|jahr", "month|mo|mon|monat", "day|dy|tag", "minutes?|min|mn")
 _ZONE = r" ?(?:(?P<name>z|[a-z]{3,4})? ?(?P<offset>[+-]\d\d?(?::?\d\d)?)?)"
@@ -65,7 +66,10 @@ def read_stamps(table: Table) -> Stamps:
 
     year, month, day, minute = (first(pattern) for pattern in _PARTS)
     date, clock, stamp = first(_DATE), first(_CLOCK), first(*_STAMP)
-    whole = next((each for each in (clock, date, stamp) if each is not None and _is_stamp(table.cells(each)[0])), None)
+    # Beside a column of clock times, a date's own time of day is only a spreadsheet's midnight.
+    has_clock = clock is not None and date is not None and ":" in table.cells(clock)[0]
+    candidates = (clock,) if has_clock else (clock, date, stamp)
+    whole = next((each for each in candidates if each is not None and _is_stamp(table.cells(each)[0])), None)
     if whole is not None:
         column, stamps = whole, _from_text(table, whole, None)
     elif clock is not None and (date is not None or None not in (month, day)):
@@ -156,7 +160,8 @@ def _from_text(table: Table, column: int, days: Times | None) -> Stamps:
 def _days(table: Table, column: int) -> Times:
     cells = table.cells(column)
     if not re.fullmatch(r"\d{1,5}", cells[0]):
-        return parse_dates(cells, table.header[column], table.place)
+        dates = [match["date"] or "" if (match := _match(cell)) else cell for cell in cells]
+        return parse_dates(dates, table.header[column], table.place)
     count = whole_numbers(table, column)  # a spreadsheet's serial number, or the day of the year
     start = (
         np.datetime64("1899-12-30")

@@ -16,13 +16,14 @@ from building_env.text import read_text
 MAX_BYTES = 64_000_000
 MAX_ROWS = 1_100_000
 MAX_LINE_LENGTH = 20_000
+MAX_COLUMNS = 500  # later ones are not looked at
 HEADER_LINES = 200  # the header lies within this many lines that are not blank
 DELIMITERS = ",;\t| "
 
 Lines = list[tuple[int, str]]  # with their numbers in the file
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "n/e", "null", "none", "missing", "m", "-", "--", "---", "?", "#nv"}
-_NUMBER = re.compile(r"([$€£¥]?)([-+]?[.,]?\d[\d.,]*(?:e[-+]?\d+)?)([°º]?[cf]|[°ºk$€£¥¢]|ct|w/m[2²])?")
+_NUMBER = re.compile(r"([$€£¥]?)([-+]?[.,]?\d[\d.,]*(?:e[-+]?\d+)?)(°?[cf]|[°k$€£¥¢]|ct|w/m2)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -73,7 +74,8 @@ def words(heading: str) -> str:
 
 def matching(header: Sequence[str], *patterns: str) -> list[int]:
     """The columns that match the first pattern that any does, with or without what they have in brackets."""
-    names = [(words(heading), words(re.sub(r"[(\[].*", "", heading))) for heading in header]
+    headings = [heading[:200] for heading in header[:MAX_COLUMNS]]
+    names = [(words(heading), words(re.sub(r"[(\[].*", "", heading))) for heading in headings]
     for pattern in patterns:
         if found := [index for index, forms in enumerate(names) if any(re.fullmatch(pattern, form) for form in forms)]:
             return found
@@ -108,7 +110,12 @@ class Table:
         digits: dict[str, str] = {}
         units: set[str] = set()
         for cell in dict.fromkeys(cells):
-            text = re.sub(r"[\s'’]", "", cell).lower().replace("−", "-").replace("–", "-")
+            text = (
+                re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", cell.replace("º", "°")))
+                .lower()
+                .replace("−", "-")
+                .replace("–", "-")
+            )
             if match := _NUMBER.fullmatch(text):
                 digits[cell] = match[2]
                 units.add(match[3] or match[1])
@@ -161,7 +168,7 @@ def read_table(lines: Lines, position: int, delimiter: str, is_row: Callable[[li
     numbers: list[int] = []
     rows: list[list[str]] = []
     for number, line in lines[position + 1 :]:
-        cells = split(line, delimiter)
+        cells = line.split() if delimiter == " " and len(line.split()) == len(header) else split(line, delimiter)
         if not cells or cells == header or line.lstrip().startswith("#"):
             continue
         if rows and cells[0] and cells[0] == header[0]:
