@@ -17,6 +17,7 @@ from building_env.compiled import compiled, specialised
 
 LIFT, SHARE, SWITCH = range(3)  # a move's inputs: the lift at nominal airflow, the share of that airflow, and 0 or 1
 _SWEEPS, _SWEEP_TOLERANCE = 200, 1e-11  # of the iteration that makes a step's end temperatures agree across links
+_LONGEST_RUN = 3  # one flip at a time cannot turn on, off, on into off, on, off
 _RIDGE = 1e-9  # keeps the Hessian definite in inputs that do nothing
 
 
@@ -256,8 +257,11 @@ def _blend(out: Floats, one: Floats, other: Floats, share_of_one: float) -> None
 
 
 @compiled
-def _descend(model: Model, problem: Problem, work: Work, row: int, plan: Floats) -> Any:
-    """Improve a plan in place, with its switches as they are. Returns its cost, or infinity if it does not settle."""
+def _descend(model: Model, problem: Problem, work: Work, row: int, plan: Floats, to_beat: float) -> Any:
+    """Improve a plan in place, with its switches as they are. Returns its cost, or infinity if it does not settle.
+
+    It stops early once twice the gain that the slope promises would not bring the cost down to `to_beat`.
+    """
     cost = _cost(model, problem, work, row, plan)
     for _ in range(model.max_iterations):
         _differentiate(model, problem, work, row, plan)
@@ -267,7 +271,7 @@ def _descend(model: Model, problem: Problem, work: Work, row: int, plan: Floats)
         promised = 0.0
         for index in range(plan.size):
             promised += work.gradient.flat[index] * (plan.flat[index] - work.target.flat[index])
-        if promised <= model.tolerance**2 * (1 + cost):
+        if promised <= model.tolerance**2 * (1 + cost) or cost - 2 * promised > to_beat:
             return cost
         for halvings in range(30):
             _blend(work.trial, plan, work.target, 1 - 0.5**halvings)
@@ -283,16 +287,21 @@ def _descend(model: Model, problem: Problem, work: Work, row: int, plan: Floats)
 
 @compiled
 def _search_switches(model: Model, problem: Problem, work: Work, row: int, cost: float) -> None:
-    """Flip one switch of `work.best` at a time and solve again, until no flip lowers the cost."""
+    """Flip a short run of one room's switches in `work.best` and solve again, until no such flip lowers the cost."""
     best, flipped, (rooms, moves, _) = work.best, work.flipped, work.best.shape
-    index = untried = rooms * moves
+    flips = rooms * moves * _LONGEST_RUN
+    index, untried = -1, flips
     while untried:
-        index, untried = (index + 1) % (rooms * moves), untried - 1
+        index, untried = (index + 1) % flips, untried - 1
+        room, first, run = index % rooms, index // rooms % moves, 1 + index // (rooms * moves)
+        if first + run > moves:
+            continue
         _blend(flipped, best, best, 0.0)
-        flipped[index % rooms, index // rooms, SWITCH] = 1 - best[index % rooms, index // rooms, SWITCH]
-        lower = _descend(model, problem, work, row, flipped)
+        for move in range(first, first + run):
+            flipped[room, move, SWITCH] = 1 - best[room, move, SWITCH]
+        lower = _descend(model, problem, work, row, flipped, cost)
         if lower < cost - model.tolerance * (1 + cost):
-            cost, untried = lower, rooms * moves - 1
+            cost, untried = lower, flips - 1
             _blend(best, flipped, flipped, 0.0)
 
 
@@ -311,7 +320,7 @@ def replan(model: Model, problem: Problem, work: Work, plans: Floats, starting: 
                     fresh = idle if which == LIFT else 1.0
                     plan[room, move, which] = fresh if starting[row] else plan[room, min(move + 1, moves - 1), which]
         _blend(work.best, plan, plan, 0.0)
-        cost = _descend(model, problem, work, row, work.best)
+        cost = _descend(model, problem, work, row, work.best, np.inf)
         if cost < np.inf:
             if model.switches:
                 _search_switches(model, problem, work, row, cost)
@@ -333,7 +342,8 @@ class BilinearSolver:
             )
         room, neighbour, conductance = task.network.neighbours
         self._model = Model(
-            *(np.ascontiguousarray(each) for each in (models.transition, models.response)),
+            transition=np.ascontiguousarray(models.transition),
+            response=np.ascontiguousarray(models.response),
             per_lift=models.response[:, :, 0] / models.kelvin_per_watt[:, None],
             end_share=models.end_share,
             supply=task.actuator.conductance * models.kelvin_per_watt,

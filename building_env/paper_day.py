@@ -1,6 +1,9 @@
 """Every value that the paper leaves unstated and that was calibrated against its Table III."""
 
-from building_env.episodes import CosineDay, FixedSetpoints
+from typing import Any
+
+from building_env.episodes.indoors import FixedSetpoints
+from building_env.episodes.outdoors import CosineDay
 
 OUTDOORS = CosineDay(lowest=(-6, -6), highest=(4, 4), coldest_hour=(3, 3))
 
@@ -16,20 +19,21 @@ SETPOINTS = FixedSetpoints(
     )
 )
 
-# The controllers' settings, complete, so that no default or tuned value moves the paper's table.
+# The controllers' settings. Defaults are spelled out, so that no tuned value moves the paper's table.
 _BOTH = {"horizon": 10, "move_weight": 0.0, "smoothing": 0.0, "terminal_weight": False, "observer": False}
-CENTRALIZED = {
+CENTRALIZED: dict[str, Any] = {
     **_BOTH,
     "control_horizon": None,
     "lowest_airflow_share": 0.3,
     "airflow_weight": 1 / 1600,
     "switches": False,
+    "tolerance": 1e-4,
 }
-DISTRIBUTED = {
+DISTRIBUTED: dict[str, Any] = {
     **_BOTH,
     "solver": "closed_form",
     "control_horizon": 3,
-    "max_rounds": 1,
+    "max_rounds": 1,  # the paper's steps 1 to 4 exchange plans once
     "rho": 1.0,
     "relaxation": 0.5,
     "tolerance": 0.0,
