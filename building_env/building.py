@@ -1,5 +1,6 @@
 """What a building is made of. Units are SI, with temperatures in °C and angles in degrees."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
@@ -191,7 +192,7 @@ class Building(Part):
                     cause = "used twice" if node.name in nodes else "reserved"
                     raise PartError((table, index, "name"), f"the name {node.name!r} is {cause}")
                 nodes[node.name] = None
-        references = [
+        references: list[tuple[str, tuple[Part, ...], str, str, Collection[str]]] = [
             ("rooms", self.rooms, "gain_schedule", "schedule", self.schedules),
             ("rooms", self.rooms, "occupancy", "schedule", self.schedules),
             ("masses", self.masses, "room", "room", rooms),

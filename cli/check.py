@@ -62,13 +62,13 @@ def _building(report: dict[str, Any]) -> list[str | Table]:
 
     rooms, design = report["rooms"], report["design"]
     table = Table("room", box=None, pad_edge=False)
-    for heading in ("fast τ\nh", "slow τ\nh", "heating W\nneeded / has", "cooling W\nneeded / has"):
+    for heading in ("fast\nhours", "slow\nhours", "heating W\nneeded / has", "cooling W\nneeded / has"):
         table.add_column(heading, justify="right", no_wrap=True)
     if len(rooms) > MAX_ROWS:
         rooms = sorted(rooms, key=lambda room: (bool(room["heating_is_enough"]), bool(room["cooling_is_enough"])))
     for room in rooms[:MAX_ROWS]:
         hours = [room[f"{speed}_time_constant_hours"] for speed in ("fast", "slow")]
-        times = ["∞" if each is None else f"{each:,.0f}" if each >= 100 else f"{each:.3g}" for each in hours]
+        times = ["never" if each is None else f"{each:,.0f}" if each >= 100 else f"{each:.3g}" for each in hours]
         table.add_row(printable(room["name"]), *times, _supply(room, "heating"), _supply(room, "cooling"))
     lines: list[str | Table] = [
         f"Building: {report['name']}",
