@@ -1,10 +1,18 @@
 """Controllers to compare with, and the optimum."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from building_env.baselines.centralized import CentralizedMPC
+from building_env.baselines.datasets import record_dataset
 from building_env.baselines.distributed import DistributedMPC
 from building_env.baselines.loading import POLICY_NAMES, load_policy
 from building_env.baselines.optimum import optimum
 from building_env.baselines.simple import PIController, RandomPolicy, Thermostat
+
+if TYPE_CHECKING:
+    from building_env.baselines.training.export import export_policy
+    from building_env.baselines.training.run import train
 
 __all__ = [
     "POLICY_NAMES",
@@ -13,6 +21,17 @@ __all__ = [
     "PIController",
     "RandomPolicy",
     "Thermostat",
+    "export_policy",
     "load_policy",
     "optimum",
+    "record_dataset",
+    "train",
 ]
+
+_NEEDING_TORCH = {"export_policy": "training.export", "train": "training.run"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _NEEDING_TORCH:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_NEEDING_TORCH[name]}"), name)

@@ -1,21 +1,21 @@
-"""A few levels for each room, with a true "off" under every control mode."""
+"""A few levels for each room, with an "off" under every control mode."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium.spaces import Discrete, MultiDiscrete
 from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import ArrayLike
 
-from building_env.arrays import Ints, Singles
-from building_env.wrappers.layers import AnyEnv, finite_numbers, measured_temperature, task_with_own_actions
+from building_env.actuator import Actuator
+from building_env.arrays import Floats, Ints, Singles
+from building_env.wrappers.layers import AnyEnv, finite_numbers, task_with_own_actions
+from building_env.wrappers.translation import TranslatedActions, Translator
 
 MAX_COMBINATIONS = 2**16  # a Q-network has an output for each
 
 
-class DiscreteActions(gymnasium.ActionWrapper[Any, ArrayLike, Singles], RecordConstructorArgs):
+class DiscreteActions(TranslatedActions, RecordConstructorArgs):
     """Each room takes one of `levels`: −1 is full cooling, 0 is off and 1 is full heating, so (0, 1) is on/off.
 
     The action is one number for the whole building, as DQN needs: its digits in base `len(levels)` belong to the
@@ -25,30 +25,30 @@ class DiscreteActions(gymnasium.ActionWrapper[Any, ArrayLike, Singles], RecordCo
     """
 
     def __init__(self, env: AnyEnv, levels: Sequence[float] = (-1, 0, 1), per_room: bool = False) -> None:
-        self._actuator = task_with_own_actions(env).actuator
-        self._levels = finite_numbers("levels", levels)
-        if self._levels.ndim != 1 or not 2 <= len(set(self._levels)) == len(levels) or abs(self._levels).max() > 1:
+        actuator, shares = task_with_own_actions(env).actuator, finite_numbers("levels", levels)
+        if shares.ndim != 1 or not 2 <= len(set(shares)) == len(shares) or abs(shares).max() > 1:
             raise ValueError(f"levels must be two or more different numbers from −1 to 1, not {levels!r}.")
         if not isinstance(per_room, bool | np.bool_):
             raise ValueError(f"per_room must be True or False, not {per_room!r}.")
-        RecordConstructorArgs.__init__(self, levels=self._levels.tolist(), per_room=bool(per_room))
-        super().__init__(env)
-        self._per_room, equipped = per_room, int(self._actuator.equipped.sum())
+        RecordConstructorArgs.__init__(self, levels=shares.tolist(), per_room=bool(per_room))
+        super().__init__(env, _Switches(actuator, shares, per_room))
+
+
+class _Switches(Translator):
+    def __init__(self, actuator: Actuator, levels: Floats, per_room: bool) -> None:
+        self._actuator, self._levels, self._per_room = actuator, levels, per_room
+        equipped = int(actuator.equipped.sum())
         self._choices: int = len(levels) if per_room else len(levels) ** equipped
-        if per_room:
-            self.action_space = MultiDiscrete(np.full(len(self._actuator.equipped), self._choices))
-        elif self._choices <= MAX_COMBINATIONS:
-            self.action_space = Discrete(self._choices)  # type: ignore[assignment]
-        else:
+        if self._choices > MAX_COMBINATIONS:
             raise ValueError(
                 f"{len(levels)} levels in {equipped} rooms give more than {MAX_COMBINATIONS:,} combinations. "
                 "Use fewer levels, or per_room=True with a trainer that takes MultiDiscrete, such as PPO."
             )
+        self.space = MultiDiscrete([self._choices] * len(actuator.equipped)) if per_room else Discrete(self._choices)
 
-    def action(self, action: ArrayLike) -> Singles:
+    def translate(self, action: ArrayLike, temperature: Floats) -> Singles:
         actuator, level = self._actuator, self._levels[self._indices(action)]
-        idle = actuator.centre if actuator.control == "power" else measured_temperature(self.env)
-        idle = idle.clip(actuator.low, actuator.high)
+        idle = actuator.centre if actuator.control == "power" else temperature.clip(actuator.low, actuator.high)
         full = np.where(level > 0, actuator.high, actuator.low)
         return actuator.action(idle + abs(level) * (full - idle), 1.0 * (level != 0))
 

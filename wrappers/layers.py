@@ -31,13 +31,6 @@ def task_with_own_actions(env: Any) -> Task:
     return task
 
 
-def measured_temperature(env: AnyEnv) -> Floats:
-    """What the rooms' sensors read now: the observation's values, noise included."""
-    core = core_of(env)
-    layout = core.task.layout
-    return layout.physical(core.batch.observe())[layout.slices["temperature"]]
-
-
 def step_values(info: dict[str, Any]) -> dict[str, Any]:
     """A step's `info`, with the entries that a task leaves out where they follow from the others."""
     return {

@@ -14,7 +14,7 @@ from building_env.errors import unknown_name
 from building_env.wrappers.layers import AnyEnv, core_of, finite_numbers, task_with_own_actions
 
 
-class PhysicalObservations(gymnasium.ObservationWrapper[dict[str, Floats], Any, Singles], RecordConstructorArgs):
+class PhysicalObservations(gymnasium.ObservationWrapper[Any, Any, Singles], RecordConstructorArgs):
     """A dict of arrays, each with one value or one for each room. `units` gives each name's unit."""
 
     def __init__(self, env: AnyEnv) -> None:
@@ -29,11 +29,11 @@ class PhysicalObservations(gymnasium.ObservationWrapper[dict[str, Floats], Any, 
         low, high = self.observation(space.low), self.observation(space.high)
         self.observation_space = Dict([(name, Box(low[name], high[name], dtype=np.float64)) for name in low])
 
-    def observation(self, observation: Singles) -> dict[str, Floats]:
+    def observation(self, observation: ArrayLike) -> dict[str, Floats]:
         return self._layout.decode(observation)
 
 
-class PhysicalActions(gymnasium.ActionWrapper[Any, Mapping[str, ArrayLike], Singles], RecordConstructorArgs):
+class PhysicalActions(gymnasium.ActionWrapper[Any, Any, Singles], RecordConstructorArgs):
     """A dict of arrays with a value for each room, clipped to what its equipment can do.
 
     It holds `power` (W, negative to cool) under `control="power"`, and otherwise `supply_temperature` (°C). Under

@@ -87,18 +87,20 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def _add_figures(self, values: dict[str, Any]) -> None:
         hours, bought = self._task.clock.step_hours, values["electricity_kwh"].sum()
+        counted_rooms = max(self._task.network.comfort_counts.sum(), 1)
         terms = {
             "reward": values["reward"],
             "cost": values["tracking_cost"] + values["energy_cost"],
             "tracking_cost": values["tracking_cost"],
             "energy_cost": values["energy_cost"],
-            "discomfort_kelvin_hours": values["discomfort"] * hours,
+            "discomfort_kh": values["discomfort"] * hours / counted_rooms,
             "heating_kwh": np.maximum(values["heat_kwh"], 0),
             "cooling_kwh": np.maximum(-values["heat_kwh"], 0),
-            "electricity_kwh": bought,
+            "energy_kwh": bought,
         }
-        if "price" in values:
-            terms["bill"] = values["price"] * bought
+        for name, per_kwh in (("money", "price"), ("carbon_kg", "carbon_intensity")):
+            if per_kwh in values:
+                terms[name] = values[per_kwh] * bought
         peak = max(self._figures.get("peak_kw", 0.0), float(bought / hours))
         self._figures = {name: self._figures.get(name, 0.0) + float(np.sum(term)) for name, term in terms.items()}
         self._figures["peak_kw"] = peak

@@ -1,0 +1,25 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from building_env.leaderboard import evaluate
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_hand_written_controller_costs_less_than_twice_the_optimum(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    assert 0 < evaluate("own_controller:HeatingCurve", episodes=3, split="train").regret < 1
+
+
+def test_the_code_on_the_wrappers_page_runs(tmp_path, monkeypatch):
+    pytest.importorskip("minari")
+    pytest.importorskip("stable_baselines3")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
+    page = (ROOT / "docs/wrappers.md").read_text(encoding="utf-8")
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    exec(re.sub(r"episodes=\d+", "episodes=1", re.sub(r"\.learn\([\d_]+\)", ".learn(1)", code)), {})
+    assert (tmp_path / "logs/run-001/episodes.csv").is_file()
+    assert (tmp_path / "minari/sixroom/cmpc-v0").is_dir()

@@ -1,0 +1,67 @@
+"""Actions of another kind, turned into the task's own with the help of the rooms' sensors."""
+
+from copy import deepcopy
+from typing import Any, SupportsFloat
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike
+
+from building_env.arrays import Floats, Singles
+from building_env.observation import Layout
+from building_env.wrappers.layers import AnyEnv, core_of
+
+
+class Translator:
+    space: gymnasium.Space[Any]
+
+    def restart(self) -> None:
+        """Forget the last episode."""
+
+    def translate(self, action: ArrayLike, temperature: Floats) -> Singles:
+        raise NotImplementedError
+
+
+class TranslatedPolicy:
+    """A model that was trained on translated actions, as a policy for the plain task. It plays one building."""
+
+    def __init__(self, model: Any, translator: Translator, layout: Layout) -> None:
+        if not callable(getattr(model, "predict", None)):
+            raise ValueError(f"Expected a model with a predict method, not {type(model).__name__}.")
+        self._model, self._translator, self._layout = model, deepcopy(translator), layout
+        self._translator.restart()
+
+    def predict(
+        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Singles, Any]:
+        if np.ndim(observation) != 1:
+            raise ValueError(f"This policy takes one observation at a time, not shape {np.shape(observation)}.")
+        temperature = _temperature(self._layout, observation)
+        if np.any(episode_start):
+            self._translator.restart()
+        action, state = self._model.predict(observation, state, episode_start, deterministic=deterministic)
+        return self._translator.translate(action, temperature), state
+
+
+class TranslatedActions(gymnasium.Wrapper[Any, ArrayLike, Any, Any]):
+    def __init__(self, env: AnyEnv, translator: Translator) -> None:
+        super().__init__(env)
+        self._translator, self.action_space = translator, translator.space
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        start = self.env.reset(seed=seed, options=options)
+        self._translator.restart()
+        return start
+
+    def step(self, action: ArrayLike) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        # Asking the core gives the same readings, noise included, whatever other wrappers do to the observation.
+        core = core_of(self.env)
+        return self.env.step(self._translator.translate(action, _temperature(core.task.layout, core.batch.observe())))
+
+    def task_policy(self, model: Any) -> TranslatedPolicy:
+        """The model with this wrapper's translation built in, for `evaluate`. It gets the task's own observations."""
+        return TranslatedPolicy(model, self._translator, core_of(self.env).task.layout)
+
+
+def _temperature(layout: Layout, observation: ArrayLike) -> Floats:
+    return layout.physical(observation)[layout.slices["temperature"]]
