@@ -7,7 +7,7 @@ from building_env.arrays import Floats
 from building_env.baselines import optimum
 from building_env.env import BuildingEnv
 from building_env.leaderboard.adapters import Actor
-from building_env.leaderboard.contestant import Contestant, PolicyError
+from building_env.leaderboard.contestant import Contestant
 from building_env.leaderboard.playing import play
 from building_env.task import Task
 from building_env.tasks import make_task
@@ -105,7 +105,7 @@ def task_for(policy: str, control: str | None = None) -> Task:
         message = f"{policy} fits no control mode. " + " ".join(f'"{mode}": {cause}' for mode, cause in causes.items())
     else:
         message = next(iter(causes.values()))
-    raise PolicyError(message) from next(iter(failures.values()))
+    raise ValueError(message) from next(iter(failures.values()))
 
 
 def fixed_airflow_optimum() -> float:

@@ -164,7 +164,7 @@ def test_the_closed_form_law_is_the_unconstrained_minimum_clipped(settings):
 
 
 def test_the_multipliers_converge_to_the_price_of_heat_from_a_neighbour():
-    # By the envelope theorem: the warming of the copy's holder, times what a kelvin costs there, its own prices included.
+    # By the envelope theorem: how much a copy warms its holder, times what a kelvin costs there, prices included.
     task = steady_day()
     env = BuildingEnv(task)
     policy = DistributedMPC(task, **{**PLAIN, **CONVERGED, "horizon": 1})
