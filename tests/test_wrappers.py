@@ -12,9 +12,11 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import building_env
 from building_env.actuator import CONTROLS
+from building_env.baselines import load_policy
 from building_env.building import Building
 from building_env.leaderboard import evaluate
 from building_env.wrappers import (
+    Correction,
     CustomReward,
     DiscreteActions,
     PhysicalActions,
@@ -48,6 +50,7 @@ WRAPPERS = {
     "discrete": DiscreteActions,
     "on/off": partial(DiscreteActions, levels=(0, 1), per_room=True),
     "setpoints": SetpointActions,
+    "correction": lambda env: Correction(env, load_policy("pi", env)),
     "reward": partial(CustomReward, function=bought),
     "csv": partial(RecordCSV, folder="logs"),
 }
@@ -103,7 +106,14 @@ def test_the_order_of_a_stack_does_not_matter(action_wrapper, control):
     assert data_equivalence(*results, exact=True)
 
 
-@pytest.mark.parametrize("name", WRAPPERS)
+def test_a_correction_stacks_with_the_wrappers_that_leave_actions_and_observations_alone():
+    env = RecordCSV(WRAPPERS["correction"](WRAPPERS["reward"](make("cottage"))), "logs")
+    env.reset(seed=0)
+    _, reward, _, _, info = env.step(np.ones(3))
+    assert reward == -abs(info["heat_kwh"]).sum() < 0
+
+
+@pytest.mark.parametrize("name", [name for name in WRAPPERS if name != "correction"])
 def test_other_kinds_of_environment_are_refused(name):
     for env in (gym.make("CartPole-v1"), gym.make_vec("SixRoom-v0", 2), building_env.parallel_env(), "SixRoom-v0"):
         with pytest.raises(ValueError, match="one building"):
@@ -120,8 +130,9 @@ def test_a_step_before_reset_says_so(name):
 @pytest.mark.parametrize("name", ["observations", *ACTION_WRAPPERS])
 def test_scaled_and_physical_values_cannot_be_mixed_up(name):
     inner = gym.wrappers.NormalizeObservation if name == "observations" else SetpointActions
-    with pytest.raises(ValueError, match="has changed them"):
-        WRAPPERS[name](inner(make("cottage")))
+    for wrap in (inner, WRAPPERS["correction"]):
+        with pytest.raises(ValueError, match="has changed them"):
+            WRAPPERS[name](wrap(make("cottage")))
 
 
 def test_physical_observations_agree_with_info():

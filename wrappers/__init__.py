@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from building_env.errors import require
+from building_env.wrappers.correction import Correction
 from building_env.wrappers.discrete import DiscreteActions
 from building_env.wrappers.physical import PhysicalActions, PhysicalObservations
 from building_env.wrappers.recording import RecordCSV
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from building_env.wrappers.sb3 import make_sb3_multi_agent_env, make_sb3_vec_env
 
 __all__ = [
+    "Correction",
     "CustomReward",
     "DiscreteActions",
     "PhysicalActions",

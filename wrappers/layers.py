@@ -26,7 +26,8 @@ def core_of(env: Any) -> BuildingEnv:
 def task_with_own_actions(env: Any) -> Task:
     """The task, for a wrapper that produces its actions."""
     task = core_of(env).task
-    if env.action_space != task.action_space():
+    # A correction has the space of the task's actions, but another meaning.
+    if env.action_space != task.action_space() or env.has_wrapper_attr("correction_scale"):
         raise ValueError(f"This wrapper needs the task's own actions, but a wrapper inside {env} has changed them.")
     return task
 
