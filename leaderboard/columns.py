@@ -18,7 +18,7 @@ HEADINGS = {
     "seeds": "Training seeds",
     "energy_kwh": "Energy (kWh)",
     "money": "Money",
-    "carbon_kg": "CO₂ (kg)",
+    "carbon_kg": "Carbon (kg)",
     "discomfort_kh": "Discomfort (K·h a room)",
     "peak_kw": "Peak (kW)",
     "tracking_error": "Tracking error (K)",

@@ -59,7 +59,8 @@ class Entry(Label):
 
 def _explained(error: ValidationError) -> str:
     first = error.errors()[0]
-    return f"{'.'.join(str(part)[:50] for part in first['loc']) or 'content'}: {first['msg']}"
+    where = ".".join(repr(part).strip("'")[:50] for part in first["loc"])  # repr spells out control characters
+    return f"{where or 'content'}: {first['msg']}"
 
 
 def make_label(name: str, notes: str, method: str | None, training_seed: int | None) -> Label:
@@ -107,7 +108,7 @@ def save_entry(
     entry = make_entry(result, make_label(name or result.policy.source[:200], notes, method, training_seed), file)
     content = entry.to_json()
     episodes = ",\n".join(f"    {json.dumps(each)}" for each in content.pop("episodes"))
-    fields = "".join(f'  "{key}": {json.dumps(value, ensure_ascii=False)},\n' for key, value in content.items())
+    fields = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in content.items())
     write_atomically(file, f'{{\n{fields}  "episodes": [\n{episodes}\n  ]\n}}\n'.encode())
     return entry
 

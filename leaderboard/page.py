@@ -11,7 +11,7 @@ from building_env.leaderboard.plots import trade_off_svg
 from building_env.leaderboard.ranking import Board, Section
 
 _MOST_POINTS = 12
-_FAR_OFF = 3  # times the median cost, past which a point would squeeze the others into a corner
+_FAR_OFF = 2  # times the median cost, past which a point would squeeze the others into a corner
 _INTRODUCTION = (
     "Regret is a policy's total cost over the optimum's, minus one. The optimum knows the building and the future, "
     "so no policy can reach below zero. Select a heading to sort by it. To check an entry, run "

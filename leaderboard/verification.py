@@ -105,10 +105,12 @@ def _differences(
         yield f"{where}, {name:.50}: the entry says {said!s:.500}, but it is {true!s:.500}."
 
 
-def _inside(folder: Path, name: str | Path) -> Path:
+def _inside(folder: Path, name: str) -> Path:
     """Links are followed first, so that none leads out."""
+    if not name.isprintable():
+        raise ValueError(f"The entry names {name!r}, which is no plain file name.")
     if not Path(os.path.realpath(folder / name)).is_relative_to(folder):
-        raise ValueError(f"The entry names {str(name)!r}, which lies outside its folder.")
+        raise ValueError(f"The entry names {name!r}, which lies outside its folder.")
     return folder / name
 
 
@@ -120,8 +122,8 @@ def _policy_source(entry: Entry, folder: Path, allow_code: bool) -> str | Path:
             'Evaluate the policy as an ONNX file or as "module:factory".'
         )
     if kind_of(source) == "onnx":
-        _inside(folder, _inside(folder, source).with_suffix(".json"))
-        return folder / source
+        _inside(folder, str(Path(source).with_suffix(".json")))
+        return _inside(folder, source)
     if kind_of(source) == "code":
         if not allow_code:
             raise ValueError(f"The entry's policy is the code {source!r}. Read it, and to run it give --allow-code.")

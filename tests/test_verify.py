@@ -1,0 +1,234 @@
+"""Entries: writing, reading and checking them."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import onnx
+import pytest
+
+import building_env
+from building_env.cli import main
+from building_env.leaderboard import evaluate, read_entry, save_entry, verify
+
+
+def write_network(path, bias=0.1):
+    size = building_env.make_task("SixRoom-v0").layout.size
+    weights = {"w": np.zeros((size, 6), np.float32), "b": np.full(6, bias, np.float32)}
+    graph = onnx.helper.make_graph(
+        [onnx.helper.make_node("Gemm", ["x", "w", "b"], ["y"])],
+        "policy",
+        [onnx.helper.make_tensor_value_info("x", onnx.TensorProto.FLOAT, ["n", size])],
+        [onnx.helper.make_tensor_value_info("y", onnx.TensorProto.FLOAT, ["n", 6])],
+        [onnx.numpy_helper.from_array(values, name) for name, values in weights.items()],
+    )
+    path.parent.mkdir(exist_ok=True)
+    onnx.save(onnx.helper.make_model(graph, ir_version=8, opset_imports=[onnx.helper.make_opsetid("", 17)]), path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def result():
+    return evaluate("pi", episodes=3, settings={"gain": 0.5})
+
+
+@pytest.fixture
+def entry(result, tmp_path):
+    save_entry(result, tmp_path / "entries" / "entry.json", name="Zoë's PI")
+    return tmp_path / "entries" / "entry.json"
+
+
+@pytest.fixture
+def exit_code(monkeypatch):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["building-env", "verify", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code
+
+    return run
+
+
+def edit(file, *keys, to):
+    content = part = json.loads(file.read_text(encoding="utf-8"))
+    for key in keys[:-1]:
+        part = part[key]
+    part[keys[-1]] = to(part[keys[-1]]) if callable(to) else to
+    file.write_text(json.dumps(content))
+
+
+def test_exit_codes(entry, exit_code, capsys):
+    edit(entry, "episodes", 0, "decision_ms", to=99.0)
+    assert exit_code(entry) == 0
+    edit(entry, "episodes", 1, "cost", to=1.0)
+    assert exit_code(entry) == 1
+    assert "episode 1, cost: the entry says 1, but" in capsys.readouterr().out
+    assert exit_code(entry.with_name("absent.json")) == 2
+
+
+FIGURES = ("cost", "optimum", "energy_kwh", "discomfort_kh", "peak_kw", "tracking_error", "actuator_travel")
+
+
+@pytest.mark.parametrize("figure", FIGURES)
+@pytest.mark.parametrize(("factor", "agrees"), [(1.0005, True), (1.002, False)])
+def test_tolerance_on_an_entry_that_is_consistent_in_itself(entry, figure, factor, agrees):
+    change = getattr(read_entry(entry).episodes[0], figure) * (factor - 1)
+    edit(entry, "episodes", 0, figure, to=lambda value: value + change)
+    edit(entry, "summary", figure, to=lambda value: value + change / 3)
+    summary = read_entry(entry).summary
+    edit(entry, "summary", "regret", to=summary["cost"] / summary["optimum"] - 1)
+    assert verify(entry, 1).agrees == agrees
+
+
+@pytest.mark.parametrize(
+    ("keys", "value"),
+    [
+        (("summary", "regret"), lambda value: value * 0.9999),
+        (("summary", "money"), 0.0),
+        (("episodes",), lambda episodes: episodes[:2]),
+        (("episodes",), lambda episodes: episodes[::-1]),
+        (("episodes", 0, "failed_solves"), 1),
+        (("episodes", 0, "unseen"), True),
+        (("fingerprint", 0), lambda value: value * 1.001),
+        (("task",), "SixRoomPaper-v0"),
+        (("options",), {"energy_weight": 0.001}),
+        (("policy", "source"), "thermostat"),
+        (("policy", "local"), False),
+        (("policy", "sha256"), "0" * 64),
+        (("policy", "settings", "gain"), 0.6),
+    ],
+)
+def test_any_edit_is_a_difference(entry, keys, value):
+    edit(entry, *keys, to=value)
+    if value == "thermostat":
+        edit(entry, "policy", "arguments", to={})
+    assert not verify(entry, 1).agrees
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda text: "", "not valid JSON"),
+        (lambda text: text[:500], "not valid JSON"),
+        (lambda text: "[" * 100_000, "not valid JSON"),
+        (lambda text: "[]", "not a leaderboard entry"),
+        (lambda text: text + " " * 5_000_000, "too large"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "format_version is 2"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": true'), "format_version"),
+        (lambda text: text.replace('"notes": ""', '"notes": "", "notes": ""'), "given twice"),
+        (lambda text: text.replace('"notes": ""', '"notes": "\\ud800"'), "notes"),
+        (lambda text: text.replace('"seed": 1,', '"seed": 1, "money": NaN,'), "episodes.1.money"),
+        (lambda text: text.replace('"gain": 0.5', '"gain": NaN'), "JSON"),
+        (lambda text: text.replace('"notes"', '"\\u001b"'), r"\\x1b"),
+        (lambda text: text.replace('"source": "pi"', '"source": "\\u001b.onnx"'), "no plain file name"),
+        (lambda text: text.replace('"gain"', '"env"'), "could not be made"),
+    ],
+)
+def test_unreadable_entry(entry, spoil, message):
+    entry.write_text(spoil(entry.read_text(encoding="utf-8")), encoding="utf-8")
+    with pytest.raises(ValueError, match=message):
+        verify(entry)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1251"])
+def test_entry_saved_again_on_windows(entry, encoding):
+    original = read_entry(entry)
+    entry.write_text(entry.read_text(encoding="utf-8"), encoding=encoding, newline="\r\n")
+    assert read_entry(entry) == original
+
+
+def test_failed_write_leaves_the_old_entry(entry, result, monkeypatch):
+    def half_then_full_disk(self, content):
+        with self.open("wb") as stream:
+            stream.write(content[:100])
+        raise OSError("disk full")
+
+    monkeypatch.setattr(Path, "write_bytes", half_then_full_disk)
+    with pytest.raises(OSError, match="disk full"):
+        save_entry(result, entry, name="new")
+    assert read_entry(entry).name == "Zoë's PI"
+    assert list(entry.parent.iterdir()) == [entry]
+
+
+def test_folder_holds_all_that_its_entries_need(tmp_path):
+    building = Path(building_env.__file__).parent / "buildings" / "six_room.toml"
+    for name, bias in (("first", 0.1), ("second", 0.2)):
+        network = write_network(tmp_path / "policy.onnx", bias)
+        save_entry(evaluate(network, episodes=1, building=building), tmp_path / "out" / f"{name}.json")
+    moved = (tmp_path / "out").rename(tmp_path / "moved")
+    network.unlink()
+    assert verify(moved / "first.json").agrees
+    assert verify(moved / "second.json").agrees
+    write_network(moved / "policy.onnx", 0.1000001)
+    assert "sha256" in verify(moved / "first.json").differences[0]
+
+
+def test_manifest_goes_with_its_policy_and_is_never_overwritten(tmp_path):
+    network = write_network(tmp_path / "policy.onnx")
+    network.with_suffix(".json").write_text('{"format": 1, "control": "temperature"}')
+    result = evaluate(network, episodes=1)
+    with pytest.raises(ValueError, match="another name"):
+        save_entry(result, tmp_path / "policy.json")
+    save_entry(result, tmp_path / "out" / "policy.json")
+    assert verify(tmp_path / "out" / "policy.json").agrees
+
+
+@pytest.mark.parametrize("how", ["relative", "absolute", "link", "linked manifest", "building", "weather", "price"])
+def test_no_file_outside_the_folder_is_opened(entry, how):
+    outside = write_network(entry.parents[1] / "policy.onnx")
+    if how in ("building", "weather", "price"):
+        edit(entry, "options", to={how: str(outside)})
+    else:
+        edit(entry, "policy", "source", to={"relative": "../policy.onnx", "absolute": str(outside)}.get(how, "a.onnx"))
+        entry.with_name("a.onnx" if how == "link" else "a.json").symlink_to(outside)
+    with pytest.raises(ValueError, match="outside its folder"):
+        verify(entry)
+
+
+def test_code_runs_only_when_allowed(entry, exit_code, monkeypatch):
+    monkeypatch.setattr(sys, "path", [str(entry.parent), *sys.path])
+    entry.with_name("marks.py").write_text(
+        "import pathlib\nfrom building_env.baselines import PIController as make\n"
+        "pathlib.Path(__file__).with_name('imported').touch()\n"
+    )
+    edit(entry, "policy", "source", to="marks:make")  # while its kind still says built-in
+    assert exit_code(entry) == 2
+    assert not entry.with_name("imported").exists()
+    save_entry(evaluate("marks:make", episodes=1), entry)
+    assert exit_code(entry, "--allow-code") == 0
+
+
+def test_python_object_cannot_be_verified(entry):
+    save_entry(evaluate(lambda _: np.zeros(6), episodes=1), entry)
+    with pytest.raises(ValueError, match="Python object"):
+        verify(entry)
+
+
+BY_HEART = """
+import gymnasium
+from building_env.baselines import PIController, optimum
+
+env = gymnasium.make("SixRoom-v0", split="test")
+PLANS = {env.reset(seed=seed)[0].tobytes(): optimum(env).actions for seed in range(5)}
+
+class Policy:
+    def __init__(self, env):
+        self.plan, self.otherwise = None, PIController(env)
+
+    def predict(self, observation):
+        self.plan = self.plan or iter(PLANS.get(observation.tobytes(), ()))
+        return next(self.plan, self.otherwise.predict(observation)[0])
+"""
+
+
+def test_fresh_episodes_expose_a_policy_that_knows_the_test_by_heart(entry, monkeypatch):
+    monkeypatch.setattr("secrets.randbits", lambda bits: 1)
+    honest = verify(entry, fresh=True)
+    assert honest.agrees
+    assert min(each.seed for each in honest.fresh.episodes) > 10_000
+    monkeypatch.syspath_prepend(entry.parent)
+    entry.with_name("by_heart.py").write_text(BY_HEART)
+    assert abs(save_entry(evaluate("by_heart:Policy", episodes=5), entry).summary["regret"]) < 1e-4
+    (difference,) = verify(entry, fresh=True, allow_code=True).differences
+    assert "by heart" in difference
