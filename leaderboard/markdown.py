@@ -4,6 +4,7 @@ import html
 import re
 
 from building_env.leaderboard.columns import WORDS, Cell, cells, headings, printable
+from building_env.leaderboard.entry import SHIPPED
 from building_env.leaderboard.ranking import Board, Section, read_board
 from building_env.tasks import make_task
 
@@ -22,7 +23,7 @@ def _table(section: Section) -> str:
 
 def scores_table(task_id: str) -> str:
     """The Markdown table of one task's shipped entries, with a line under it that says what was measured."""
-    sections = read_board(task_ids=[make_task(task_id).id]).sections
+    sections = read_board(SHIPPED, [make_task(task_id).id]).sections
     if not sections:
         raise ValueError(f"No shipped entry fits {task_id}. Run: building-env leaderboard --rebuild")
     return _table(sections[0])

@@ -10,7 +10,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from building_env.cli import app
-from building_env.leaderboard import evaluate, save_entry, verify
+from building_env.leaderboard import evaluate, save_entry, scores_table, verify
 from building_env.leaderboard.figures import MEANS, Episode
 from building_env.leaderboard.markdown import board_markdown
 from building_env.leaderboard.ranking import read_board
@@ -133,3 +133,13 @@ def test_rebuild_writes_entries_that_verify(tmp_path):
     (file,) = (tmp_path / "SixRoomPaper-v0").iterdir()
     assert verify(file).agrees
     assert "a reference, not a bound" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_own_entries_meet_the_shipped_mpc(add, tmp_path, monkeypatch):
+    add("shipped/cmpc", 0.2, "cmpc", name="cmpc")
+    add("own/mine", 0.1, name="mine")
+    for module in ("ranking", "markdown"):
+        monkeypatch.setattr(f"building_env.leaderboard.{module}.SHIPPED", tmp_path / "shipped")
+    assert [(row.name, row.verdict) for row in read_board(tmp_path / "own").sections[0].rows] == [("mine", "better")]
+    assert [row.name for row in read_board(tmp_path / "own", baselines=True).sections[0].rows] == ["mine", "cmpc"]
+    assert "| 1 | cmpc | 20.00 % |" in scores_table("SixRoom-v0")

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import onnx
 import pytest
+from typer.testing import CliRunner
 
 import building_env
-from building_env.cli import main
+from building_env.cli import app, main
 from building_env.leaderboard import evaluate, read_entry, save_entry, verify
 
 
@@ -232,3 +233,15 @@ def test_fresh_episodes_expose_a_policy_that_knows_the_test_by_heart(entry, monk
     assert abs(save_entry(evaluate("by_heart:Policy", episodes=5), entry).summary["regret"]) < 1e-4
     (difference,) = verify(entry, fresh=True, allow_code=True).differences
     assert "by heart" in difference
+
+
+def test_rebuild_makes_one_row_of_a_shipped_policys_seeds(tmp_path, monkeypatch):
+    monkeypatch.setattr("building_env.baselines.loading.SHIPPED", tmp_path)
+    for seed in (0, 1):
+        network = write_network(tmp_path / "SixRoom-v0" / f"ppo-seed{seed}.onnx", 0.1 * seed)
+        network.with_suffix(".json").write_text('{"format": 1, "control": "temperature"}')
+    folder, chosen = tmp_path / "entries", ["--task", "SixRoomPaper-v0", "--policy", "ppo"]
+    arguments = ["leaderboard", str(folder), "--rebuild", *chosen, "--out", str(tmp_path / "page.html"), "--json"]
+    (row,) = json.loads(CliRunner().invoke(app, arguments).stdout)["tasks"]["SixRoomPaper-v0"]
+    assert row["regret_interval"][0] < row["regret"] < row["regret_interval"][1]
+    assert [verify(file).agrees for file in folder.rglob("*.*")] == [True, True]
