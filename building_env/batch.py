@@ -40,7 +40,7 @@ class Batch:
         self.finished = 0
         example = task.generator.draw(task.setting, self.keys[:1])
         tabulator = Tabulator(task, example)
-        self.tables, self._rows = tabulator.tables(), tabulator.rows
+        self.tables, self.rows = tabulator.tables(), tabulator.rows
         self._knots = {name: (signal.values.shape[1], signal.knot_of_step) for name, signal in example.items()}
         self.room_fields = room_fields(task)
         shown = {"outdoor_temperature": "outdoor", "price": "price", "carbon_intensity": "carbon"}
@@ -94,8 +94,8 @@ class Batch:
             some, their_keys = episodes[first : first + at_once], keys[first : first + at_once]
             columns = slice(some[0], some[-1] + 1) if some[-1] - some[0] == len(some) - 1 else some
             for name, (values, _) in self.task.generator.draw(self.task.setting, their_keys).items():
-                memory.tape[self._rows[name], columns] = values.reshape(-1, values.shape[2])
-            memory.temperature[:, columns] = memory.tape[self._rows["start"], columns]
+                memory.tape[self.rows[name], columns] = values.reshape(-1, values.shape[2])
+            memory.temperature[:, columns] = memory.tape[self.rows["start"], columns]
             memory.heat[:, columns] = 0
             memory.noise_key[columns] = Draws(their_keys).integers("noise", 2**32)
         self.keys[episodes], self.started[episodes], memory.step[episodes] = keys, True, 0
@@ -123,10 +123,10 @@ class Batch:
 
     def signal(self, name: str, episode: int) -> Floats | None:
         """One episode's true values, step by channel, if the task has that signal. Not for policies."""
-        if name not in self._rows:
+        if name not in self.rows:
             return None
         channels, knot_of_step = self._knots[name]
-        knots = self.memory.tape[self._rows[name], episode].reshape(knot_of_step.max() + 1, channels)
+        knots = self.memory.tape[self.rows[name], episode].reshape(knot_of_step.max() + 1, channels)
         return knots[knot_of_step[: self.task.clock.steps]].astype(np.float64)
 
     def not_running(self) -> NotRunningError:

@@ -130,7 +130,7 @@ def _warm_up(setting: Setting, outdoor: Floats, sun: Floats) -> Floats:
 
 def price_signals(prices: Prices, clock: Clock, day: Ints) -> Signals:
     """Hourly prices and carbon for episodes that start on these days of the year. A series wraps round at its end."""
-    first_hour = np.zeros(1, np.int64) if prices.weekly else 24 * ((day - prices.first_day) % 365)
+    first_hour = np.zeros(1, np.int64) if prices.weekly else 24 * np.where(day < prices.first_day, day + 365, day) - 24 * prices.first_day
     hours = np.arange(clock.hour[-1] + 1)[:, None, None] + first_hour
     series = {"price": prices.hourly_price, "carbon": prices.hourly_carbon}
     return {
