@@ -3,12 +3,13 @@
 import os
 import re
 import tomllib
+from collections import Counter
 from typing import Any, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from building_env.building import FORMAT_VERSION, Building, Part, PartError, key_path, printable
+from building_env.building import FORMAT_VERSION, MAX_PARTS, MAX_ROOMS, Building, Part, PartError, key_path, printable
 from building_env.errors import unknown_name
 from building_env.network import Network
 from building_env.text import read_text
@@ -76,6 +77,9 @@ def read_building(path: str | os.PathLike[str]) -> Building:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    for table, count in Counter(re.findall(r"(?m)^[ \t]*+\[\[(\w{1,20})\]\]", text.lower())).items():
+        if count > (limit := MAX_ROOMS if table == "rooms" else MAX_PARTS):  # said now, as parsing them is slow
+            raise ValueError(f"{table}: must hold at most {limit:,}, but holds {count:,}.")
     if endless := _ENDLESS_KEY.search(text):  # the parser's work grows with the square of a key's parts
         line_number = text.count("\n", 0, endless.end()) + 1
         raise ValueError(f"line {line_number}: the key is nested too deeply.")

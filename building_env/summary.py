@@ -11,6 +11,7 @@ from building_env.arrays import Floats
 from building_env.building import AIR_HEAT_CAPACITY, Building
 from building_env.network import Network
 
+NEGLIGIBLE = 1e-9  # W/K; a smaller conductance counts as none
 DESIGN_SUN = 500.0  # W/m² on every window and surface at once
 
 
@@ -20,7 +21,8 @@ def summarise(building: Building, cold: float, hot: float) -> dict[str, Any]:
         if not -100 <= value <= 100:
             raise ValueError(f"The {name} design temperature must lie between -100 and 100 °C, not {value}.")
     network = Network(building)
-    matrix, to_outdoors = network.loss_matrix(), network.conductance[: network.nodes]
+    paths = np.where(network.conductance < NEGLIGIBLE, 0.0, network.conductance)
+    matrix, to_outdoors = network.loss_matrix(paths), paths[: network.nodes]
     matrix.eliminate_zeros()
     _, group = connected_components(matrix, directed=False)
     equipped = np.array([room.equipment is not None for room in building.rooms] + [False] * len(building.masses))

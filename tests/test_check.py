@@ -56,6 +56,17 @@ def test_the_slow_time_constant_is_the_area_under_the_cooling_curve():
     )
 
 
+@pytest.mark.filterwarnings("error")
+def test_extreme_conductances_give_finite_figures():
+    rng = np.random.default_rng(0)
+    for values in rng.choice([0, 1e-320, 1e-200, 1e-9, 1, 1e12], (60, 5)).tolist():
+        rooms = [{"name": str(n), "capacity": 1e15, "outdoor_conductance": values[n]} for n in range(3)]
+        rooms[0]["equipment"] = {"heating": 1}
+        links = [{"between": (str(n), str(n + 1)), "conductance": values[3 + n]} for n in range(2)]
+        summary = summarise(Building(format_version=1, rooms=rooms, links=links), -10, 35)
+        assert json.loads(json.dumps(summary, allow_nan=False))["heat_loss"] == pytest.approx(sum(values[:3]))
+
+
 def test_the_largest_tower():
     summary = summarise(building := tower(10_000), -10, 35)
     assert summary["heat_loss"] == pytest.approx(Network(building).conductance[:10_000].sum())
@@ -64,7 +75,7 @@ def test_the_largest_tower():
 
 def test_a_building_as_text_and_json():
     assert "no sun or gains: large enough" in check(COTTAGE)
-    assert "too small in 1 of 2 rooms" in check(COTTAGE, "--cold", -44)
+    assert "too small in 1 of 2 rooms" in check(COTTAGE, "--cold", -42.5)  # 2505 of 2500 W, and 1198 of 1200
     assert json.loads(check(COTTAGE, "--json")) == {"kind": "building", **summarise(read_building(COTTAGE), -10, 35)}
     with pytest.raises(ValueError, match="design temperature"):
         check(COTTAGE, "--hot", "nan")
