@@ -42,7 +42,7 @@ _PI = {
 _MPC = {
     "horizon": [6, 10, 16, 24, 32, 48, 64, 96],
     "margin": [0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8],
-    "preheat": [0.5, 0.7, 0.85, 1, 1.2, 1.5, 2],
+    "preheat": [0.25, 0.35, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2],
     "drift": [0.003, 0.01, 0.03, 0.06, 0.1, 0.2, 0.4],
     "disturbance_hours": [0.25, 0.5, 1, 2, 4, 8, 24],
     "process_sigma": [0.01, 0.02, 0.05, 0.1, 0.2, 0.4],
@@ -100,7 +100,7 @@ def main() -> None:
             "pi": tune(task_id, "pi", targets | _PI, episodes, restarts=3),
         }
         if people:  # both MPCs solve one problem, and the distributed one is quicker about it
-            tuned["mpc"] = tune(task_id, "dmpc", _MPC, 12_000 // task.clock.steps, restarts=0)
+            tuned["mpc"] = tune(task_id, "dmpc", _MPC, 8000 // task.clock.steps + 1, restarts=0)
         TUNED.write_text(json.dumps(json.loads(TUNED.read_text()) | {task_id: tuned}, indent=2) + "\n")
 
 
