@@ -157,6 +157,8 @@ class CentralizedMPC(MPC):
         self._primal[row], self._dual[row] = self._primal[row, self._shift_primal], self._dual[row, self._shift_dual]
         solver.warm_start(x=self._primal[row], y=self._dual[row])
         result = solver.solve(raise_error=False)
+        if result.info.status == "interrupted":  # OSQP catches Ctrl-C itself
+            raise KeyboardInterrupt
         if result.info.status == "solved":
             self._primal[row], self._dual[row] = result.x, result.y
         else:

@@ -77,10 +77,16 @@ class DistributedMPC(MPC):
         extra_filter = end * lift_filter + (1 - end) * np.roll(lift_filter, 1, axis=1)
         options = [settings[name] for name in ("tolerance", "max_rounds", "relaxation")]
         self._rooms = kernel.Rooms(
-            *(np.ascontiguousarray(each) for each in (models.transition, models.response, models.end_share)),
-            *(air_filter, lift_filter, extra_filter, self.effort, self.half_band, stiffness),
-            damping=np.maximum(_LEAST_PULL - 2 * self.effort, 0.0)
-            * bool(self.task.cost.kwh_weight or not self.effort.all()),
+            transition=np.ascontiguousarray(models.transition),
+            response=np.ascontiguousarray(models.response),
+            end_share=models.end_share,
+            air_filter=air_filter,
+            lift_filter=lift_filter,
+            extra_filter=extra_filter,
+            effort=self.effort,
+            half_band=self.half_band,
+            stiffness=stiffness,
+            damping=np.maximum(_LEAST_PULL - 2 * self.effort, 0.0),
             slack=slack,
             closed_form=self._gain(stiffness, slack) if settings["solver"] == "closed_form" else np.zeros((0, 0, 0)),
             first_link=np.searchsorted(room, np.arange(models.rooms + 1)),
@@ -116,7 +122,7 @@ class DistributedMPC(MPC):
 
     @property
     def multipliers(self) -> Floats:
-        """The price on each room's plan from each of its links, in the order of `network.neighbours`: row, link, step."""
+        """The price on a room's plan from each link, in the order of `network.neighbours`: row, link, step."""
         target = self._plans.target
         gap = target[:, self._rooms.reverse, kernel.COPY] - target[:, :, kernel.OWN]
         return np.asarray(self.cost_unit * self._rooms.rho[:, None] * gap / 2)
@@ -143,7 +149,9 @@ class DistributedMPC(MPC):
         super()._allocate(rows)
         rooms, links, horizon = self.models.rooms, len(self._rooms.rho), self.horizon
         self._plans = kernel.Plans(
-            *(np.zeros((rows, rooms, horizon)) for _ in range(3)),
+            air=np.zeros((rows, rooms, horizon)),
+            lift=np.zeros((rows, rooms, horizon)),
+            costate=np.zeros((rows, rooms, horizon)),
             target=np.zeros((rows, links, 2, horizon)),
             silence=np.zeros((rows, links), np.int64),
             report=np.zeros((rows, 4)),
@@ -187,7 +195,7 @@ class DistributedMPC(MPC):
 
 
 def _recurrence(impulse: Floats) -> tuple[Floats, Floats]:
-    """The filters, each of order + 1 taps, whose impulse response starts with these 2 · order values (Padé's method)."""
+    """Two filters of order + 1 taps whose impulse response starts with these 2 · order values (Padé's method)."""
     order = impulse.shape[1] // 2
     earlier = impulse[:, order - 1 + np.subtract.outer(np.arange(order), np.arange(order))]
     feedback = (np.linalg.pinv(earlier, rcond=1e-10) @ impulse[:, order:, None])[..., 0]

@@ -86,7 +86,7 @@ class ExactEpisode:
         """Each step's mean, in W."""
         mean = self._each_step("mean_transition", np.vstack([self.start, states[:-1]]))
         mean += self._each_step("mean_response", self._all_heat(commands))
-        return self.source * commands - self.conductance * mean[:, : commands.shape[1]]
+        return np.asarray(self.source * commands - self.conductance * mean[:, : commands.shape[1]])
 
     def gradient(self, by_temperature: Floats) -> Floats:
         """From a cost's gradient in the rooms' temperatures to that in the commands. The openings must stand still."""

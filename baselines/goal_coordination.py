@@ -3,8 +3,10 @@
 A room plans its lift and, for each neighbour, a *copy* of that neighbour's temperatures. Across each link, two pairs
 must come to agree: my plan with your copy of it, and yours with mine. An augmented Lagrangian
 `λᵀ(z − ẑ) + ρ/2 ‖z − ẑ‖²` prices each disagreement, and equals `ρ/2 ‖z − target‖²` for `target = ẑ − λ/ρ`. A room
-therefore keeps only targets. It sends `2z − target`, and moves its own targets toward what it hears, which updates ẑ and
-λ at once. This form of ADMM still converges when messages are lost (Bastianello et al., arXiv:1809.09887).
+therefore keeps only targets. It sends `2z − target`, and moves its own targets toward what it hears, which updates ẑ
+and λ at once. This is the Douglas-Rachford form of ADMM, in which a lost message only delays one side's update.
+
+The rooms' solvers and the rounds share this file because Numba's cache would miss an edit to a callee in another.
 """
 
 from typing import Any, NamedTuple
@@ -23,10 +25,10 @@ _NEWTON_STEPS, _NEWTON_TOLERANCE = 60, 1e-6
 
 
 class Rooms(NamedTuple):
-    """What each room knows in advance, in its row of each array. Its links are `first_link[room]` up to the next room's.
+    """What each room knows in advance, in its row of each array. Its links start at `first_link[room]`.
 
-    Its air answers to lift as `air_filter ∗ air = lift_filter ∗ lift`, a recurrence of low order. `extra_filter` does the
-    same for the lift that the copies add, by departing from their targets.
+    Its air answers to lift as `air_filter ∗ air = lift_filter ∗ lift`, a recurrence of low order. `extra_filter` does
+    the same for the lift that the copies add, by departing from their targets.
     """
 
     transition: Floats

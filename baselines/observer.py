@@ -49,7 +49,7 @@ class Observer:
     def update(
         self, measured: Floats, starting: Bools, known_heat: Floats, source: Floats, conductance: Floats
     ) -> tuple[Floats, Floats]:
-        """The states and the unknown heat, after a step with this heat and this `source − conductance · temperature`."""
+        """The states and the unknown heat, after a step with this heat and this work of the equipment."""
         models = self._models
         before, end = self._measured, models.end_share
         to_air = source - conductance * ((1 - end) * before + end * measured)

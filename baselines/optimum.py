@@ -70,7 +70,7 @@ def _terms(episode: ExactEpisode) -> _Terms:
 
 def _signed_distance(terms: _Terms, temperature: Floats) -> Floats:
     error = temperature - terms.setpoint
-    return error - error.clip(-terms.half_band, terms.half_band)
+    return np.asarray(error - error.clip(-terms.half_band, terms.half_band))
 
 
 def _cost(episode: ExactEpisode, terms: _Terms, commands: Floats) -> float:

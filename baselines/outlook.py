@@ -1,8 +1,9 @@
 """What a controller can tell about the coming steps from an observation and the task's nominal description."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from building_env.arrays import Floats, Ints, Singles
 from building_env.episodes.indoors import period_of_step
@@ -56,10 +57,10 @@ class Preview:
     def setpoints(self, seen: Seen) -> Floats:
         """Past the furthest lead that is observed, its set-point is held."""
         changes = seen.values[:, self._setpoint_entries].reshape(len(seen.step), -1, self._layout.rooms)
-        return changes.swapaxes(1, 2) @ self._setpoint_sums[seen.step] + seen.temperature[..., None]
+        return np.asarray(changes.swapaxes(1, 2) @ self._setpoint_sums[seen.step] + seen.temperature[..., None])
 
     def habit(self, step: Ints) -> Floats:
-        return self._present[self._ahead[step]].swapaxes(1, 2)
+        return np.asarray(self._present[self._ahead[step]].swapaxes(1, 2))
 
     def occupancy(self, seen: Seen) -> Floats | None:
         """The chance that each room is occupied, given whether it is now."""
@@ -67,7 +68,7 @@ class Preview:
             return None
         habit, memory = self.habit(seen.step), self._memory[self._ahead[seen.step]].swapaxes(1, 2)
         memory[..., 0] = seen.occupied - habit[..., 0]
-        return (habit + memory.cumprod(axis=-1)).clip(0, 1)
+        return np.asarray((habit + memory.cumprod(axis=-1)).clip(0, 1))
 
     def outdoor(self, seen: Seen) -> Floats:
         return self._forecast(seen, "outdoor+0h") @ self._smooth
@@ -95,6 +96,6 @@ class Preview:
         return seen.values[:, start : start + self._forecast_count]
 
 
-def _interpolation(wanted: Floats | Ints, given: Ints) -> Floats:
+def _interpolation(wanted: NDArray[Any], given: Ints) -> Floats:
     """The matrix that takes values at the given times to the wanted ones, holding the last."""
     return np.array([np.interp(wanted, given, row) for row in np.eye(len(given))])

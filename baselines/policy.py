@@ -68,7 +68,7 @@ class Policy:
 
 
 @cache
-def _tuned() -> dict[str, dict[str, dict[str, Any]]]:
+def tuned_settings() -> dict[str, dict[str, dict[str, Any]]]:
     return dict(json.loads(TUNED.read_text(encoding="utf-8")))
 
 
@@ -89,4 +89,4 @@ class Settings:
         for name in given:
             if name not in names:
                 raise unknown_name("setting", name, names)
-        return asdict(cls(**{**_tuned().get(task_id, {}).get(family, {}), **given}))
+        return asdict(cls(**{**tuned_settings().get(task_id, {}).get(family, {}), **given}))

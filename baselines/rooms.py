@@ -74,4 +74,4 @@ class RoomModels:
         weight[:, 0, 0] = 1
         for _ in range(10):
             weight, power = weight + power.swapaxes(1, 2) @ weight @ power, power @ power
-        return weight[:, 0, 0]
+        return np.asarray(weight[:, 0, 0])

@@ -44,8 +44,8 @@ class Actuator:
 
     def command(self, action: Floats | Singles) -> Floats:
         """The commands in an action, or in a batch of them."""
-        level = np.clip(action[..., : len(self.centre)], -1, 1)
-        return self.centre + level * np.where(level > 0, self._up, self._down)
+        level = np.asarray(action, np.float64)[..., : len(self.centre)].clip(-1, 1)
+        return np.asarray(self.centre + level * np.where(level > 0, self._up, self._down))
 
     def airflow_share(self, action: Floats | Singles) -> Floats | float:
         """How much of its nominal airflow each room gets from an action."""

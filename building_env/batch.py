@@ -4,7 +4,7 @@ import math
 import secrets
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -74,10 +74,10 @@ class Batch:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Some transports hand over arrays that lie in shared, read-only memory.
-        copies = {name: state[name].copy() for name in ("keys", "started")}
-        vars(self).update(state, memory=Memory(*(_aligned(each.shape, each.dtype) for each in state["memory"])), **copies)
+        vars(self).update(state, keys=state["keys"].copy(), started=state["started"].copy())
+        self.memory = Memory(*(_aligned(each.shape, each.dtype) for each in state["memory"]))
         for own, given in zip(self.memory, state["memory"], strict=True):
-            own[...] = given
+            np.copyto(cast(Floats, own), given)
 
     def reset(self, episodes: Ints | None = None, seeds: Sequence[int | None] | None = None) -> None:
         """Restart some episodes (by default all): each from its seed, or else as the next of its stream."""

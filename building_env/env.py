@@ -3,7 +3,7 @@
 from typing import Any
 
 import gymnasium
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from building_env.arrays import Singles
 from building_env.batch import Batch
@@ -13,7 +13,7 @@ from building_env.task import Task
 from building_env.tasks import make_task
 
 
-class BuildingEnv(gymnasium.Env[Singles, ArrayLike]):
+class BuildingEnv(gymnasium.Env[NDArray[Any], ArrayLike]):
     """One building, controlled by one agent."""
 
     metadata = RENDER_METADATA
@@ -21,7 +21,7 @@ class BuildingEnv(gymnasium.Env[Singles, ArrayLike]):
     def __init__(self, task: str | Task = "SixRoom-v0", render_mode: str | None = None, **options: Any) -> None:
         self.task = make_task(task, **options)
         self.render_mode = render_mode
-        self._renderer = Renderer(self.task, render_mode)
+        self._renderer = Renderer(render_mode)
         self.observation_space = self.task.observation_space()
         self.action_space = self.task.action_space()
         self.batch = Batch(self.task, 1)

@@ -233,7 +233,7 @@ def _advance_block(
     tables: Tables, memory: Memory, action: Singles, observation: Singles, report: Floats, first: Index, count: int
 ) -> bool:
     """Advance a run of episodes that are at the same step. Returns whether they have finished."""
-    step, steps = memory.step[first], tables.settings[0].steps
+    step, steps = int(memory.step[first]), tables.settings[0].steps
     if len(action) and step < steps:
         _assemble(tables, memory, step, first, count)
         _actuate(tables, memory, action, step, first, count)

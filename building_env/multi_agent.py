@@ -31,7 +31,7 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise ValueError(f"team_reward must be True or False, not {team_reward!r}.")
         self.metadata = {**RENDER_METADATA, "name": self.task.id, "is_parallelizable": True}
         self.team_reward, self.render_mode = team_reward, render_mode
-        self._renderer = Renderer(self.task, render_mode)
+        self._renderer = Renderer(render_mode)
         self.view = LocalView(self.task)
         self.possible_agents = self.task.agents
         self.agents: list[str] = []
@@ -68,8 +68,8 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise
         total, scale, fields = batch.memory.totals.item, -self.task.cost.reward_scale, batch.room_fields
         # Zips that need not check their lengths save a third of this method's time.
-        rows = zip(agents, report.T.tolist())  # noqa: B905
-        infos = {agent: dict(zip(fields, values)) for agent, values in rows}  # noqa: B905
+        by_room = zip(agents, report.T.tolist())  # noqa: B905
+        infos = {agent: dict(zip(fields, values)) for agent, values in by_room}  # noqa: B905
         shared, rewards = {name: total(row) for name, row in batch.total_fields.items()}, {}
         for agent, info in infos.items():
             info.update(shared)

@@ -23,7 +23,7 @@ class SunPlane(NamedTuple):
 
 
 class Network:
-    """Arrays for a building. Path i leads from node i to outdoors; the links between nodes are the paths after those."""
+    """Arrays for a building. Path i leads from node i to outdoors; the paths after those link two nodes."""
 
     def __init__(self, building: Building) -> None:
         self.building = building
@@ -119,7 +119,7 @@ class Network:
             np.add.at(conductance, self.opening_path, self.opening_change.clip(min=0))
         total = conductance[: self.nodes] + 2 * self.link_sums(conductance)
         total[: self.rooms] += supply_conductance
-        return total / self.capacity
+        return np.asarray(total / self.capacity)
 
     def loss_matrix(self, conductance: Floats | None = None) -> Any:
         """The sparse symmetric matrix that turns node temperatures above outdoors into heat flows out of the nodes."""
@@ -141,10 +141,10 @@ class Network:
 
     def weekly(self, key: str) -> Floats:
         """The schedule that each room names under the key, for the 168 hours from Monday; 1 where it names none."""
-        weeks = {None: np.ones(168), **{name: np.array(each.week) for name, each in self.building.schedules.items()}}
-        return np.stack([weeks[getattr(room, key)] for room in self.building.rooms], axis=1)
+        weeks = {name: np.array(each.week) for name, each in self.building.schedules.items()}
+        return np.stack([weeks.get(getattr(room, key), np.ones(168)) for room in self.building.rooms], axis=1)
 
     def scheduled_gain(self) -> Floats:
         """The heat in W that each node gets whoever is in, for the 168 hours from Monday."""
         by_room = self.weekly("gain_schedule") * [room.gain for room in self.building.rooms]
-        return by_room[:, self.room_of_node] * self.gain_share + self.mass_gain
+        return np.asarray(by_room[:, self.room_of_node] * self.gain_share + self.mass_gain)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from building_env.arrays import Floats
 from building_env.episodes import Generator, RecordedWeather
@@ -61,7 +61,7 @@ class Feature:
     per_room: bool = False
     temperature_weight: float = 0.0
     reads: tuple[Read, ...] = ()
-    known: Floats | None = field(default=None, repr=False)  # step by entry, the same in every episode
+    known: NDArray[Any] | None = field(default=None, repr=False)  # step by entry, the same in every episode
     noise: int | None = None  # the first of its rows among the noises
     noise_weight: float = 1.0
     noise_is_relative: bool = False

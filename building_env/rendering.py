@@ -7,7 +7,6 @@ import gymnasium
 from building_env.batch import Batch
 from building_env.options import choice
 from building_env.scene import Scene
-from building_env.task import Task
 
 if TYPE_CHECKING:
     from building_env.drawing import Frame, Picture, Screen
@@ -16,7 +15,7 @@ RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"
 
 
 class Renderer:
-    def __init__(self, task: Task, mode: str | None) -> None:
+    def __init__(self, mode: str | None) -> None:
         self.mode = None if mode is None else choice("render_mode", mode, RENDER_METADATA["render_modes"])
         self._picture: Picture | None = None
         self._screen: Screen | None = None

@@ -1,8 +1,9 @@
 """Polynomials that give the exact step of a thermal network.
 
-With constant inputs, `dT/dt = A T + b` moves T over a step h by `φ₁(hA) d`, and its mean lies `φ₂(hA) d` from the start,
-where `d = h (A T + b)`, `φ₁(z) = (eᶻ − 1) / z` and `φ₂(z) = (φ₁(z) − 1) / z`. A network's eigenvalues are real and not
-positive, so Chebyshev series of φ₁ and φ₂ need only sparse products, in a number that grows with the root of the stiffness.
+With constant inputs, `dT/dt = A T + b` moves T over a step h by `φ₁(hA) d`, and its mean lies `φ₂(hA) d` from the
+start, where `d = h (A T + b)`, `φ₁(z) = (eᶻ − 1) / z` and `φ₂(z) = (φ₁(z) − 1) / z`. A network's eigenvalues are real
+and not positive, so Chebyshev series of φ₁ and φ₂ need only sparse products, in a number that grows with the root of
+the stiffness.
 """
 
 import math

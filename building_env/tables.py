@@ -18,9 +18,11 @@ def _record(**fields: Any) -> np.dtype[Any]:
     return np.dtype([(name, *kind) if isinstance(kind, tuple) else (name, kind) for name, kind in fields.items()])
 
 
-_REFERENCE = ("i8", (2,))
-_floats = lambda *names: dict.fromkeys(names, "f8")  # noqa: E731
+def _floats(*names: str) -> dict[str, str]:
+    return dict.fromkeys(names, "f8")
 
+
+_REFERENCE = ("i8", (2,))
 SETTINGS = _record(
     steps="i8",
     block="i8",

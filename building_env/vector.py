@@ -41,7 +41,7 @@ class BuildingVectorEnv(VectorEnv[Singles, ArrayLike, Any]):
             autoreset_mode = AutoresetMode(choice("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode]))
         self.autoreset_mode, self.room_info, self.render_mode = autoreset_mode, room_info, render_mode
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
-        self._renderer = Renderer(self.task, render_mode)
+        self._renderer = Renderer(render_mode)
         self.single_observation_space = self.task.observation_space()
         self.single_action_space = self.task.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -53,6 +53,7 @@ class BuildingVectorEnv(VectorEnv[Singles, ArrayLike, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Singles, Info]:
+        seeds: list[int | None]
         if seed is None or isinstance(seed, Sequence | np.ndarray):
             seeds = [None] * self.num_envs if seed is None else list(seed)
         else:

@@ -1,5 +1,6 @@
 """The `building-env` command. Each sub-command imports what it needs when it runs, so that help is quick."""
 
+import io
 import sys
 
 import typer
@@ -25,6 +26,9 @@ for command in (compare, evaluate, paper, train, verify, leaderboard, check):
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a terminal that lacks ° or × should still get its answer
+            stream.reconfigure(errors="backslashreplace")
     try:
         app()
     except (ValueError, OSError) as error:

@@ -1,5 +1,7 @@
 """The MPCs against control theory, against each other, and under faults."""
 
+from types import SimpleNamespace
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -109,6 +111,14 @@ def test_a_failed_solve_is_counted_reported_and_follows_the_last_plan():
     assert action == pytest.approx(healthy.predict(observation)[0], abs=0.02)
 
 
+def test_ctrl_c_inside_the_solver_is_not_taken_for_a_failed_solve(monkeypatch):
+    env = gym.make("SixRoom-v0")
+    interrupted = SimpleNamespace(info=SimpleNamespace(status="interrupted"))
+    monkeypatch.setattr("osqp.OSQP.solve", lambda *_, **__: interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        CentralizedMPC(env).predict(env.reset(seed=0)[0])
+
+
 def test_the_observer_finds_an_unknown_heat_and_the_unseen_masses():
     env = gym.make("SixRoomHouse-v0", weather=[0.0] * 168, disable=["parameters", "occupancy"])
     task, (observation, _) = env.unwrapped.task, env.reset(seed=0)
@@ -130,7 +140,7 @@ def test_the_preview_rebuilds_set_points_and_the_odds_of_occupancy():
     preview, (observation, _) = Preview(envs.task, 8), envs.reset(seed=0)
     truth = envs.batch.signal("setpoint", 0)
     for step in range(232):
-        assert preview.setpoints(preview.read(observation))[0].T == pytest.approx(truth[step : step + 8], abs=1e-4)
+        assert pytest.approx(truth[step : step + 8], abs=1e-4) == preview.setpoints(preview.read(observation))[0].T
         observation, *_ = envs.step(np.zeros((1, 6)))
 
     envs = gym.make_vec("SixRoomUncertain-v0", 4000)

@@ -18,6 +18,19 @@ from building_env.episodes.people import Occupancy, Openings
 from building_env.episodes.signals import Setting, Signals
 from building_env.weather import Prices
 
+__all__ = [
+    "BandCentres",
+    "CosineDay",
+    "DrawnSetpoints",
+    "DrawnStart",
+    "FixedSetpoints",
+    "Generator",
+    "HiddenParameters",
+    "Occupancy",
+    "Openings",
+    "RecordedWeather",
+]
+
 
 @dataclass(frozen=True)
 class Generator:

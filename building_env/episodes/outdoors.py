@@ -66,8 +66,8 @@ class RecordedWeather:
         signals = {
             "outdoor": Signal(windows.outdoor.take(chosen, axis=2), clock.span),
             "sun": Signal(windows.sun.take(chosen, axis=2), clock.hour),
-            "day": Signal.constant(1.0 * windows.day[None, chosen], clock),
-            "record": Signal.constant(1.0 * windows.record[None, chosen], clock),
+            "day": Signal.constant(windows.day[None, chosen], clock),
+            "record": Signal.constant(windows.record[None, chosen], clock),
         }
         if windows.start is not None:
             signals["start"] = Signal.constant(windows.start[:, chosen], clock)
@@ -130,8 +130,8 @@ def _warm_up(setting: Setting, outdoor: Floats, sun: Floats) -> Floats:
 
 def price_signals(prices: Prices, clock: Clock, day: Ints) -> Signals:
     """Hourly prices and carbon for episodes that start on these days of the year. A series wraps round at its end."""
-    first_hour = np.zeros(1, np.int64) if prices.weekly else 24 * np.where(day < prices.first_day, day + 365, day) - 24 * prices.first_day
-    hours = np.arange(clock.hour[-1] + 1)[:, None, None] + first_hour
+    days_in = np.where(day < prices.first_day, day + 365, day) - prices.first_day
+    hours = np.arange(clock.hour[-1] + 1)[:, None, None] + (0 if prices.weekly else 24 * days_in)
     series = {"price": prices.hourly_price, "carbon": prices.hourly_carbon}
     return {
         name: Signal(hourly.take(hours, mode="wrap"), clock.hour)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from building_env.arrays import Floats, Ints
+from building_env.arrays import Ints
 from building_env.network import Network
 
 
@@ -61,7 +61,7 @@ class Signal(NamedTuple):
     knot_of_step: Ints
 
     @classmethod
-    def constant(cls, values: Floats, clock: Clock) -> "Signal":
+    def constant(cls, values: NDArray[Any], clock: Clock) -> "Signal":
         return cls(values[None], np.zeros(len(clock.span), np.int64))
 
 
