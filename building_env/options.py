@@ -15,7 +15,7 @@ from building_env.episodes import RecordedWeather
 from building_env.episodes.draws import SPLITS
 from building_env.errors import unknown_name
 from building_env.task import Task
-from building_env.weather import as_prices, as_weather
+from building_env.weather.sources import as_prices, as_weather
 
 UNCERTAINTIES = ("occupancy", "openings", "parameters", "sensors", "forecasts")
 

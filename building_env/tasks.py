@@ -22,7 +22,7 @@ from building_env.errors import unknown_name
 from building_env.observation import ForecastError, Sensors
 from building_env.options import apply_options
 from building_env.task import Task
-from building_env.weather import as_prices
+from building_env.weather.sources import as_prices
 
 _WINTER_DAY = CosineDay(lowest=(-6, -1), highest=(-1, 4), coldest_hour=(2, 6))
 _BOPTEST_MEDIUM = ForecastError(first_sigma=1.2, coefficient=0.93, innovation_sigma=0.6)

@@ -34,7 +34,8 @@ def check(
 def _report(file: Path, cold: float, hot: float) -> dict[str, Any]:
     from building_env.building_file import read_building
     from building_env.summary import summarise
-    from building_env.weather import is_price_file, read_prices, read_weather
+    from building_env.weather import read_prices, read_weather
+    from building_env.weather.sources import is_price_file
 
     if _is_building(file):
         return {"kind": "building", **summarise(read_building(file), cold, hot)}

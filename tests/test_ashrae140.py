@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from building_env import read_building, read_weather
-from building_env.weather import as_weather
+from building_env.weather.sources import as_weather
 
 ROOT = Path(__file__).parents[1]
 script = SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks" / "ashrae140.py")))

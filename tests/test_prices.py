@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from building_env.weather import as_prices, is_price_file
+from building_env.weather.sources import as_prices, is_price_file
 
 DAY = np.arange(1, 25) / 100
 

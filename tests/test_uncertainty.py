@@ -6,7 +6,7 @@ import pytest
 
 from building_env import make_task
 from building_env.options import UNCERTAINTIES
-from building_env.weather import as_weather
+from building_env.weather.sources import as_weather
 
 both_tasks = pytest.mark.parametrize("task", ["SixRoomUncertain-v0", "SixRoomHouse-v0"])
 

@@ -12,9 +12,10 @@ import pandas as pd
 import pvlib
 import pytest
 
-from building_env.weather import CLIMATES, as_weather, is_price_file, read_prices, read_weather
+from building_env.weather import CLIMATES, read_prices, read_weather
 from building_env.weather.climates import FOLDER
 from building_env.weather.sky import double_glazing_transmittance
+from building_env.weather.sources import as_weather, is_price_file
 
 DATA = Path(os.environ.get("BUILDING_ENV_TEST_DATA", "no test data"))
 EXPECTED = json.loads((DATA / "weather/expected.json").read_text()) if DATA.is_dir() else {}
@@ -45,7 +46,7 @@ def test_climates_and_reading_need_neither_pvlib_nor_pandas(tmp_path):
     path.write_text("time,temp,ghi\n" + "".join(f"{hour}:00,5,{100 * (8 < hour < 16)}\n" for hour in range(24)))
     code = (
         "import sys; sys.modules.update(pvlib=None, pandas=None)\n"
-        "from building_env.weather import as_weather\n"
+        "from building_env.weather.sources import as_weather\n"
         "assert as_weather('tampa').hourly_sun(135, 30, True).any()\n"
         "weather = as_weather(sys.argv[1]); print(weather.ghi.sum()); weather.hourly_sun(0, 0, False)"
     )

@@ -9,7 +9,8 @@ import numpy as np
 from building_env.arrays import Floats, Ints, Singles
 from building_env.episodes.draws import Draws
 from building_env.episodes.signals import Clock, Setting, Signal, Signals
-from building_env.weather import Prices, Weather, as_weather
+from building_env.weather import Prices, Weather
+from building_env.weather.sources import as_weather
 
 TEST_BLOCK_EVERY = 4  # of a record's consecutive episodes, every fourth is held out
 WARM_UP_DAYS = 5

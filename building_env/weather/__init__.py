@@ -4,6 +4,6 @@ from building_env.weather.climates import CLIMATES
 from building_env.weather.csv_prices import read_prices
 from building_env.weather.prices import Prices
 from building_env.weather.record import Weather
-from building_env.weather.sources import as_prices, as_weather, is_price_file, read_weather
+from building_env.weather.sources import read_weather
 
-__all__ = ["CLIMATES", "Prices", "Weather", "as_prices", "as_weather", "is_price_file", "read_prices", "read_weather"]
+__all__ = ["CLIMATES", "Prices", "Weather", "read_prices", "read_weather"]
