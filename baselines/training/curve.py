@@ -1,0 +1,78 @@
+"""The learning curve: the mean cost of the first training episodes, on which nothing is trained."""
+
+import csv
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+
+from building_env.arrays import Bools, Singles
+from building_env.baselines.distributed import DistributedMPC
+from building_env.baselines.manifest import Manifest, Wiring
+from building_env.baselines.optimum import optimum
+from building_env.env import BuildingEnv
+from building_env.task import Task
+from building_env.vector import BuildingVectorEnv
+
+
+class Point(NamedTuple):
+    steps: int
+    cpu_seconds: float
+    wall_seconds: float
+    cost: float
+
+
+def _mean_cost(task: Task, episodes: int, act: Callable[[Singles, Bools], Singles]) -> float:
+    env, total = BuildingVectorEnv(task, episodes), 0.0
+    observation, _ = env.reset(seed=0)
+    for step in range(task.clock.steps):
+        observation, reward, *_ = env.step(act(observation, np.full(episodes, step == 0)))
+        total -= float(reward.mean())
+    return total / task.cost.reward_scale
+
+
+def validation_cost(task: Task, episodes: int, manifest: Manifest, actor: torch.nn.Module) -> float:
+    wiring = Wiring(task, manifest)
+    wiring.allocate(episodes)
+    with torch.no_grad():
+        return _mean_cost(task, episodes, lambda *seen: wiring.action(actor(torch.tensor(wiring.inputs(*seen))).numpy()))
+
+
+def reference_costs(task: Task, episodes: int) -> dict[str, float]:
+    """The MPC's cost on the same episodes, and the optimum's where it is known."""
+    mpc, env = DistributedMPC(task), BuildingEnv(task)
+
+    def optimal(seed: int) -> float:
+        env.reset(seed=seed)
+        return optimum(env).cost
+
+    costs = {"dmpc": _mean_cost(task, episodes, lambda observation, _: mpc.predict(observation)[0])}
+    if task.control != "full":
+        costs["optimum"] = sum(map(optimal, range(episodes))) / episodes
+    return costs
+
+
+def write_curve(folder: Path, title: str, curve: list[Point], references: dict[str, float]) -> None:
+    with (folder / "curve.csv").open("w", newline="", encoding="utf-8") as file:
+        rows = [[*point, *references.values()] for point in curve]
+        csv.writer(file).writerows([[*Point._fields, *(f"{name}_cost" for name in references)], *rows])
+    steps, costs = np.array([point.steps for point in curve]) / 1e6, np.array([point.cost for point in curve])
+    figure = Figure((9, 3.6), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    whole, close = figure.subplots(1, 2)
+    for axes in (whole, close):
+        axes.plot(steps, costs, ".-", label="policy, without exploration")
+        axes.plot(steps[costs.argmin()], costs.min(), "o", ms=10, mfc="none", color="C0", label=f"kept: {costs.min():.5g}")
+        for (name, cost), style in zip(references.items(), ("C1--", "k:"), strict=False):
+            axes.plot([0, steps[-1]], [cost, cost], style, label=f"{name}: {cost:.5g}")
+        axes.set_xlabel("Million steps")
+        axes.spines[["top", "right"]].set_visible(False)
+    ends = [costs.min(), np.median(costs), *references.values()]
+    margin = max(np.ptp(ends), 1e-9)
+    close.set(title="Close up", ylim=(min(ends) - 0.1 * margin, max(ends) + 0.6 * margin))
+    whole.set(title="Whole run", ylabel="Mean cost of the validation episodes")
+    figure.legend(handles=whole.lines, loc="outside lower center", ncols=4, frameon=False)
+    figure.savefig(folder / "curve.png", dpi=120)

@@ -1,0 +1,144 @@
+"""A Stable-Baselines3 model and its environment, set up from a recipe."""
+
+import math
+import os
+from collections.abc import Generator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.spaces import Box
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.type_aliases import RolloutBufferSamples
+
+from building_env.arrays import Bools, Floats, Singles
+from building_env.baselines.controllers import CONTROLLERS
+from building_env.baselines.manifest import Base, Manifest, Wiring
+from building_env.baselines.training.export import Deterministic
+from building_env.baselines.training.networks import DeadZone, RoomNetwork, RoomPPOPolicy, RoomSACPolicy
+from building_env.baselines.training.recipe import Recipe
+from building_env.options import choice
+from building_env.task import Task
+from building_env.wrappers.sb3 import BuildingVecEnv
+
+_SEEDS_PER_RUN = 2**24  # the seeds below this are left for validation
+_PHASES = 16
+_WARM_UP_STEPS = 240
+_REPLAY_ROWS = 300_000
+
+
+class TrainingEnv(BuildingVecEnv):
+    """The rows are a network's inputs, as a manifest describes them. With `twins`, both halves get the same episodes."""
+
+    def __init__(self, task: Task, recipe: Recipe, manifest: Manifest, twins: bool) -> None:
+        self.wiring, self._dead_zone = Wiring(task, manifest), DeadZone(recipe.dead_zone)
+        self._reward_gain = recipe.reward_gain
+        self._distinct = recipe.buildings // 2 if twins else recipe.buildings
+        self.wiring.allocate(recipe.buildings)
+        super().__init__(task, recipe.buildings, team_reward=recipe.team_reward or manifest.view == "global")
+
+    def _spaces(self) -> tuple[int, Box, Box]:
+        wiring = self.wiring
+        return wiring.rows_per_episode, Box(-np.inf, np.inf, (wiring.input_size,)), Box(-1, 1, (wiring.output_size,))
+
+    def _show(self, observation: Singles, starting: Bools) -> Singles:
+        return self.wiring.inputs(observation, starting)
+
+    def _join(self, actions: Singles) -> Singles:
+        return self.wiring.action(self._dead_zone(torch.from_numpy(actions)).numpy())
+
+    def _reward(self, report: Floats) -> Floats:
+        return self._reward_gain * super()._reward(report)
+
+    def _describe_ends(self, observation: Singles, done: Bools, infos: list[dict[str, Any]]) -> None:
+        """Nothing after an episode's end is scored, and the time is observed, so no value is carried past it."""
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        self._seeds = list(_SEEDS_PER_RUN * (1 + (seed or 0)) + np.arange(self.batch.size) % self._distinct)
+        return self._seeds
+
+    def reset(self) -> Singles:
+        """The first episodes begin part of the way through, so that every rollout holds all times of day."""
+        super().reset()
+        phase = np.arange(self.batch.size) % self._distinct * _PHASES // self._distinct
+        self.batch.memory.step[:] = phase * self.task.clock.steps // _PHASES
+        return self._show(self._observe(), np.ones(self.batch.size, np.bool_))
+
+
+class TwinBuffer(RolloutBuffer):
+    """Measures each advantage against that of the twin, which met the same episode and explored the opposite way.
+
+    Luck with the weather and with people cancels, and so does the cost of exploring, which is even in the noise.
+    """
+
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Any) -> None:
+        super().compute_returns_and_advantage(last_values, dones)
+        for values in (self.advantages, self.returns):
+            values -= np.roll(values, self.n_envs // 2, axis=1)
+
+    def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:
+        """Minibatches whose second half holds the twins of the first."""
+        pairs = self.n_envs // 2
+        step, row = np.divmod(np.random.permutation(self.buffer_size * pairs), pairs)  # noqa: NPY002 (the model seeds it)
+        fields = (self.observations, self.actions, self.values, self.log_probs, self.advantages, self.returns)
+        for some in np.array_split(np.arange(len(step)), math.ceil(2 * len(step) / (batch_size or 2 * len(step)))):
+            chosen = np.tile(step[some], 2), np.r_[row[some], row[some] + pairs]
+            yield RolloutBufferSamples(*(torch.from_numpy(each[chosen]) for each in fields))
+
+
+class Learner:
+    """Learns round by round. `done` rounds lie behind it, so that a resumed run meets new episodes."""
+
+    def __init__(self, algorithm: str, task: Task, recipe: Recipe, seed: int, done: int = 0) -> None:
+        base = None
+        if algorithm == "hybrid":
+            settings = CONTROLLERS[choice("base", recipe.base, CONTROLLERS)](task).settings
+            base = Base(policy=recipe.base, settings=settings, scale=recipe.correction_scale)
+        local = algorithm == "ippo"
+        view = "local" if local else "global"
+        self.manifest = Manifest.model_validate(
+            {"format": 1, "view": view, "control": task.control, "history": recipe.history, "base": base}
+        )
+        self._recipe = recipe
+        env = TrainingEnv(task, recipe, self.manifest, twins=algorithm != "sac" and not os.environ.get("NOTWIN"))
+        rollout = 1 if algorithm == "sac" else recipe.rollout_steps
+        steps_per_round = rollout * math.ceil(recipe.steps / (recipe.rounds * recipe.buildings * rollout))
+        self.inputs = env.wiring.input_size
+        self.steps_per_round, self._rows_per_round = recipe.buildings * steps_per_round, env.num_envs * steps_per_round
+        common: dict[str, Any] = {
+            "gamma": recipe.gamma,
+            "batch_size": recipe.batch_size,
+            "seed": int(np.random.SeedSequence([seed, done]).generate_state(1)[0]),
+            "device": "cpu",
+            "policy_kwargs": {
+                "make": partial(RoomNetwork, task, recipe, local),
+                "outputs": task.actuator.inputs_per_room,
+            },
+        }
+        self.model: PPO | SAC
+        if algorithm == "sac":
+            common |= {"buffer_size": _REPLAY_ROWS, "learning_starts": 0, "gradient_steps": recipe.updates}
+            self.model = SAC(RoomSACPolicy, env, ent_coef=recipe.entropy_weight, tau=0.02, **common)
+        else:
+            common |= {"clip_range": recipe.clip_range, "n_steps": rollout, "n_epochs": recipe.updates, "gae_lambda": recipe.gae_lambda}
+            # Scaling a minibatch by its own size would play down rare, costly events, such as a cold spare room's guest.
+            common |= {"normalize_advantage": False, "max_grad_norm": math.inf}
+            self.model = PPO(RoomPPOPolicy, env, rollout_buffer_class=None if os.environ.get("NOTWIN") else TwinBuffer, **common)
+        self.model.set_logger(Logger(None, []))
+        self.actor = torch.nn.Sequential(Deterministic(self.model.policy), DeadZone(recipe.dead_zone))
+
+    def learn(self, done: int) -> None:
+        """The next round, after `done` of them."""
+        model, recipe, progress = self.model, self._recipe, done / self._recipe.rounds
+        model.lr_schedule = lambda _: recipe.learning_rate * (1 - progress)
+        if isinstance(model, PPO):
+            noise = recipe.first_noise * (recipe.last_noise / recipe.first_noise) ** progress
+            model.policy.log_std.fill_(math.log(noise))
+        elif not model.num_timesteps:  # the replay buffer is not in the checkpoint, so it needs filling first
+            model.gradient_steps = 0
+            model.learn(model.n_envs * _WARM_UP_STEPS, reset_num_timesteps=False)
+            model.gradient_steps = recipe.updates
+        model.learn(self._rows_per_round, reset_num_timesteps=False)

@@ -1,0 +1,57 @@
+"""The settings of a training run. `recipes.toml` has the tuned ones."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError
+
+from building_env.baselines.loading import LEARNED_NAMES
+from building_env.baselines.manifest import Record, first_problem
+from building_env.errors import unknown_name
+from building_env.options import choice
+
+Count = Annotated[int, Field(ge=1)]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Recipe(Record):
+    steps: Count  # of buildings, rounded up to whole rollouts
+    buildings: Annotated[int, Field(ge=2, multiple_of=2)]  # that run side by side
+    rounds: Count = 40  # each ends with a validation and a checkpoint
+    validation_episodes: Count
+    learning_rate: Positive  # at the start; it falls to zero along a line
+    gamma: Share
+    batch_size: Annotated[int, Field(ge=2)]
+    updates: Count  # PPO's passes over a rollout, or SAC's gradient steps for each step
+    width: Count = 64
+    depth: Count = 2
+    history: list[Annotated[int, Field(ge=1, le=10_000)]] = Field([], max_length=32)
+    error_gain: Positive = 1.0  # on the tracking error as it enters the network
+    reward_gain: Positive = 1.0  # so that a kelvin is worth about 1 to the critic
+    dead_zone: Annotated[float, Field(ge=0, lt=1)] = 0.0  # outputs this near to zero give exactly zero
+    rollout_steps: Count = 16  # PPO
+    clip_range: Positive = 0.2  # PPO
+    gae_lambda: Share = 0.8  # PPO
+    first_noise: Positive = 0.3  # PPO: the spread of exploration, which falls geometrically
+    last_noise: Positive = 0.03
+    entropy_weight: Positive = 0.001  # SAC
+    team_reward: bool = False  # ippo
+    base: str = "dmpc"  # hybrid
+    correction_scale: Positive = 0.5  # hybrid
+
+
+def recipe_for(algorithm: str, task_id: str, given: Mapping[str, Any]) -> Recipe:
+    """From the general to the particular: all runs, the algorithm, the task, both, and then the caller's settings."""
+    choice("algorithm", algorithm, LEARNED_NAMES)
+    for name in given:
+        if name not in Recipe.model_fields:
+            raise unknown_name("setting", name, Recipe.model_fields)
+    tables = tomllib.loads(Path(__file__).with_name("recipes.toml").read_text(encoding="utf-8"))
+    layers = [tables.get(name, {}) for name in ("all", task_id, algorithm, f"{task_id} {algorithm}")]
+    try:
+        return Recipe(**{name: value for layer in (*layers, given) for name, value in layer.items()})
+    except ValidationError as error:
+        raise ValueError(f"Bad setting {first_problem(error)}.") from None

@@ -1,0 +1,62 @@
+"""`building-env train`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from building_env.cli import common
+from building_env.cli.evaluate import _settings, scope_json, scope_text
+
+
+def train(
+    algorithm: Annotated[str, typer.Argument(help="ppo, sac, ippo (one policy for every room) or hybrid (on dmpc).")],
+    task: common.TaskOption = "SixRoom-v0",
+    seed: Annotated[int, typer.Option(min=0, help="Of the weights, the episodes and the exploration.")] = 0,
+    steps: Annotated[int | None, typer.Option(min=1, help="Of a whole building. By default as tuned.")] = None,
+    setting: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Change a tuned setting.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run's folder.", show_default="runs/TASK/ALGORITHM-seedN")
+    ] = None,
+    episodes: Annotated[int | None, typer.Option(min=1, help="Score on only the first few test episodes.")] = None,
+    workers: common.WorkersOption = 1,
+    as_json: common.JsonOption = False,
+    control: common.Control = None,
+    reward: common.Reward = None,
+    tracking_weight: common.TrackingWeight = None,
+    energy_weight: common.EnergyWeight = None,
+    building: common.BuildingFile = None,
+    rooms: common.Rooms = None,
+    weather: common.WeatherSource = None,
+    price: common.PriceSource = None,
+    disable: common.Disable = None,
+) -> None:
+    """Train a policy, export it to ONNX and write its leaderboard entry. The same command resumes a stopped run."""
+    options = common.task_options({**locals(), "split": None})
+    from building_env import baselines, leaderboard, make_task
+
+    task = make_task(task, **options).id
+    name = f"{algorithm}-seed{seed}"
+    folder = (out or Path("runs", task, name)).expanduser()
+    settings = _settings(setting or []) | ({"steps": steps} if steps else {})
+    try:
+        with common.running_policies() as add_bar:
+            policy = baselines.train(algorithm, task, folder, seed, settings, add_bar("Training rounds"), **options)
+            scoring = add_bar("Test episodes")
+            result = leaderboard.evaluate(str(policy), task, episodes, workers=workers, progress=scoring, **options)
+    except KeyboardInterrupt:
+        print(f"Stopped. The finished rounds are in {folder}, and the same command resumes.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    provenance = json.loads(policy.with_suffix(".json").read_text(encoding="utf-8"))["provenance"]
+    files = {"policy": policy, "curve": folder / "curve.png", "entry": folder / "entry.json"}
+    leaderboard.save_entry(result, files["entry"], f"my-{name}", method=f"my-{algorithm}", training_seed=seed)
+    if as_json:
+        scores = {"cost": result.cost, "regret": result.regret}
+        paths = {kind: str(path) for kind, path in files.items()}
+        common.print_json({**scope_json(result), **scores, "files": paths, "training": provenance})
+        return
+    print(f"Trained for {provenance['steps']:,} steps in {provenance['wall_seconds']} s.")
+    print(f"Cost {result.cost:,.2f}, regret {result.regret:.2%}.\n{scope_text(result)}")
+    print("Wrote", ", ".join(map(str, files.values())))

@@ -1,0 +1,89 @@
+"""Rewrite the generated tables in the README and the docs, from the code and the shipped entries.
+
+    python scripts/make_docs.py
+
+A table lies between `<!-- KIND ARGUMENT -->` and `<!-- end -->`. A test fails while any is out of date.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from pathlib import Path
+
+from building_env import TASK_IDS, make_task
+from building_env.baselines.policy import tuned_settings
+from building_env.leaderboard import scores_table
+from building_env.leaderboard.entry import SHIPPED
+from building_env.leaderboard.ranking import read_board
+from building_env.local import LocalView
+from building_env.observation import Feature
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "".join(f"| {' | '.join(row)} |\n" for row in [heading, ["---"] * len(heading), *rows])
+
+
+def described(features: Sequence[Feature]) -> list[str]:
+    """One row for features that differ only in their lead."""
+    first, leads = features[0], [each.name.partition("+")[2] for each in features]
+    name = first.name if len(features) == 1 else f"{first.name.partition('+')[0]}+{{{', '.join(leads)}}}"
+    return [f"`{name}`", first.unit, f"{first.offset:.4g}", f"{first.scale:.4g}", first.meaning]
+
+
+def observation(task_id: str) -> str:
+    layout, rows = make_task(task_id).layout, []
+    for _, group in groupby(layout.features, lambda feature: feature.name.partition("+")[0]):
+        features = list(group)
+        first, last = layout.slices[features[0].name].start, layout.slices[features[-1].name].stop - 1
+        rows.append([f"{first}–{last}" if last > first else str(first), *described(features)])
+    return table(["Entries", "Name", "Unit", "Offset", "Scale", "Meaning"], rows)
+
+
+def local_observation(task_id: str) -> str:
+    task = make_task(task_id)
+    added = LocalView(task).features[len(task.layout.features) :]
+    return table(["Name", "Unit", "Offset", "Scale", "Meaning"], [described([each]) for each in added])
+
+
+def tuning(_: str) -> str:
+    rows = [
+        [f"`{task_id}`", family, ", ".join(f"`{name}={value}`" for name, value in settings.items())]
+        for task_id in TASK_IDS
+        for family, settings in tuned_settings().get(task_id, {}).items()
+    ]
+    return table(["Task", "Controller", "Settings"], rows)
+
+
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{100 * share:.{3 if share < 0.001 else 1}f} %"
+
+
+def headline(names: str) -> str:
+    sections = [section for section in read_board(SHIPPED).sections if section.bounded]
+    regrets = [{row.name: row.figures["regret"] for row in section.rows} for section in sections]
+    rows = [[f"`{name}`", *(percent(regret.get(name)) for regret in regrets)] for name in names.split()]
+    return table(["Regret", *(f"`{section.task_id}`" for section in sections)], rows)
+
+
+KINDS = {
+    "observation": observation,
+    "local": local_observation,
+    "scores": scores_table,
+    "tuning": tuning,
+    "headline": headline,
+}
+
+
+def refreshed(text: str) -> str:
+    def rewrite(match: re.Match[str]) -> str:
+        return f"{match[1]}\n{KINDS[match[2]](match[3].strip())}\n<!-- end -->"
+
+    return re.sub(rf"(<!-- ({'|'.join(KINDS)})(.*?) -->\n)(?s:.*?)<!-- end -->", rewrite, text)
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        page.write_text(refreshed(page.read_text(encoding="utf-8")), encoding="utf-8")

@@ -1,0 +1,44 @@
+"""The docs run, link and count as they say."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from building_env import TASK_IDS
+
+ROOT = Path(__file__).parent.parent
+MAKER = runpy.run_path(str(ROOT / "scripts" / "make_docs.py"))
+every_page = pytest.mark.parametrize("page", MAKER["PAGES"], ids=lambda page: page.name)
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/tasks.md", "docs/baselines.md", "docs/architecture.md"])
+def test_the_python_blocks_run_in_order(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.S), {}
+    assert blocks
+    for block in blocks:
+        exec(block, names)
+
+
+@every_page
+def test_the_generated_tables_are_current(page):
+    text = page.read_text(encoding="utf-8")
+    assert MAKER["refreshed"](text) == text, "Run: python scripts/make_docs.py"
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text(encoding="utf-8")):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], link
+
+
+def test_every_task_has_a_page_on_the_one_template():
+    pages = [(ROOT / "docs" / "tasks" / f"{task}.md").read_text(encoding="utf-8") for task in TASK_IDS]
+    assert len({tuple(re.findall(r"^## .*", page, re.M)) for page in pages}) == 1

@@ -1,0 +1,57 @@
+"""Learning a correction on top of a controller."""
+
+from copy import deepcopy
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.utils import RecordConstructorArgs
+
+from building_env.arrays import Singles
+from building_env.batch import checked_action
+from building_env.observation import BOUND
+from building_env.options import amount
+from building_env.wrappers.layers import AnyEnv, finite_numbers, task_with_own_actions
+
+
+class Correction(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """The building gets the action of `policy` plus `scale` times yours, so an action of zero is that policy itself.
+
+    The observation gains the policy's action at its end. The wrapper runs its own copy of the policy.
+    """
+
+    def __init__(self, env: AnyEnv, policy: Any, scale: float = 0.5) -> None:
+        task = task_with_own_actions(env)
+        if env.observation_space != task.observation_space():
+            raise ValueError(f"The policy needs the task's own observations, but a wrapper inside {env} changes them.")
+        if not callable(getattr(policy, "predict", None)):
+            raise ValueError(f'policy must have a predict method, as load_policy("dmpc", env) has, not be {policy!r}.')
+        if not amount("scale", scale):
+            raise ValueError("scale must be above 0.")
+        RecordConstructorArgs.__init__(self, policy=policy, scale=scale)
+        super().__init__(env)
+        self.base_policy, self.correction_scale = deepcopy(policy), float(scale)
+        self._shape = task.action_space().shape
+        self._proposed, self._state = np.zeros(self._shape, np.float32), None
+        self.observation_space = Box(-BOUND, BOUND, (task.layout.size + len(self._proposed),), np.float32)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Singles, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._state = None
+        return self._with_proposal(observation, True), info
+
+    def step(self, action: Any) -> tuple[Singles, Any, bool, bool, dict[str, Any]]:
+        correction = checked_action(finite_numbers("The action", action), self._shape).clip(-1, 1)
+        taken = (self._proposed + np.float32(self.correction_scale) * correction).clip(-1, 1)
+        observation, reward, terminated, truncated, info = self.env.step(taken)
+        if hasattr(self.base_policy, "applied"):  # so that an observer does not take the correction for a disturbance
+            self.base_policy.applied(taken)
+        return self._with_proposal(observation, False), reward, terminated, truncated, info
+
+    def _with_proposal(self, observation: Singles, starting: bool) -> Singles:
+        proposed, self._state = self.base_policy.predict(
+            observation, state=self._state, episode_start=np.array([starting]), deterministic=True
+        )
+        self._proposed = checked_action(proposed, self._shape).clip(-1, 1)
+        return np.concatenate([observation, self._proposed])
