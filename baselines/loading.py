@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -82,6 +83,9 @@ def _from_module(name: str, env: Any, settings: dict[str, Any]) -> Any:
         offered = [each for each, value in vars(module).items() if callable(value) and not each.startswith("_")]
         raise unknown_name(f"function or class of {module_name}", attribute, offered)
     policy = factory(env, **settings)
-    if not callable(getattr(policy, "predict", None)):
-        raise ValueError(f"{name} must return an object with a predict method, not {type(policy).__name__}.")
+    if not (callable(getattr(policy, "predict", policy)) or isinstance(policy, Mapping)):
+        raise ValueError(
+            f"{name} must return an object with predict, a callable, or a dict of them by agent, "
+            f"not {type(policy).__name__}."
+        )
     return policy

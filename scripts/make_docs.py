@@ -14,6 +14,8 @@ from building_env import TASK_IDS, make_task
 from building_env.baselines.policy import tuned_settings
 from building_env.leaderboard import scores_table
 from building_env.leaderboard.entry import SHIPPED
+from building_env.leaderboard.paper import ROWS, run_day
+from building_env.leaderboard.paper_published import beside_published
 from building_env.leaderboard.ranking import read_board
 from building_env.local import LocalView
 from building_env.observation import Feature
@@ -68,7 +70,23 @@ def headline(names: str) -> str:
     return table(["Regret", *(f"`{section.task_id}`" for section in sections)], rows)
 
 
+def paper(_: str) -> str:
+    """Table III without its run times, which depend on the machine."""
+    days = {name: run_day(policy, **settings) for name, (policy, settings) in ROWS.items()}
+    report, rows = beside_published(days), []
+    for row in report["rows"]:
+        for kind in ("published", "measured"):
+            if row[kind]:
+                *peaks, area, _seconds = row[kind].values()
+                totals = [f"{row['heat_kwh']:.1f}", f"{row['cost']:.0f}"] if kind == "measured" else ["", ""]
+                rows.append([f"{row['name']}, {kind}", *(f"{each:.2f}" for each in peaks), f"{area:.0f}", *totals])
+    heading = "|T1 overshoot, %|T1 peak, °C|T2 overshoot, %|T2 peak, °C|Control overshoot, %|Area|Heat, kWh|Day's cost"
+    saving = "Area saving: {published} % published, {measured:.2f} % measured, {same_inputs:.2f} % on the same inputs."
+    return f"{table(heading.split('|'), rows)}\n{saving.format(**report['area_saving_percent'])}\n"
+
+
 KINDS = {
+    "paper": paper,
     "observation": observation,
     "local": local_observation,
     "scores": scores_table,

@@ -63,7 +63,9 @@ def test_the_input_is_as_documented(tmp_path, task, view):
     env, base, local = parallel_env(task), load_policy("pi", task, gain=0.4), view == "local"
     seen, per_room = env.reset(seed=3)[0], env.action_space("room_1").shape[0]
     added = per_room + 2 * (1 + per_room)
-    matrix = weights(len(seen["room_1"]) + added, per_room) if local else weights(len(env.state()) + 6 * added, 6 * per_room)
+    matrix = (
+        weights(len(seen["room_1"]) + added, per_room) if local else weights(len(env.state()) + 6 * added, 6 * per_room)
+    )
     manifest = {"view": view, "history": [1, 4], "base": {"policy": "pi", "settings": {"gain": 0.4}, "scale": 0.5}}
     policy, means = load_policy(linear(tmp_path / "p.onnx", matrix, manifest), task), {}
     assert policy.local == local

@@ -80,6 +80,8 @@ def test_it_runs_where_no_compile_cache_can_be_written(tmp_path):
         (folder / "__pycache__").touch()
     (tmp_path / "home").touch()
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
-    code = "import building_env, gymnasium; env = gymnasium.make('SixRoom-v0'); env.reset(); print(building_env.__file__)"
+    code = (
+        "import building_env, gymnasium; env = gymnasium.make('SixRoom-v0'); env.reset(); print(building_env.__file__)"
+    )
     assert python(code, cwd=tmp_path, env=os.environ | blocked).startswith(str(tmp_path))
     assert not list(tmp_path.rglob("*.nbi"))

@@ -141,7 +141,9 @@ def test_other_files_are_neither_unpickled_nor_overwritten(tmp_path):
 
 
 @pytest.mark.parametrize("normalised", [False, True])
-@pytest.mark.parametrize(("kind", "settings"), [(PPO, {"n_steps": 32}), (SAC, {"buffer_size": 99}), (TD3, {"buffer_size": 99})])
+@pytest.mark.parametrize(
+    ("kind", "settings"), [(PPO, {"n_steps": 32}), (SAC, {"buffer_size": 99}), (TD3, {"buffer_size": 99})]
+)
 def test_an_exported_model_acts_as_the_model_does(tmp_path, kind, settings, normalised):
     env = make_sb3_vec_env(TASK, 2, seed=0)
     env = VecNormalize(env, clip_obs=2) if normalised else env

@@ -36,7 +36,9 @@ class Correction(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         self._proposed, self._state = np.zeros(self._shape, np.float32), None
         self.observation_space = Box(-BOUND, BOUND, (task.layout.size + len(self._proposed),), np.float32)
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Singles, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Singles, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         self._state = None
         return self._with_proposal(observation, True), info

@@ -38,7 +38,9 @@ def validation_cost(task: Task, episodes: int, manifest: Manifest, actor: torch.
     wiring = Wiring(task, manifest)
     wiring.allocate(episodes)
     with torch.no_grad():
-        return _mean_cost(task, episodes, lambda *seen: wiring.action(actor(torch.tensor(wiring.inputs(*seen))).numpy()))
+        return _mean_cost(
+            task, episodes, lambda *seen: wiring.action(actor(torch.tensor(wiring.inputs(*seen))).numpy())
+        )
 
 
 def reference_costs(task: Task, episodes: int) -> dict[str, float]:
@@ -65,7 +67,9 @@ def write_curve(folder: Path, title: str, curve: list[Point], references: dict[s
     whole, close = figure.subplots(1, 2)
     for axes in (whole, close):
         axes.plot(steps, costs, ".-", label="policy, without exploration")
-        axes.plot(steps[costs.argmin()], costs.min(), "o", ms=10, mfc="none", color="C0", label=f"kept: {costs.min():.5g}")
+        axes.plot(
+            steps[costs.argmin()], costs.min(), "o", ms=10, mfc="none", color="C0", label=f"kept: {costs.min():.5g}"
+        )
         for (name, cost), style in zip(references.items(), ("C1--", "k:"), strict=False):
             axes.plot([0, steps[-1]], [cost, cost], style, label=f"{name}: {cost:.5g}")
         axes.set_xlabel("Million steps")

@@ -1,7 +1,6 @@
 """A Stable-Baselines3 model and its environment, set up from a recipe."""
 
 import math
-import os
 from collections.abc import Generator, Sequence
 from functools import partial
 from typing import Any
@@ -31,7 +30,7 @@ _REPLAY_ROWS = 300_000
 
 
 class TrainingEnv(BuildingVecEnv):
-    """The rows are a network's inputs, as a manifest describes them. With `twins`, both halves get the same episodes."""
+    """The rows are a network's inputs, as a manifest says. With `twins`, both halves get the same episodes."""
 
     def __init__(self, task: Task, recipe: Recipe, manifest: Manifest, twins: bool) -> None:
         self.wiring, self._dead_zone = Wiring(task, manifest), DeadZone(recipe.dead_zone)
@@ -103,7 +102,7 @@ class Learner:
             {"format": 1, "view": view, "control": task.control, "history": recipe.history, "base": base}
         )
         self._recipe = recipe
-        env = TrainingEnv(task, recipe, self.manifest, twins=algorithm != "sac" and not os.environ.get("NOTWIN"))
+        env = TrainingEnv(task, recipe, self.manifest, twins=algorithm != "sac")
         rollout = 1 if algorithm == "sac" else recipe.rollout_steps
         steps_per_round = rollout * math.ceil(recipe.steps / (recipe.rounds * recipe.buildings * rollout))
         self.inputs = env.wiring.input_size
@@ -123,10 +122,15 @@ class Learner:
             common |= {"buffer_size": _REPLAY_ROWS, "learning_starts": 0, "gradient_steps": recipe.updates}
             self.model = SAC(RoomSACPolicy, env, ent_coef=recipe.entropy_weight, tau=0.02, **common)
         else:
-            common |= {"clip_range": recipe.clip_range, "n_steps": rollout, "n_epochs": recipe.updates, "gae_lambda": recipe.gae_lambda}
-            # Scaling a minibatch by its own size would play down rare, costly events, such as a cold spare room's guest.
+            common |= {
+                "clip_range": recipe.clip_range,
+                "n_steps": rollout,
+                "n_epochs": recipe.updates,
+                "gae_lambda": recipe.gae_lambda,
+            }
+            # Scaling a minibatch by its own size would play down rare, costly events, such as a guest in a cold room.
             common |= {"normalize_advantage": False, "max_grad_norm": math.inf}
-            self.model = PPO(RoomPPOPolicy, env, rollout_buffer_class=None if os.environ.get("NOTWIN") else TwinBuffer, **common)
+            self.model = PPO(RoomPPOPolicy, env, rollout_buffer_class=TwinBuffer, **common)
         self.model.set_logger(Logger(None, []))
         self.actor = torch.nn.Sequential(Deterministic(self.model.policy), DeadZone(recipe.dead_zone))
 

@@ -94,13 +94,15 @@ class RoomPPOPolicy(ActorCriticPolicy):
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         mean = self.action_net(obs)
         noise = torch.randn(len(mean) // 2, mean.shape[1]) * self.log_std.exp()
-        import os
-        actions = mean + torch.cat([noise, -noise if not os.environ.get("INDEP") else torch.randn_like(noise)*self.log_std.exp()])
+        actions = mean + torch.cat([noise, -noise])
         return actions, self.value_net(obs), self.action_dist.proba_distribution(mean, self.log_std).log_prob(actions)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, None]:
         """The critic learns only by how much twins differ, which is all that their advantages need."""
-        values, distribution = self.value_net(obs), self.action_dist.proba_distribution(self.action_net(obs), self.log_std)
+        values, distribution = (
+            self.value_net(obs),
+            self.action_dist.proba_distribution(self.action_net(obs), self.log_std),
+        )
         return values - values.roll(len(values) // 2, 0), distribution.log_prob(actions), None
 
 
