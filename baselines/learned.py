@@ -27,7 +27,7 @@ class OnnxPolicy(Policy):
             raise ValueError(f"{path} keeps its weights in another file. Export it with external_data=False.")
         sidecar = path.with_suffix(".json")
         self.files = (path, sidecar) if sidecar.exists() else (path,)
-        self.manifest = manifest = read_manifest(sidecar) if sidecar.exists() else Manifest(format=1)
+        self.manifest = manifest = read_manifest(sidecar) if sidecar.exists() else Manifest(format_version=1)
         self.settings = manifest.model_dump(include={"view", "history", "base"})
 
         self._at_nominal_airflow = (manifest.control, self.task.control) == ("temperature", "full")

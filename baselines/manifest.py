@@ -30,7 +30,7 @@ class Base(Record):
 
 
 class Manifest(Record):
-    format: Annotated[int, Field(ge=1, le=1)]
+    format_version: Annotated[int, Field(ge=1, le=1)]
     view: Literal["global", "local"] = "global"
     control: Literal["temperature", "full", "power"] | None = None  # by default, whichever the task has
     history: Annotated[list[Annotated[int, Field(ge=1, le=10_000)]], Field(max_length=32)] = []

@@ -34,7 +34,7 @@ def paper(
             help="The added policies' control mode. By default the first that fits: full, temperature, power."
         ),
     ] = None,
-    output: Annotated[Path, typer.Option(help="The folder for the figures.")] = Path("paper-figures"),
+    out: Annotated[Path, typer.Option(help="The folder for the figures.")] = Path("paper-figures"),
     figures: Annotated[bool, typer.Option(help="Draw the paper's figures.")] = True,
     as_json: JsonOption = False,
 ) -> None:
@@ -47,7 +47,7 @@ def paper(
         raise ValueError("--control applies to the policies added with --policy, and none is.")
     added = {name: task_for(name, control) for name in policy or ()}
     if figures:
-        output.mkdir(parents=True, exist_ok=True)
+        out.mkdir(parents=True, exist_ok=True)
     days = {}
     with progress_bar() as progress:
         bar = progress.add_task("The paper's day", total=len(ROWS) + len(added))
@@ -57,13 +57,13 @@ def paper(
         for name, task in added.items():
             days[f"{name} (added)" if name in ROWS else name] = run_day(name, task, _REPEATS)
             progress.advance(bar)
-    report = {"format": 1, "task": PAPER_TASK, **beside_published(days)}
+    report = {"task": PAPER_TASK, **beside_published(days)}
     report["fixed_airflow_optimum"] = fixed_airflow_optimum()
-    report["figures"] = [str(file) for file in draw_figures(days, output)] if figures else []
+    report["figures"] = [str(file) for file in draw_figures(days, out)] if figures else []
     if as_json:
         print_json(report)
     else:
-        console().print(_table(report), *_notes(report), *([f"Figures: {output}"] if figures else []), sep="\n")
+        console().print(_table(report), *_notes(report), *([f"Figures: {out}"] if figures else []), sep="\n")
 
 
 def _cell(values: dict[str, Any], key: str, sign: str) -> str:

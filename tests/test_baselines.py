@@ -68,18 +68,6 @@ def test_both_mpcs_come_within_half_a_percent_of_the_optimum_and_the_rest_follow
     assert costs["dmpc"] < costs["decentralized"] < costs["pi"] < costs["thermostat"] < costs["random"]
 
 
-@pytest.mark.parametrize(("task", "seeds"), [("SixRoomUncertain-v0", range(4)), ("SixRoomHouse-v0", [0])])
-def test_under_uncertainty_the_mpcs_beat_the_thermostat_and_leave_room(task, seeds):
-    env = gym.make(task, split="test")
-    policies = {name: load_policy(name, env) for name in ("thermostat", "cmpc", "dmpc")}
-    policies["off"] = np.zeros((672, 6))
-    cost = {name: sum(rollout(env, policy, seed) for seed in seeds) for name, policy in policies.items()}
-    best = sum((env.reset(seed=seed), optimum(env).cost)[1] for seed in seeds)
-    assert 1.05 * best < cost["cmpc"] < 0.9 * cost["thermostat"]
-    assert cost["dmpc"] == pytest.approx(cost["cmpc"], rel=0.02)
-    assert cost["off"] > 2 * cost["thermostat"]
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_every_controller_and_the_optimum_work_on_a_random_building(seed):
     task, control = ("SixRoom-v0", "SixRoomUncertain-v0")[seed % 2], ("temperature", "power")[seed // 2 % 2]

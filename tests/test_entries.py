@@ -1,5 +1,7 @@
 """The shipped entries are complete and true."""
 
+import gymnasium as gym
+import numpy as np
 import pytest
 
 from building_env import TASK_IDS, make_task
@@ -7,6 +9,7 @@ from building_env.baselines import POLICY_NAMES
 from building_env.baselines.loading import shipped_seeds
 from building_env.leaderboard import read_entry, verify
 from building_env.leaderboard.entry import SHIPPED
+from building_env.leaderboard.figures import summarise
 from building_env.leaderboard.protocol import TEST_EPISODES
 from building_env.leaderboard.ranking import read_board
 from building_env.leaderboard.shipped import baselines_of
@@ -47,3 +50,30 @@ def test_entry_holds_on_its_first_episodes(file):
     entry = read_entry(file)
     assert entry.task == file.relative_to(SHIPPED).parts[0]
     assert verify(file, episodes=2).differences == [], REBUILD
+
+
+def shipped(task_id):
+    return {row.name: row for row in read_board(task_ids=[task_id]).sections[0].rows}
+
+
+def test_on_the_papers_plant_the_mpcs_and_the_learned_policies_near_the_optimum():
+    rows = shipped("SixRoom-v0")
+    assert all(0 < rows[name].figures["regret"] < 0.005 for name in ("cmpc", "dmpc"))
+    learned = [summarise(run)["regret"] for name in ("ppo", "sac", "ippo") for run in rows[name].runs]
+    assert len(learned) == 5 and min(learned) < 0.03 and max(learned) < 0.1
+    day = {name: row.figures["cost"] for name, row in shipped("SixRoomPaper-v0").items()}
+    assert max(day["ppo"], day["sac"], day["ippo"]) < min(day["paper-cmpc"], day["paper-dmpc"])
+
+
+@pytest.mark.parametrize("task_id", ["SixRoomUncertain-v0", "SixRoomHouse-v0"])
+def test_under_uncertainty_the_mpcs_beat_the_thermostat_and_leave_room(task_id):
+    rows = shipped(task_id)
+    cmpc, dmpc, thermostat = (rows[name].figures["cost"] for name in ("cmpc", "dmpc", "thermostat"))
+    assert 1.05 * rows["cmpc"].figures["optimum"] < cmpc < 0.9 * thermostat
+    assert dmpc == pytest.approx(cmpc, rel=0.02)
+    assert all(each.cost > each.optimum for row in rows.values() for run in row.runs for each in run)
+    envs = gym.make_vec(task_id, TEST_EPISODES[task_id], split="test")
+    envs.reset(seed=0)
+    off = np.zeros(envs.action_space.shape, np.float32)
+    reward = sum(envs.step(off)[1].mean() for _ in range(envs.task.clock.steps))
+    assert -reward / envs.task.cost.reward_scale > 2 * thermostat

@@ -203,6 +203,14 @@ def test_factory_gets_an_environment_that_never_runs(tmp_path, monkeypatch):
     assert "480 failed solves" in repr(result)
 
 
+@pytest.mark.parametrize("made", ["lambda _: [0.2] * 6", "{f'room_{n}': lambda _: [0.2] for n in range(1, 7)}"])
+def test_a_factory_may_return_any_kind_of_policy(made, tmp_path, monkeypatch):
+    module = f"kind_{len(made)}"
+    (tmp_path / f"{module}.py").write_text(f"def make(env):\n    return {made}\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert evaluate(f"{module}:make", episodes=1).cost == evaluate(Predicts(), episodes=1).cost
+
+
 def test_interrupted_run_resumes_from_its_finished_episodes(tmp_path):
     def interrupt(done, total):
         if done == 2:

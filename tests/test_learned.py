@@ -31,7 +31,7 @@ def linear(path, weights, manifest=None, batch="batch", **saving):
     model = onnx.helper.make_model(graph, opset_imports=[onnx.helper.make_opsetid("", 17)], ir_version=8)
     onnx.save(model, str(path), **saving)
     if manifest is not None:
-        path.with_suffix(".json").write_text(json.dumps({"format": 1, **manifest}))
+        path.with_suffix(".json").write_text(json.dumps({"format_version": 1, **manifest}))
     return path
 
 
@@ -107,8 +107,8 @@ def test_memory_survives_copying_and_restarts_row_by_row(tmp_path):
         (weights(7, 6), None, f"takes 7 entries.* has {ENTRIES}"),
         (weights(ENTRIES, 5), None, r"shape \(2, 6\).*shape \(2, 5\)"),
         (weights(ENTRIES, 6).astype(float), None, "float32"),
-        (weights(ENTRIES, 6), {"format": 2}, "format"),
-        (weights(ENTRIES, 6), {"format": True}, "format"),
+        (weights(ENTRIES, 6), {"format_version": 2}, "format_version"),
+        (weights(ENTRIES, 6), {"format_version": True}, "format_version"),
         (weights(ENTRIES, 6), {"histroy": [1]}, "histroy"),
         (weights(ENTRIES, 6), {"history": [0]}, "history"),
         (weights(ENTRIES, 6), {"view": "local"}, "local view"),
@@ -127,7 +127,7 @@ def test_bad_files_are_refused(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matrix = weights(ENTRIES, 6)
     linear(tmp_path / "split.onnx", matrix, save_as_external_data=True, location="data", size_threshold=0)
-    linear(tmp_path / "cut.onnx", matrix).with_suffix(".json").write_text('{"format": ')
+    linear(tmp_path / "cut.onnx", matrix).with_suffix(".json").write_text('{"format_version": ')
     (tmp_path / "text.onnx").write_text("no model")
     causes = {"split.onnx": "another file", "cut.onnx": "JSON", "text.onnx": "not an ONNX", "none.onnx": "no file"}
     for name, cause in (causes | {"model.zip": "export_policy", "pppo": "'ppo'"}).items():

@@ -27,7 +27,19 @@ PUBLIC = {
     "building_env.leaderboard": "Evaluation PolicyError evaluate read_entry save_entry scores_table verify",
     "building_env.cli": "main",
 }
-FLAGS = {}
+FLAGS = {
+    "compare": "--building --control --disable --energy-weight --episodes --json --plot --price --ray --reward "
+    "--rooms --split --task --tracking-weight --weather --workers policies",
+    "evaluate": "--building --control --disable --energy-weight --episodes --json --method --name --notes --out "
+    "--price --ray --reward --rooms --setting --split --task --tracking-weight --training-seed --weather "
+    "--workers policy",
+    "paper": "--control --figures --json --out --policy",
+    "train": "--building --control --disable --energy-weight --episodes --json --out --price --reward --rooms "
+    "--seed --setting --steps --task --tracking-weight --weather --workers algorithm",
+    "verify": "--allow-code --episodes --fresh --json --ray --workers entry",
+    "leaderboard": "--baselines --json --out --policy --ray --rebuild --task --workers folder",
+    "check": "--cold --hot --json file",
+}
 
 
 def python(code, **options):

@@ -42,7 +42,7 @@ def command(*arguments):
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
-    return json.loads(command("--json", "--policy", "pi", "--output", tmp_path_factory.mktemp("paper") / "new"))
+    return json.loads(command("--json", "--policy", "pi", "--out", tmp_path_factory.mktemp("paper") / "new"))
 
 
 @pytest.fixture
@@ -141,5 +141,5 @@ def test_the_table_shows_published_measured_and_added_rows(own_policies, tmp_pat
 )
 def test_bad_input_names_its_cause_before_anything_is_written(arguments, cause, tmp_path):
     with pytest.raises(ValueError, match=cause):
-        command("--output", tmp_path / "figures", *arguments)
+        command("--out", tmp_path / "figures", *arguments)
     assert not (tmp_path / "figures").exists()

@@ -134,7 +134,7 @@ def test_other_files_are_neither_unpickled_nor_overwritten(tmp_path):
     (tmp_path / "policy.onnx").write_text("mine")
     with pytest.raises(ValueError, match="already holds"):
         train("ppo", TASK, tmp_path, settings=TINY)
-    torch.save({"format": 1, "run": tmp_path}, tmp_path / "checkpoint.pt")
+    torch.save({"format_version": 1, "run": tmp_path}, tmp_path / "checkpoint.pt")
     with pytest.raises(ValueError, match="not a checkpoint"):
         train("ppo", TASK, tmp_path, settings=TINY)
     assert (tmp_path / "policy.onnx").read_text() == "mine"

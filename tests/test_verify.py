@@ -167,7 +167,7 @@ def test_folder_holds_all_that_its_entries_need(tmp_path):
 
 def test_manifest_goes_with_its_policy_and_is_never_overwritten(tmp_path):
     network = write_network(tmp_path / "policy.onnx")
-    network.with_suffix(".json").write_text('{"format": 1, "control": "temperature"}')
+    network.with_suffix(".json").write_text('{"format_version": 1, "control": "temperature"}')
     result = evaluate(network, episodes=1)
     with pytest.raises(ValueError, match="another name"):
         save_entry(result, tmp_path / "policy.json")
@@ -239,7 +239,7 @@ def test_rebuild_makes_one_row_of_a_shipped_policys_seeds(tmp_path, monkeypatch)
     monkeypatch.setattr("building_env.baselines.loading.SHIPPED", tmp_path)
     for seed in (0, 1):
         network = write_network(tmp_path / "SixRoom-v0" / f"ppo-seed{seed}.onnx", 0.1 * seed)
-        network.with_suffix(".json").write_text('{"format": 1, "control": "temperature"}')
+        network.with_suffix(".json").write_text('{"format_version": 1, "control": "temperature"}')
     folder, chosen = tmp_path / "entries", ["--task", "SixRoomPaper-v0", "--policy", "ppo"]
     arguments = ["leaderboard", str(folder), "--rebuild", *chosen, "--out", str(tmp_path / "page.html"), "--json"]
     (row,) = json.loads(CliRunner().invoke(app, arguments).stdout)["tasks"]["SixRoomPaper-v0"]

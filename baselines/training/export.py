@@ -90,7 +90,7 @@ def export_policy(model: BaseAlgorithm, path: str | os.PathLike[str], env: Any =
 
 
 def _manifest_of(env: VecEnv, control: str) -> Manifest:
-    fields: dict[str, Any] = {"format": 1, "control": control}
+    fields: dict[str, Any] = {"format_version": 1, "control": control}
     if isinstance(env.unwrapped, RoomVecEnv):
         fields["view"] = "local"
     elif env.has_attr("correction_scale"):

@@ -99,7 +99,7 @@ class Learner:
         local = algorithm == "ippo"
         view = "local" if local else "global"
         self.manifest = Manifest.model_validate(
-            {"format": 1, "view": view, "control": task.control, "history": recipe.history, "base": base}
+            {"format_version": 1, "view": view, "control": task.control, "history": recipe.history, "base": base}
         )
         self._recipe = recipe
         env = TrainingEnv(task, recipe, self.manifest, twins=algorithm != "sac")
@@ -115,6 +115,8 @@ class Learner:
             "policy_kwargs": {
                 "make": partial(RoomNetwork, task, recipe, local),
                 "outputs": task.actuator.inputs_per_room,
+                "net_arch": [],
+                "optimizer_kwargs": {"betas": (0.9, 0.99), "fused": True},
             },
         }
         self.model: PPO | SAC

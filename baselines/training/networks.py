@@ -85,11 +85,11 @@ class RoomPPOPolicy(ActorCriticPolicy):
     """
 
     def __init__(self, *args: Any, make: NetworkMaker, outputs: int, **kwargs: Any) -> None:
-        super().__init__(*args, net_arch=[], **kwargs)
+        super().__init__(*args, **kwargs)
         self.action_net = make(self.features_dim, outputs)
         self.value_net = nn.Sequential(make(self.features_dim, 1), _Sum())  # type: ignore[assignment]
         self.log_std.requires_grad_(False)
-        self.optimizer = torch.optim.Adam(self.parameters(), betas=(0.9, 0.99), fused=True)
+        self.optimizer = torch.optim.Adam(self.parameters(), **self.optimizer_kwargs)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         mean = self.action_net(obs)
@@ -111,7 +111,7 @@ class RoomSACPolicy(SACPolicy):
 
     def __init__(self, *args: Any, make: NetworkMaker, outputs: int, **kwargs: Any) -> None:
         self._make, self._outputs = make, outputs
-        super().__init__(*args, net_arch=[], **kwargs)
+        super().__init__(*args, **kwargs)
 
     def make_actor(self, features_extractor: Any = None) -> Any:
         actor: Any = super().make_actor(features_extractor)

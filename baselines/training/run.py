@@ -97,12 +97,12 @@ def _read_checkpoint(folder: Path, run: dict[str, Any]) -> dict[str, Any]:
     if not path.exists():
         if (folder / "policy.onnx").exists():
             raise ValueError(f"{folder} already holds a policy.onnx, but no checkpoint. Choose another folder.")
-        return {"format": _CHECKPOINT_FORMAT, "run": run, "curve": [], "resumed_at": []}
+        return {"format_version": _CHECKPOINT_FORMAT, "run": run, "curve": [], "resumed_at": []}
     try:
         state = dict(torch.load(path, weights_only=True))  # tensors and plain values, never objects
     except Exception as error:  # a damaged file can raise nearly anything
         raise ValueError(f"{path} is damaged, or not a checkpoint. Remove it, or choose another folder.") from error
-    if state.get("format") != _CHECKPOINT_FORMAT:
+    if state.get("format_version") != _CHECKPOINT_FORMAT:
         raise ValueError(f"{path} is not a checkpoint of format {_CHECKPOINT_FORMAT}. Choose another folder.")
     for name in run | state["run"]:
         if (then := state["run"].get(name)) != run.get(name):
