@@ -46,7 +46,8 @@ def costs(folder):
     ],
 )
 def test_the_exported_policy_is_the_best_one_validated(tmp_path, algorithm, task, options):
-    path = train(algorithm, task, tmp_path, settings=TINY | {"history": [2], "learning_rate": 0.02}, **options)
+    settings = TINY | {"history": [2], "learning_rate": 0.02, "dead_zone": 0.001}
+    path = train(algorithm, task, tmp_path, settings=settings, **options)
     result = evaluate(str(path), task, 1, split="train", **options)
     assert len(set(costs(tmp_path))) == 2
     assert result.cost == pytest.approx(min(costs(tmp_path)), rel=1e-4)
