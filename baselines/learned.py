@@ -28,7 +28,7 @@ class OnnxPolicy(Policy):
         sidecar = path.with_suffix(".json")
         self.files = (path, sidecar) if sidecar.exists() else (path,)
         self.manifest = manifest = read_manifest(sidecar) if sidecar.exists() else Manifest(format_version=1)
-        self.settings = manifest.model_dump(include={"view", "history", "base"})
+        self.settings = manifest.model_dump(include={"view", "history", "response", "base"})
 
         self._at_nominal_airflow = (manifest.control, self.task.control) == ("temperature", "full")
         if manifest.control not in (None, self.task.control) and not self._at_nominal_airflow:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError
 
 from building_env.arrays import Bools, Singles
 from building_env.baselines.controllers import CONTROLLERS
+from building_env.baselines.memory import History, Response
 from building_env.local import LocalView
 from building_env.options import choice
 from building_env.task import Task
@@ -22,11 +23,12 @@ class Record(BaseModel):
 
 
 class Base(Record):
-    """The action is that of a built-in controller, plus `scale` times the network's output."""
+    """The action is that of a built-in controller, plus `scale` times the network's output, and at least `lowest`."""
 
     policy: str
     settings: dict[str, JsonValue] = {}
     scale: Annotated[float, Field(gt=0)] = 1.0
+    lowest: Annotated[float, Field(ge=-1, le=1)] = -1.0
 
 
 class Manifest(Record):
@@ -34,6 +36,7 @@ class Manifest(Record):
     view: Literal["global", "local"] = "global"
     control: Literal["temperature", "full", "power"] | None = None  # by default, whichever the task has
     history: Annotated[list[Annotated[int, Field(ge=1, le=10_000)]], Field(max_length=32)] = []
+    response: bool = False
     base: Base | None = None
     provenance: dict[str, JsonValue] = {}
 
@@ -61,43 +64,42 @@ def read_manifest(path: Path) -> Manifest:
 class Wiring:
     """Connects a network to a batch of episodes as a manifest says, in the same way for training and for use.
 
-    A network's input is the observation, then the base's action, then two blocks for each time constant of the history:
-    the fading mean of the earlier temperatures less the present one, in K, and the fading mean of the earlier actions.
+    A network's input is the observation, then the base's action, then the blocks of `History` and of `Response`.
     Under the local view there is a row for each room, which holds only that room's part of each block.
     """
 
     def __init__(self, task: Task, manifest: Manifest) -> None:
         self._task, self._view = task, LocalView(task) if manifest.view == "local" else None
-        self._rates = 1 / np.array(manifest.history, np.float32)[:, None, None]
-        self.base, self._scale = None, 1.0
+        self._manifest = manifest
+        self.base, self._scale, self._lowest = None, 1.0, -1.0
         if manifest.base:
-            self.base = CONTROLLERS[choice("base policy", manifest.base.policy, CONTROLLERS)](
-                task, **manifest.base.settings
-            )
-            self._scale = manifest.base.scale
+            make = CONTROLLERS[choice("base policy", manifest.base.policy, CONTROLLERS)]
+            try:
+                self.base = make(task, **manifest.base.settings)
+            except TypeError as error:  # a setting named like an argument, or of a type that no check expects
+                raise ValueError(f"The base's settings do not fit {manifest.base.policy}: {error}.") from None
+            self._scale, self._lowest = manifest.base.scale, manifest.base.lowest
         rooms, inputs = task.network.rooms, task.actuator.inputs_per_room
-        self.added_blocks = inputs * bool(self.base) + (1 + inputs) * len(manifest.history)
+        blocks = inputs * bool(self.base) + (1 + inputs) * len(manifest.history) + manifest.response
         self.rows_per_episode = rooms if self._view else 1
         seen = len(self._view.features) if self._view else task.layout.size
-        self.input_size = seen + self.added_blocks * rooms // self.rows_per_episode
+        self.input_size = seen + blocks * rooms // self.rows_per_episode
         self.output_size = inputs * rooms // self.rows_per_episode
 
     def allocate(self, episodes: int) -> None:
         shape = (1 + self._task.actuator.inputs_per_room, self._task.network.rooms)
         self._latest = np.zeros((episodes, *shape), np.float32)  # the temperatures, then the action
-        self._means = np.zeros((episodes, len(self._rates), *shape), np.float32)
+        self._memories: list[History | Response] = [History(self._task, self._manifest.history, episodes)]
+        if self._manifest.response:
+            self._memories.append(Response(self._task, episodes))
 
     def inputs(self, observation: Singles, starting: Bools) -> Singles:
         """Take in the next observation of each episode."""
         layout, episodes = self._task.layout, len(observation)
         entries = layout.slices["temperature"]
         temperature = observation[:, entries] * np.float32(layout.scale[entries.start])
-        self._means += self._rates * (self._latest[:, None] - self._means)
-        self._means[starting, :, 0], self._means[starting, :, 1:] = temperature[starting, None], 0.0
+        blocks = np.concatenate([each.update(self._latest, temperature, starting) for each in self._memories], axis=1)
         self._latest[:, 0] = temperature
-        added = self._means.copy()
-        added[:, :, 0] -= temperature[:, None]
-        blocks = added.reshape(episodes, -1, layout.rooms)
         if self.base:
             self._proposed = self.base.predict(observation, episode_start=starting)[0]
             blocks = np.concatenate([self._proposed.reshape(episodes, -1, layout.rooms), blocks], axis=1)
@@ -111,7 +113,7 @@ class Wiring:
         if self._view:
             action = self._view.join(action.reshape(-1, self.rows_per_episode, self.output_size))
         if self.base:
-            action = (self._proposed + np.float32(self._scale) * action).clip(-1, 1)
+            action = (self._proposed + np.float32(self._scale) * action).clip(self._lowest, 1)
         self.applied(action)
         return np.asarray(action)
 

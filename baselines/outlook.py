@@ -63,12 +63,13 @@ class Preview:
         return np.asarray(self._present[self._ahead[step]].swapaxes(1, 2))
 
     def occupancy(self, seen: Seen) -> Floats | None:
-        """The chance that each room is occupied, given whether it is now."""
+        """The chance that each room is occupied, given whether it is now. After the episode's end, none is."""
         if seen.occupied is None:
             return None
         habit, memory = self.habit(seen.step), self._memory[self._ahead[seen.step]].swapaxes(1, 2)
         memory[..., 0] = seen.occupied - habit[..., 0]
-        return np.asarray((habit + memory.cumprod(axis=-1)).clip(0, 1))
+        running = self._ahead[seen.step, None] < self._task.clock.steps
+        return np.asarray((habit + memory.cumprod(axis=-1)).clip(0, 1) * running)
 
     def outdoor(self, seen: Seen) -> Floats:
         return self._forecast(seen, "outdoor+0h") @ self._smooth

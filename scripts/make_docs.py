@@ -11,8 +11,10 @@ from itertools import groupby
 from pathlib import Path
 
 from building_env import TASK_IDS, make_task
+from building_env.baselines.loading import SHIPPED as POLICIES
+from building_env.baselines.manifest import read_manifest
 from building_env.baselines.policy import tuned_settings
-from building_env.leaderboard import scores_table
+from building_env.leaderboard import read_entry, scores_table
 from building_env.leaderboard.entry import SHIPPED
 from building_env.leaderboard.paper import ROWS, run_day
 from building_env.leaderboard.paper_published import beside_published
@@ -70,6 +72,16 @@ def headline(names: str) -> str:
     return table(["Regret", *(f"`{section.task_id}`" for section in sections)], rows)
 
 
+def shipped(_: str) -> str:
+    rows = []
+    for file in sorted(POLICIES.glob("*/*.json")):
+        made, task_id = read_manifest(file).provenance, file.parent.name
+        regret = percent(read_entry(SHIPPED / task_id / file.name).summary["regret"])
+        name, minutes = file.stem.partition("-seed")[0], f"{made['wall_seconds'] / 60:.1f}"
+        rows.append([f"`{task_id}`", f"`{name}`", str(made["seed"]), f"{made['steps'] / 1e6:.2f}", minutes, regret])
+    return table(["Task", "Name", "Seed", "Million steps", "Minutes", "Regret"], rows)
+
+
 def paper(_: str) -> str:
     """Table III without its run times, which depend on the machine."""
     days = {name: run_day(policy, **settings) for name, (policy, settings) in ROWS.items()}
@@ -87,6 +99,7 @@ def paper(_: str) -> str:
 
 KINDS = {
     "paper": paper,
+    "shipped": shipped,
     "observation": observation,
     "local": local_observation,
     "scores": scores_table,

@@ -13,7 +13,9 @@ MAKER = runpy.run_path(str(ROOT / "scripts" / "make_docs.py"))
 every_page = pytest.mark.parametrize("page", MAKER["PAGES"], ids=lambda page: page.name)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/tasks.md", "docs/baselines.md", "docs/architecture.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/tasks.md", "docs/baselines.md", "docs/training.md", "docs/architecture.md"]
+)
 def test_the_python_blocks_run_in_order(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.S), {}

@@ -13,6 +13,7 @@ import pytest
 from building_env import make_task, parallel_env
 from building_env.baselines import learned, load_policy, optimum
 from building_env.baselines.loading import SHIPPED, shipped_seeds
+from building_env.baselines.manifest import Manifest, Wiring
 
 onnx = pytest.importorskip("onnx")
 TASK, ENTRIES = "SixRoom-v0", make_task("SixRoom-v0").layout.size
@@ -66,7 +67,11 @@ def test_the_input_is_as_documented(tmp_path, task, view):
     matrix = (
         weights(len(seen["room_1"]) + added, per_room) if local else weights(len(env.state()) + 6 * added, 6 * per_room)
     )
-    manifest = {"view": view, "history": [1, 4], "base": {"policy": "pi", "settings": {"gain": 0.4}, "scale": 0.5}}
+    manifest = {
+        "view": view,
+        "history": [1, 4],
+        "base": {"policy": "pi", "settings": {"gain": 0.4}, "scale": 0.5, "lowest": -0.2},
+    }
     policy, means = load_policy(linear(tmp_path / "p.onnx", matrix, manifest), task), {}
     assert policy.local == local
     for _ in range(8):
@@ -78,15 +83,27 @@ def test_the_input_is_as_documented(tmp_path, task, view):
         else:
             output = np.r_[env.state(), blocks] @ matrix
         action = policy.predict(env.state())[0]
-        np.testing.assert_allclose(action, (proposed + 0.5 * output.clip(-1, 1)).clip(-1, 1), atol=1e-5)
+        np.testing.assert_allclose(action, (proposed + 0.5 * output.clip(-1, 1)).clip(-0.2, 1), atol=1e-5)
         base.applied(action)
         means = {steps: mean + (np.r_[temperature, action] - mean) / steps for steps, mean in means.items()}
         seen = env.step(dict(zip(env.agents, action.reshape(-1, 6).T, strict=True)))[0]
 
 
+def test_the_response_finds_a_rooms_hidden_strength_over_its_capacity():
+    envs, manifest = gym.make_vec("SixRoomUncertain-v0", 16), Manifest(format_version=1, response=True)
+    wiring, (observation, _) = Wiring(envs.task, manifest), envs.reset(seed=0)
+    wiring.allocate(16)
+    for step, output in enumerate(np.random.default_rng(0).uniform(0, 0.6, (120, 16, 6))):
+        response = wiring.inputs(observation, np.full(16, step == 0))[:, -6:]
+        observation = envs.step(wiring.action(output))[0]
+    truth = np.array([envs.batch.signal("strength", i)[0] / envs.batch.signal("capacity", i)[0] for i in range(16)])
+    assert np.abs(1 + response / 4 - truth).mean() < 0.3 * np.abs(1 - truth).mean()
+    assert not wiring.inputs(observation, np.ones(16, np.bool_))[:, -6:].any()
+
+
 def test_memory_survives_copying_and_restarts_row_by_row(tmp_path):
-    task, manifest = "SixRoomUncertain-v0", {"history": [3], "base": {"policy": "dmpc"}}
-    path = linear(tmp_path / "p.onnx", weights(make_task(task).layout.size + 18, 6), manifest)
+    task, manifest = "SixRoomUncertain-v0", {"history": [3], "response": True, "base": {"policy": "dmpc"}}
+    path = linear(tmp_path / "p.onnx", weights(make_task(task).layout.size + 24, 6), manifest)
     env, policy, fresh = gym.make_vec(task, 2), load_policy(path, task), load_policy(path, task)
     observation = env.reset(seed=0)[0]
     for _ in range(5):

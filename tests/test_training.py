@@ -106,6 +106,17 @@ def test_twins_share_their_episodes_and_none_is_a_validation_episode():
         assert (observation[:2] == observation[2:]).all() and (observation[0] != observation[1]).any()
 
 
+@pytest.mark.parametrize(("cooperation", "expected"), [(0.0, [1, 0, 0, 0, 0, 0]), (0.5, [1, 0, 0, 0.25, 0.5, 0.125])])
+@pytest.mark.parametrize("algorithm", ["ppo", "ippo"])
+def test_credit_follows_the_links_and_is_measured_against_the_twin(algorithm, cooperation, expected):
+    recipe = recipe_for(algorithm, TASK, TINY | {"rollout_steps": 1, "cooperation": cooperation})
+    buffer = Learner(algorithm, make_task(TASK), recipe, 0).model.rollout_buffer
+    buffer.rewards[:] = 5
+    buffer.rewards[0, 0] = 6  # room 1 of the first building, whose links run 1–5–4–6
+    buffer.compute_returns_and_advantage(torch.zeros(24), np.zeros(buffer.n_envs))
+    np.testing.assert_array_equal(buffer.advantages.reshape(4, 6), np.outer([1, 0, -1, 0], expected))
+
+
 def test_shipped_policies_were_trained_by_todays_recipes():
     for task in TASK_IDS:
         for algorithm in LEARNED_NAMES:

@@ -48,11 +48,16 @@ class BuildingVecEnv(VecEnv):
         """The buildings' actions, from the rows'."""
         return actions
 
-    def _describe_ends(self, observation: Singles, done: Bools, infos: list[dict[str, Any]]) -> None:
+    def _account(self, reward: Floats, observation: Singles, done: Bools, infos: list[dict[str, Any]]) -> None:
+        """Add up the returns, and describe the episodes that end."""
+        self._returns += reward
+        if not self.batch.finished:
+            return
         last = self._show(observation, np.zeros(self.batch.size, np.bool_))
         for row in np.flatnonzero(done):
             episode = {"r": float(self._returns[row]), "l": self.task.clock.steps}
             infos[row] = {"terminal_observation": last[row], "TimeLimit.truncated": True, "episode": episode}
+        self._returns[done] = 0.0
 
     def _observe(self) -> Singles:
         return self.batch.observe().reshape(-1, self.batch.size).T
@@ -74,16 +79,15 @@ class BuildingVecEnv(VecEnv):
     def step_wait(self) -> tuple[Singles, Singles, Bools, list[dict[str, Any]]]:
         flat, report = self.batch.step(self._join(self._actions).ravel(), not self.team_reward)
         observation, reward = flat.reshape(-1, self.batch.size).T, self._reward(report)
-        self._returns += reward
         if self.render_mode == "human":
             self.render()
         ended = self.batch.memory.step == self.task.clock.steps
         done = ended.repeat(self._rows_per_building)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        self._account(reward, observation, done, infos)
         if self.batch.finished:
-            self._describe_ends(observation, done, infos)
             self.batch.reset(np.flatnonzero(ended))
-            observation, self._returns[done] = self._observe(), 0.0
+            observation = self._observe()
         return self._show(observation, ended), reward.astype(np.float32), done, infos
 
     def _reward(self, report: Floats) -> Floats:

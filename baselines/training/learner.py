@@ -1,7 +1,8 @@
 """A Stable-Baselines3 model and its environment, set up from a recipe."""
 
 import math
-from collections.abc import Generator, Sequence
+import warnings
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -9,16 +10,15 @@ import numpy as np
 import torch
 from gymnasium.spaces import Box
 from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
 from building_env.arrays import Bools, Floats, Singles
 from building_env.baselines.controllers import CONTROLLERS
 from building_env.baselines.manifest import Base, Manifest, Wiring
 from building_env.baselines.training.export import Deterministic
-from building_env.baselines.training.networks import DeadZone, RoomNetwork, RoomPPOPolicy, RoomSACPolicy
+from building_env.baselines.training.networks import DeadZone, RoomNetwork, RoomSACPolicy
 from building_env.baselines.training.recipe import Recipe
+from building_env.baselines.training.twins import TwinBuffer, TwinPolicy
 from building_env.options import choice
 from building_env.task import Task
 from building_env.wrappers.sb3 import BuildingVecEnv
@@ -30,14 +30,16 @@ _REPLAY_ROWS = 300_000
 
 
 class TrainingEnv(BuildingVecEnv):
-    """The rows are a network's inputs, as a manifest says. With `twins`, both halves get the same episodes."""
+    """The rows are a network's inputs, as a manifest says.
+
+    With `twins`, both halves get the same episodes, and the rewards come room by room.
+    """
 
     def __init__(self, task: Task, recipe: Recipe, manifest: Manifest, twins: bool) -> None:
         self.wiring, self._dead_zone = Wiring(task, manifest), DeadZone(recipe.dead_zone)
-        self._reward_gain = recipe.reward_gain
         self._distinct = recipe.buildings // 2 if twins else recipe.buildings
         self.wiring.allocate(recipe.buildings)
-        super().__init__(task, recipe.buildings, team_reward=recipe.team_reward or manifest.view == "global")
+        super().__init__(task, recipe.buildings, team_reward=not twins)
 
     def _spaces(self) -> tuple[int, Box, Box]:
         wiring = self.wiring
@@ -49,10 +51,7 @@ class TrainingEnv(BuildingVecEnv):
     def _join(self, actions: Singles) -> Singles:
         return self.wiring.action(self._dead_zone(torch.from_numpy(actions)).numpy())
 
-    def _reward(self, report: Floats) -> Floats:
-        return self._reward_gain * super()._reward(report)
-
-    def _describe_ends(self, observation: Singles, done: Bools, infos: list[dict[str, Any]]) -> None:
+    def _account(self, reward: Floats, observation: Singles, done: Bools, infos: list[dict[str, Any]]) -> None:
         """Nothing after an episode's end is scored, and the time is observed, so no value is carried past it."""
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
@@ -67,27 +66,6 @@ class TrainingEnv(BuildingVecEnv):
         return self._show(self._observe(), np.ones(self.batch.size, np.bool_))
 
 
-class TwinBuffer(RolloutBuffer):
-    """Measures each advantage against that of the twin, which met the same episode and explored the opposite way.
-
-    Luck with the weather and with people cancels, and so does the cost of exploring, which is even in the noise.
-    """
-
-    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Any) -> None:
-        super().compute_returns_and_advantage(last_values, dones)
-        for values in (self.advantages, self.returns):
-            values -= np.roll(values, self.n_envs // 2, axis=1)
-
-    def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:
-        """Minibatches whose second half holds the twins of the first."""
-        pairs = self.n_envs // 2
-        step, row = np.divmod(np.random.permutation(self.buffer_size * pairs), pairs)  # noqa: NPY002 (the model seeds it)
-        fields = (self.observations, self.actions, self.values, self.log_probs, self.advantages, self.returns)
-        for some in np.array_split(np.arange(len(step)), math.ceil(2 * len(step) / (batch_size or 2 * len(step)))):
-            chosen = np.tile(step[some], 2), np.r_[row[some], row[some] + pairs]
-            yield RolloutBufferSamples(*(torch.from_numpy(each[chosen]) for each in fields))
-
-
 class Learner:
     """Learns round by round. `done` rounds lie behind it, so that a resumed run meets new episodes."""
 
@@ -95,11 +73,17 @@ class Learner:
         base = None
         if algorithm == "hybrid":
             settings = CONTROLLERS[choice("base", recipe.base, CONTROLLERS)](task).settings
-            base = Base(policy=recipe.base, settings=settings, scale=recipe.correction_scale)
+            base = Base(
+                policy=recipe.base, settings=settings, scale=recipe.correction_scale, lowest=recipe.lowest_action
+            )
         local = algorithm == "ippo"
-        view = "local" if local else "global"
-        self.manifest = Manifest.model_validate(
-            {"format_version": 1, "view": view, "control": task.control, "history": recipe.history, "base": base}
+        self.manifest = Manifest(
+            format_version=1,
+            view="local" if local else "global",
+            control=task.control,  # type: ignore[arg-type]
+            history=recipe.history,
+            response=recipe.response,
+            base=base,
         )
         self._recipe = recipe
         env = TrainingEnv(task, recipe, self.manifest, twins=algorithm != "sac")
@@ -132,7 +116,13 @@ class Learner:
             }
             # Scaling a minibatch by its own size would play down rare, costly events, such as a guest in a cold room.
             common |= {"normalize_advantage": False, "max_grad_norm": math.inf}
-            self.model = PPO(RoomPPOPolicy, env, rollout_buffer_class=TwinBuffer, **common)
+            rooms = 1 if local else task.network.rooms
+            buffer = {"network": task.network, "rooms_per_row": rooms, "cooperation": recipe.cooperation}
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "You have specified a mini-batch size")  # the buffer evens them out
+                self.model = PPO(
+                    TwinPolicy, env, rollout_buffer_class=TwinBuffer, rollout_buffer_kwargs=buffer, **common
+                )
         self.model.set_logger(Logger(None, []))
         self.actor = torch.nn.Sequential(Deterministic(self.model.policy), DeadZone(recipe.dead_zone))
 

@@ -1,11 +1,10 @@
-"""Networks whose weights all rooms share, and Stable-Baselines3 policies made of them."""
+"""Networks whose weights all rooms share, and a SAC policy made of them."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
 
@@ -76,34 +75,6 @@ class _Half(nn.Module):
     def forward(self, values: Tensor) -> Tensor:
         size = values.shape[1] // 2
         return values[:, self.which * size : (self.which + 1) * size]
-
-
-class RoomPPOPolicy(ActorCriticPolicy):
-    """The value is a sum over the rooms. The spread of exploration is set from outside, not learned.
-
-    The second half of a batch explores by the first half's noise, negated: see `TwinBuffer`.
-    """
-
-    def __init__(self, *args: Any, make: NetworkMaker, outputs: int, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.action_net = make(self.features_dim, outputs)
-        self.value_net = nn.Sequential(make(self.features_dim, 1), _Sum())  # type: ignore[assignment]
-        self.log_std.requires_grad_(False)
-        self.optimizer = torch.optim.Adam(self.parameters(), **self.optimizer_kwargs)
-
-    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        mean = self.action_net(obs)
-        noise = torch.randn(len(mean) // 2, mean.shape[1]) * self.log_std.exp()
-        actions = mean + torch.cat([noise, -noise])
-        return actions, self.value_net(obs), self.action_dist.proba_distribution(mean, self.log_std).log_prob(actions)
-
-    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, None]:
-        """The critic learns only by how much twins differ, which is all that their advantages need."""
-        values, distribution = (
-            self.value_net(obs),
-            self.action_dist.proba_distribution(self.action_net(obs), self.log_std),
-        )
-        return values - values.roll(len(values) // 2, 0), distribution.log_prob(actions), None
 
 
 class RoomSACPolicy(SACPolicy):

@@ -29,18 +29,19 @@ class Recipe(Record):
     width: Count = 64
     depth: Count = 2
     history: list[Annotated[int, Field(ge=1, le=10_000)]] = Field([], max_length=32)
+    response: bool = False
     error_gain: Positive = 1.0  # on the tracking error as it enters the network
-    reward_gain: Positive = 1.0  # so that a kelvin is worth about 1 to the critic
     dead_zone: Annotated[float, Field(ge=0, lt=1)] = 0.0  # outputs this near to zero give exactly zero
     rollout_steps: Count = 16  # PPO
     clip_range: Positive = 0.2  # PPO
     gae_lambda: Share = 0.8  # PPO
+    cooperation: Share = 1.0  # PPO: how much of a neighbour's advantage counts as a room's own
     first_noise: Positive = 0.3  # PPO: the spread of exploration, which falls geometrically
     last_noise: Positive = 0.03
     entropy_weight: Positive = 0.001  # SAC
-    team_reward: bool = False  # ippo
     base: str = "dmpc"  # hybrid
     correction_scale: Positive = 0.5  # hybrid
+    lowest_action: Annotated[float, Field(ge=-1, le=1)] = -1.0  # hybrid
 
 
 def recipe_for(algorithm: str, task_id: str, given: Mapping[str, Any]) -> Recipe:
