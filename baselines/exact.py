@@ -28,7 +28,8 @@ class ExactEpisode:
         network, actuator, clock = self.task.network, self.task.actuator, self.task.clock
         self.start, strength = self.signal("start")[0], self.signal("strength")[0]
         self.source, self.conductance = strength * actuator.source_per_command, strength * actuator.conductance
-        patterns, self.model_of_step = np.unique(self.signal("moved", absent=0.0), axis=0, return_inverse=True)
+        patterns, pattern_of_step = np.unique(self.signal("moved", absent=0.0), axis=0, return_inverse=True)
+        self.model_of_step = pattern_of_step.ravel()  # NumPy 2.0.0 gives a column
         conductances = np.tile(network.conductance, (len(patterns), 1))
         for conductance, moved in zip(conductances, patterns, strict=True):
             np.add.at(conductance, network.opening_path, moved * network.opening_change)
