@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from building_env.arrays import Bools, Singles
-from building_env.baselines.manifest import Manifest, Wiring, read_limited, read_manifest
+from building_env.baselines.manifest import Manifest, Wiring, read_manifest
 from building_env.baselines.policy import Policy
 from building_env.tasks import make_task
+from building_env.text import read_bytes
 
 MAX_MODEL_BYTES = 50_000_000
 _EXTERNAL_DATA = b"\x0a\x08location"  # the key under which a tensor names the file that holds its values
@@ -22,7 +23,7 @@ class OnnxPolicy(Policy):
     def __init__(self, env: Any, path: str | os.PathLike[str]) -> None:
         super().__init__(env)
         path = Path(path)
-        self._name, self._model = path.name, read_limited(path, MAX_MODEL_BYTES)
+        self._name, self._model = path.name, read_bytes(path, MAX_MODEL_BYTES)
         if _EXTERNAL_DATA in self._model:
             raise ValueError(f"{path} keeps its weights in another file. Export it with external_data=False.")
         sidecar = path.with_suffix(".json")

@@ -12,6 +12,7 @@ from building_env.baselines.memory import History, Response
 from building_env.local import LocalView
 from building_env.options import choice
 from building_env.task import Task
+from building_env.text import read_text
 
 _MAX_BYTES = 1_000_000
 
@@ -46,17 +47,9 @@ def first_problem(error: ValidationError) -> str:
     return ": ".join(filter(None, [".".join(map(str, problem["loc"])), problem["msg"]]))
 
 
-def read_limited(path: Path, most_bytes: int) -> bytes:
-    if not path.is_file():
-        raise ValueError(f"There is no file {path}.")
-    if path.stat().st_size > most_bytes:
-        raise ValueError(f"{path} is larger than the limit of {most_bytes / 1e6:g} MB.")
-    return path.read_bytes()
-
-
 def read_manifest(path: Path) -> Manifest:
     try:
-        return Manifest.model_validate_json(read_limited(path, _MAX_BYTES).removeprefix(b"\xef\xbb\xbf"))
+        return Manifest.model_validate_json(read_text(path, _MAX_BYTES))
     except ValidationError as error:
         raise ValueError(f"{path} is not a policy manifest of format 1. {first_problem(error)}.") from None
 

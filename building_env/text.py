@@ -25,7 +25,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     """A file's text with `\\n` line ends, whether it was saved as UTF-8, UTF-16, UTF-32, Windows-1252 or Latin-1."""
-    data = _read_bytes(path, max_bytes)
+    data = read_bytes(path, max_bytes)
     try:
         text = _decode(data).rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
     except UnicodeDecodeError as error:
@@ -37,7 +37,7 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     return re.sub(r"\r+\n|\r", "\n", re.sub(r"\r{3,}", lambda run: "\n" * len(run[0]), text.lstrip("\ufeff")))
 
 
-def _read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
+def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
     try:
         file = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on an unknown user)
         mode = file.stat().st_mode

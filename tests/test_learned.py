@@ -146,7 +146,7 @@ def test_bad_files_are_refused(tmp_path, monkeypatch):
     linear(tmp_path / "split.onnx", matrix, save_as_external_data=True, location="data", size_threshold=0)
     linear(tmp_path / "cut.onnx", matrix).with_suffix(".json").write_text('{"format_version": ')
     (tmp_path / "text.onnx").write_text("no model")
-    causes = {"split.onnx": "another file", "cut.onnx": "JSON", "text.onnx": "not an ONNX", "none.onnx": "no file"}
+    causes = {"split.onnx": "another file", "cut.onnx": "JSON", "text.onnx": "not an ONNX", "none.onnx": "no such file"}
     for name, cause in (causes | {"model.zip": "export_policy", "pppo": "'ppo'"}).items():
         with pytest.raises(ValueError, match=cause):
             load_policy(name, TASK)
@@ -156,7 +156,7 @@ def test_bad_files_are_refused(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="not an ONNX"):
         load_policy("split.onnx", TASK)
     monkeypatch.setattr(learned, "MAX_MODEL_BYTES", 500)
-    with pytest.raises(ValueError, match="larger"):
+    with pytest.raises(ValueError, match="too large"):
         load_policy("nan.onnx", TASK)
 
 

@@ -134,7 +134,7 @@ def test_the_table_shows_published_measured_and_added_rows(own_policies, tmp_pat
     ("arguments", "cause"),
     [
         (("--policy", "dmcp"), "Did you mean 'dmpc'"),
-        (("--policy", "missing.onnx"), "no file"),
+        (("--policy", "missing.onnx"), "no such file"),
         (("--policy", "pi", "--control", "ful"), "Did you mean 'full'"),
         (("--control", "full"), "--policy"),
     ],
