@@ -74,9 +74,9 @@ def write_curve(folder: Path, title: str, curve: list[Point], references: dict[s
             axes.plot([0, steps[-1]], [cost, cost], style, label=f"{name}: {cost:.5g}")
         axes.set_xlabel("Million steps")
         axes.spines[["top", "right"]].set_visible(False)
-    ends = [costs.min(), np.median(costs), *references.values()]
+    ends = [costs.min(), np.median(costs), references["dmpc"]]
     margin = max(np.ptp(ends), 1e-9)
     close.set(title="Close up", ylim=(min(ends) - 0.1 * margin, max(ends) + 0.6 * margin))
-    whole.set(title="Whole run", ylabel="Mean cost of the validation episodes")
+    whole.set(title="Whole run", ylabel="Mean validation cost")
     figure.legend(handles=whole.lines, loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(folder / "curve.png", dpi=120)
