@@ -7,6 +7,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, minimize
+from threadpoolctl import threadpool_limits
 
 from building_env.arrays import Floats, Singles
 from building_env.baselines.exact import ExactEpisode
@@ -126,8 +127,10 @@ def _descend(episode: ExactEpisode, terms: _Terms) -> Floats:
         return float((terms.weight * distance**2 + terms.effort * commands**2).sum()), (gradient * unit).ravel()
 
     low, centre, high = (np.tile(each / unit, shape[0]) for each in (actuator.low, actuator.centre, actuator.high))
-    options = {"ftol": 1e-9, "gtol": 0.0, "maxcor": 5}
-    result = minimize(cost_and_gradient, centre, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options)
+    bounds, options = Bounds(low, high), {"ftol": 1e-9, "gtol": 0.0, "maxcor": 5}
+    # BLAS's threads gain nothing here, fight those of other workers, and make sums depend on the number of cores.
+    with threadpool_limits(1):
+        result = minimize(cost_and_gradient, centre, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     if result.status == 1:
         raise RuntimeError(f"The optimum's solver stopped with {result.message}.")
     return np.asarray(result.x.reshape(shape) * unit)

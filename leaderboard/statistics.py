@@ -11,7 +11,7 @@ from building_env.leaderboard.figures import Episode
 Run = Sequence[Episode]
 Verdict = Literal["better", "level", "worse"]
 RESAMPLES = 10_000
-_ROUNDING = 1e-6  # a difference of regrets that solvers' tolerances can make
+_ROUNDING = 1e-4  # a difference of regrets that solvers' tolerances can make
 
 
 def interquartile_mean(values: Floats) -> Floats:
