@@ -65,6 +65,10 @@ def test_on_the_papers_plant_the_mpcs_and_the_learned_policies_near_the_optimum(
     assert max(day["ppo"], day["sac"], day["ippo"]) < min(day["paper-cmpc"], day["paper-dmpc"])
 
 
+def test_a_learned_policy_beats_the_best_mpc_under_uncertainty():
+    assert shipped("SixRoomUncertain-v0")["hybrid"].verdict == "better"
+
+
 @pytest.mark.parametrize("task_id", ["SixRoomUncertain-v0", "SixRoomHouse-v0"])
 def test_under_uncertainty_the_mpcs_beat_the_thermostat_and_leave_room(task_id):
     rows = shipped(task_id)

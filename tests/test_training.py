@@ -154,15 +154,21 @@ def test_other_files_are_neither_unpickled_nor_overwritten(tmp_path):
 
 @pytest.mark.parametrize("normalised", [False, True])
 @pytest.mark.parametrize(
-    ("kind", "settings"), [(PPO, {"n_steps": 32}), (SAC, {"buffer_size": 99}), (TD3, {"buffer_size": 99})]
+    ("kind", "settings"),
+    [
+        (PPO, {"n_steps": 32}),
+        (PPO, {"n_steps": 32, "use_sde": True}),
+        (SAC, {"buffer_size": 99}),
+        (TD3, {"buffer_size": 99}),
+    ],
 )
 def test_an_exported_model_acts_as_the_model_does(tmp_path, kind, settings, normalised):
     env = make_sb3_vec_env(TASK, 2, seed=0)
     env = VecNormalize(env, clip_obs=2) if normalised else env
     model = kind("MlpPolicy", env, seed=0, **settings).learn(64)
+    exported = load_policy(export_policy(model, tmp_path / "mine.onnx"), TASK)  # straight after learning
     observations = np.random.default_rng(0).normal(0, 2, (9, *env.observation_space.shape)).astype(np.float32)
     expected = model.predict(env.normalize_obs(observations) if normalised else observations, deterministic=True)[0]
-    exported = load_policy(export_policy(model, tmp_path / "mine.onnx"), TASK)
     np.testing.assert_allclose(exported.predict(observations)[0], expected, atol=1e-5)
 
 

@@ -3,7 +3,6 @@
 import io
 import os
 import warnings
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -82,10 +81,14 @@ def export_policy(model: BaseAlgorithm, path: str | os.PathLike[str], env: Any =
             f"can be exported. This one has {model.observation_space.shape} and {model.action_space}. "
             'Score it as "module:factory" instead.'
         )
-    policy = deepcopy(model.policy).cpu().eval()
-    actor = Deterministic(policy, unwrap_vec_normalize(vector))
     provenance = {"algorithm": type(model).__name__, "seed": model.seed, "steps": int(model.num_timesteps)}
-    write_policy(actor, wiring.input_size, file, manifest.model_copy(update={"provenance": provenance}))
+    # A policy that has just learned holds tensors that cannot be copied, so it is borrowed instead.
+    training = model.policy.training
+    try:
+        actor = Deterministic(model.policy.cpu(), unwrap_vec_normalize(vector)).eval()
+        write_policy(actor, wiring.input_size, file, manifest.model_copy(update={"provenance": provenance}))
+    finally:
+        model.policy.to(model.device).set_training_mode(training)
     return file
 
 
