@@ -64,14 +64,13 @@ class Wiring:
     def __init__(self, task: Task, manifest: Manifest) -> None:
         self._task, self._view = task, LocalView(task) if manifest.view == "local" else None
         self._manifest = manifest
-        self.base, self._scale, self._lowest = None, 1.0, -1.0
+        self.base = None
         if manifest.base:
             make = CONTROLLERS[choice("base policy", manifest.base.policy, CONTROLLERS)]
             try:
                 self.base = make(task, **manifest.base.settings)
             except TypeError as error:  # a setting named like an argument, or of a type that no check expects
                 raise ValueError(f"The base's settings do not fit {manifest.base.policy}: {error}.") from None
-            self._scale, self._lowest = manifest.base.scale, manifest.base.lowest
         rooms, inputs = task.network.rooms, task.actuator.inputs_per_room
         blocks = inputs * bool(self.base) + (1 + inputs) * len(manifest.history) + manifest.response
         self.rows_per_episode = rooms if self._view else 1
@@ -105,8 +104,8 @@ class Wiring:
         action = np.clip(output, -1, 1).astype(np.float32)
         if self._view:
             action = self._view.join(action.reshape(-1, self.rows_per_episode, self.output_size))
-        if self.base:
-            action = (self._proposed + np.float32(self._scale) * action).clip(self._lowest, 1)
+        if base := self._manifest.base:
+            action = (self._proposed + np.float32(base.scale) * action).clip(base.lowest, 1)
         self.applied(action)
         return np.asarray(action)
 

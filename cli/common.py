@@ -43,6 +43,19 @@ def task_options(arguments: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
+def settings_from(pairs: list[str]) -> dict[str, Any]:
+    settings = {}
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise ValueError(f"--setting takes NAME=VALUE, such as horizon=20, not {pair!r}.")
+        try:
+            settings[name] = json.loads(text.lower() if text in ("True", "False") else text)
+        except ValueError:
+            settings[name] = text
+    return settings
+
+
 def console(stderr: bool = False) -> Console:
     """Users' text stays text, and a table that goes to a file or a pipe is not squeezed."""
     shown = Console(stderr=stderr, markup=False, emoji=False, highlight=False)

@@ -1,6 +1,5 @@
 """`building-env evaluate`."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -51,7 +50,7 @@ def evaluate(
     from building_env.leaderboard.ranking import Row
 
     label = make_label(name or Path(policy).name or policy, notes, method, training_seed)
-    options |= {"episodes": episodes, "settings": _settings(setting or []), "workers": workers, "ray": ray}
+    options |= {"episodes": episodes, "settings": common.settings_from(setting or []), "workers": workers, "ray": ray}
     with common.running_policies() as add_bar:
         options["progress"] = add_bar(printable(label.name))
         result = score(policy, task, **options) if out is None else evaluate_into(out, label, policy, task, **options)
@@ -65,19 +64,6 @@ def evaluate(
         table.add_row(heading, cells(row)[column].text)
     common.console().print(table)
     print(f"\n{scope_text(result)}" + (f"\nWrote {out}" if out else ""))
-
-
-def _settings(pairs: list[str]) -> dict[str, Any]:
-    settings = {}
-    for pair in pairs:
-        name, equals, text = pair.partition("=")
-        if not equals:
-            raise ValueError(f"--setting takes NAME=VALUE, such as horizon=20, not {pair!r}.")
-        try:
-            settings[name] = json.loads(text.lower() if text in ("True", "False") else text)
-        except ValueError:
-            settings[name] = text
-    return settings
 
 
 def scope_json(result: "Evaluation") -> dict[str, Any]:

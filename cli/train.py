@@ -1,6 +1,5 @@
 """`building-env train`."""
 
-import json
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +7,7 @@ from typing import Annotated
 import typer
 
 from building_env.cli import common
-from building_env.cli.evaluate import _settings, scope_json, scope_text
+from building_env.cli.evaluate import scope_json, scope_text
 
 
 def train(
@@ -36,11 +35,12 @@ def train(
     """Train a policy, export it to ONNX and write its leaderboard entry. The same command resumes a stopped run."""
     options = common.task_options({**locals(), "split": None})
     from building_env import baselines, leaderboard, make_task
+    from building_env.baselines.manifest import read_manifest
 
     task = make_task(task, **options).id
     name = f"{algorithm}-seed{seed}"
     folder = (out or Path("runs", task, name)).expanduser()
-    settings = _settings(setting or []) | ({"steps": steps} if steps else {})
+    settings = common.settings_from(setting or []) | ({"steps": steps} if steps else {})
     try:
         with common.running_policies() as add_bar:
             policy = baselines.train(algorithm, task, folder, seed, settings, add_bar("Training rounds"), **options)
@@ -49,7 +49,7 @@ def train(
     except KeyboardInterrupt:
         print(f"Stopped. The finished rounds are in {folder}, and the same command resumes.", file=sys.stderr)
         raise typer.Exit(130) from None
-    provenance = json.loads(policy.with_suffix(".json").read_text(encoding="utf-8"))["provenance"]
+    provenance = read_manifest(policy.with_suffix(".json")).provenance
     files = {"policy": policy, "curve": folder / "curve.png", "entry": folder / "entry.json"}
     leaderboard.save_entry(result, files["entry"], f"my-{name}", method=f"my-{algorithm}", training_seed=seed)
     if as_json:

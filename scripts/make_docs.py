@@ -7,6 +7,7 @@ A table lies between `<!-- KIND ARGUMENT -->` and `<!-- end -->`. A test fails w
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 
@@ -82,6 +83,7 @@ def shipped(_: str) -> str:
     return table(["Task", "Name", "Seed", "Million steps", "Minutes", "Regret"], rows)
 
 
+@cache  # two pages show it
 def paper(_: str) -> str:
     """Table III without its run times, which depend on the machine."""
     days = {name: run_day(policy, **settings) for name, (policy, settings) in ROWS.items()}
