@@ -18,7 +18,7 @@ _MAX_BYTES = 1_000_000
 
 
 class Record(BaseModel):
-    """Data that is checked strictly."""
+    """Base of everything that is stored, which is checked strictly."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 

@@ -11,9 +11,9 @@ from typing import Any, Literal
 from pydantic import Field
 
 from building_env.baselines import load_policy
+from building_env.baselines.manifest import Record
 from building_env.env import BuildingEnv
 from building_env.leaderboard.adapters import fresh_copy, is_built_in
-from building_env.leaderboard.figures import Record
 from building_env.leaderboard.protocol import as_json
 from building_env.task import Task
 

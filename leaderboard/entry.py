@@ -8,9 +8,10 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
+from building_env.baselines.manifest import Record
 from building_env.leaderboard.contestant import PolicyRecord
 from building_env.leaderboard.evaluation import MAX_EPISODES, Evaluation, evaluate, library_versions
-from building_env.leaderboard.figures import Episode, Figure, Record
+from building_env.leaderboard.figures import Episode, Figure
 from building_env.leaderboard.storage import check_spared, check_writable, place_beside, write_atomically
 from building_env.text import read_text
 

@@ -5,20 +5,15 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from building_env.arrays import Floats
+from building_env.baselines.manifest import Record
 from building_env.task import Task
 
 Trace = dict[str, Floats]  # each entry of `info`, with "action" and "decision_seconds", step first
 PEAK_MINUTES = 15
 Figure = Annotated[float, Field(ge=-1e30, le=1e30)]
-
-
-class Record(BaseModel):
-    """Base of everything that is stored."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
 class Episode(Record):
