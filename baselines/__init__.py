@@ -3,11 +3,11 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from building_env.baselines.centralized import CentralizedMPC
 from building_env.baselines.datasets import record_dataset
-from building_env.baselines.distributed import DistributedMPC
 from building_env.baselines.loading import POLICY_NAMES, load_policy
-from building_env.baselines.optimum import optimum
+from building_env.baselines.mpc.centralized import CentralizedMPC
+from building_env.baselines.mpc.distributed import DistributedMPC
+from building_env.baselines.optimal.solve import optimum
 from building_env.baselines.simple import PIController, RandomPolicy, Thermostat
 
 if TYPE_CHECKING:

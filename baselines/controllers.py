@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from building_env import paper_day
-from building_env.baselines.centralized import CentralizedMPC
-from building_env.baselines.distributed import DistributedMPC
+from building_env.baselines.mpc.centralized import CentralizedMPC
+from building_env.baselines.mpc.distributed import DistributedMPC
 from building_env.baselines.policy import Policy
 from building_env.baselines.simple import PIController, RandomPolicy, Thermostat
+from building_env.tasks import paper_day
 
 # Each takes an environment and any settings.
 CONTROLLERS: dict[str, Callable[..., Policy]] = {

@@ -10,10 +10,10 @@ import numpy as np
 
 from building_env import __version__
 from building_env.baselines.loading import load_policy
-from building_env.baselines.optimum import optimum
-from building_env.env import BuildingEnv
+from building_env.baselines.optimal.solve import optimum
+from building_env.envs.single import BuildingEnv
 from building_env.errors import require
-from building_env.options import whole_number
+from building_env.validation import whole_number
 
 
 def record_dataset(

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from building_env.baselines.controllers import CONTROLLERS
-from building_env.baselines.learned import OnnxPolicy
+from building_env.baselines.learned.onnx_policy import OnnxPolicy
 from building_env.errors import unknown_name
-from building_env.options import whole_number
-from building_env.tasks import TASKS, task_of
+from building_env.tasks.catalogue import TASKS, task_of
+from building_env.validation import whole_number
 
-SHIPPED = Path(__file__).with_name("shipped")
+SHIPPED = Path(__file__).parent / "learned" / "shipped"
 LEARNED_NAMES = ("ppo", "sac", "ippo", "hybrid")
 POLICY_NAMES = (*CONTROLLERS, *LEARNED_NAMES)
 _TRAINED_ON = {"SixRoomPaper-v0": "SixRoom-v0"}  # one day of the same plant

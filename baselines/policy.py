@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from building_env.arrays import Bools, Singles
 from building_env.errors import unknown_name
-from building_env.options import amount
-from building_env.tasks import task_of
+from building_env.tasks.catalogue import task_of
+from building_env.validation import amount
 
 TUNED = Path(__file__).with_name("tuned.json")
 

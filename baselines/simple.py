@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from building_env.arrays import Bools, Floats, Singles
-from building_env.baselines.outlook import Preview
+from building_env.baselines.mpc.room_models import RoomModels, command_for_heat
 from building_env.baselines.policy import Policy, Settings
-from building_env.baselines.rooms import RoomModels, command_for_heat
-from building_env.episodes.draws import Draws, stream_key
-from building_env.options import whole_number
+from building_env.tasks.episodes.draws import Draws, stream_key
+from building_env.tasks.forecast import Forecaster
+from building_env.validation import whole_number
 
 
 class RandomPolicy(Policy):
@@ -53,17 +53,17 @@ class _Feedback(Policy):
         super().__init__(env)
         self.settings = kind.merged(family, self.task.id, given)
         lead = round(min(self.settings["early_start_hours"], 23) * self.task.clock.steps_per_hour)
-        self._preview = Preview(self.task, lead + 1)
+        self._forecaster = Forecaster(self.task, lead + 1)
         self._half_band = self.task.cost.half_band(self.task.network)
 
     def _targets(self, observation: Singles) -> tuple[Floats, Floats, Floats]:
         """The measured temperatures, and how far each lies below its low and above its high target."""
-        seen, settings = self._preview.read(observation), self.settings
+        seen, settings = self._forecaster.read(observation), self.settings
         slack = np.maximum(self._half_band - settings["margin"], 0.0)
         if seen.occupied is not None:
-            expected = self._preview.habit(seen.step)[..., 1:].max(axis=-1, initial=0.0) >= settings["likely"]
+            expected = self._forecaster.habit(seen.step)[..., 1:].max(axis=-1, initial=0.0) >= settings["likely"]
             slack = np.where(seen.occupied.astype(bool) | expected, slack, self._half_band + settings["setback"])
-        error = self._preview.setpoints(seen)[..., -1] - seen.temperature
+        error = self._forecaster.setpoints(seen)[..., -1] - seen.temperature
         return seen.temperature, error - slack, -error - slack
 
 

@@ -4,22 +4,23 @@ import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from building_env.moved import keep_old_paths
 from building_env.registration import TASK_IDS, register_tasks
 
 if TYPE_CHECKING:
-    from building_env.building_file import read_building
-    from building_env.multi_agent import aec_env, parallel_env
-    from building_env.tasks import make_task
+    from building_env.envs.multi_agent import aec_env, parallel_env
+    from building_env.model.building_file import read_building
+    from building_env.tasks.catalogue import make_task
     from building_env.weather import read_weather
 
 __all__ = ["TASK_IDS", "aec_env", "make_task", "parallel_env", "read_building", "read_weather"]
 __version__ = "1.0.0"
 
 _MODULE_OF = {
-    "aec_env": "multi_agent",
-    "parallel_env": "multi_agent",
+    "aec_env": "envs.multi_agent",
+    "parallel_env": "envs.multi_agent",
     "make_task": "tasks",
-    "read_building": "building_file",
+    "read_building": "model.building_file",
     "read_weather": "weather",
 }
 
@@ -28,6 +29,7 @@ _here = Path(__file__).parent
 if not (_here / "baselines").is_dir() and (_here.parent / "pyproject.toml").is_file():
     __path__.append(str(_here.parent))
 
+keep_old_paths()
 register_tasks()
 
 

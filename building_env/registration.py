@@ -11,12 +11,14 @@ def register_tasks() -> None:
         # The environments check their own input and call order, so the default wrappers would only cost time.
         gymnasium.register(
             task_id,
-            entry_point="building_env.env:BuildingEnv",
-            vector_entry_point="building_env.vector:BuildingVectorEnv",
+            entry_point="building_env.envs.single:BuildingEnv",
+            vector_entry_point="building_env.envs.vector:BuildingVectorEnv",
             kwargs={"task": task_id},
             order_enforce=False,
             disable_env_checker=True,
         )
         if hasattr(pettingzoo, "register"):  # older releases have no registry
             for kind in ("parallel", "aec"):
-                pettingzoo.register(kind, task_id, f"building_env.multi_agent:{kind}_env", kwargs={"task": task_id})
+                pettingzoo.register(
+                    kind, task_id, f"building_env.envs.multi_agent:{kind}_env", kwargs={"task": task_id}
+                )

@@ -20,7 +20,7 @@ def check(
     as_json: JsonOption = False,
 ) -> None:
     """Say what was understood of a building, weather or price file."""
-    from building_env.building import printable
+    from building_env.escaping import printable
 
     report = _report(file, cold, hot)
     if as_json:
@@ -32,8 +32,8 @@ def check(
 
 
 def _report(file: Path, cold: float, hot: float) -> dict[str, Any]:
-    from building_env.building_file import read_building
-    from building_env.summary import summarise
+    from building_env.model.building_file import read_building
+    from building_env.model.summary import summarise
     from building_env.weather import read_prices, read_weather
     from building_env.weather.sources import is_price_file
 
@@ -47,8 +47,8 @@ def _report(file: Path, cold: float, hot: float) -> dict[str, Any]:
 
 
 def _is_building(file: Path) -> bool:
-    from building_env.building_file import MAX_BYTES
-    from building_env.text import read_text
+    from building_env.files import read_text
+    from building_env.model.building_file import MAX_BYTES
 
     if file.suffix.lower() in (".toml", ".epw", ".csv"):
         return file.suffix.lower() == ".toml"
@@ -59,7 +59,7 @@ def _is_building(file: Path) -> bool:
 
 
 def _building(report: dict[str, Any]) -> list[str | Table]:
-    from building_env.building import printable
+    from building_env.escaping import printable
 
     rooms, design = report["rooms"], report["design"]
     table = Table("room", box=None, pad_edge=False)

@@ -35,7 +35,7 @@ Disable = Annotated[list[str] | None, _task_option("A source of uncertainty to t
 
 def task_options(arguments: dict[str, Any]) -> dict[str, Any]:
     """The task options among a command's arguments."""
-    from building_env.options import OPTIONS
+    from building_env.tasks.options import OPTIONS
 
     options = {name: arguments[name] for name in OPTIONS if arguments[name] not in (None, [])}
     with suppress(KeyError, ValueError):

@@ -40,15 +40,16 @@ def compare(
 ) -> None:
     """Run the baselines, or any policies, on the same test episodes, and plot the first."""
     options = common.task_options(locals())
-    from building_env.leaderboard.columns import Cell, cells, headings, printable
-    from building_env.leaderboard.contestant import Contestant
-    from building_env.leaderboard.evaluation import first_seeds, run
-    from building_env.leaderboard.playing import PolicyError, play
-    from building_env.leaderboard.plots import episode_picture
-    from building_env.leaderboard.protocol import TEST_EPISODES, make_benchmark
-    from building_env.leaderboard.ranking import Row
-    from building_env.leaderboard.shipped import fitting_names
-    from building_env.leaderboard.storage import check_writable, write_atomically
+    from building_env.escaping import printable
+    from building_env.files import check_writable, write_atomically
+    from building_env.leaderboard.report.columns import Cell, cells, headings
+    from building_env.leaderboard.report.plots import episode_picture
+    from building_env.leaderboard.report.ranking import Row
+    from building_env.leaderboard.report.shipped import fitting_names
+    from building_env.leaderboard.scoring.contestant import Contestant
+    from building_env.leaderboard.scoring.evaluation import first_seeds, run
+    from building_env.leaderboard.scoring.playing import PolicyError, play
+    from building_env.leaderboard.scoring.protocol import TEST_EPISODES, make_benchmark
 
     if (kind := plot.suffix.lower()[1:]) not in _PICTURES:
         raise ValueError(f"{plot}: the plot's name must end in .png, .svg or .pdf.")

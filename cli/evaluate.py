@@ -44,10 +44,11 @@ def evaluate(
 ) -> None:
     """Score one policy on a task's test episodes, and write its leaderboard entry."""
     options = common.task_options(locals())
-    from building_env.leaderboard.columns import cells, headings, printable
-    from building_env.leaderboard.entry import evaluate_into, make_label
-    from building_env.leaderboard.evaluation import evaluate as score
-    from building_env.leaderboard.ranking import Row
+    from building_env.escaping import printable
+    from building_env.leaderboard.records.entry import evaluate_into, make_label
+    from building_env.leaderboard.report.columns import cells, headings
+    from building_env.leaderboard.report.ranking import Row
+    from building_env.leaderboard.scoring.evaluation import evaluate as score
 
     label = make_label(name or Path(policy).name or policy, notes, method, training_seed)
     options |= {"episodes": episodes, "settings": common.settings_from(setting or []), "workers": workers, "ray": ray}
@@ -79,7 +80,7 @@ def scope_json(result: "Evaluation") -> dict[str, Any]:
 
 def scope_text(result: "Evaluation") -> str:
     """What the figures were measured on, and against."""
-    from building_env.leaderboard.protocol import TEST_EPISODES
+    from building_env.leaderboard.scoring.protocol import TEST_EPISODES
 
     benchmark, count, optimum = result.benchmark, len(result.episodes), result.summary["optimum"]
     task = benchmark.task

@@ -26,13 +26,13 @@ def leaderboard(
     ray: common.RayOption = None,
 ) -> None:
     """Print the leaderboard as Markdown, and write it as one HTML page."""
-    from building_env.leaderboard.entry import SHIPPED
-    from building_env.leaderboard.markdown import board_markdown
-    from building_env.leaderboard.page import board_page
-    from building_env.leaderboard.protocol import TEST_EPISODES
-    from building_env.leaderboard.ranking import read_board
-    from building_env.leaderboard.storage import check_writable, write_atomically
-    from building_env.tasks import make_task
+    from building_env.files import check_writable, write_atomically
+    from building_env.leaderboard.records.entry import SHIPPED
+    from building_env.leaderboard.report.markdown import board_markdown
+    from building_env.leaderboard.report.page import board_page
+    from building_env.leaderboard.report.ranking import read_board
+    from building_env.leaderboard.scoring.protocol import TEST_EPISODES
+    from building_env.tasks.catalogue import make_task
 
     folder = folder or SHIPPED
     task_ids = list(dict.fromkeys(make_task(each).id for each in task or TEST_EPISODES))
@@ -57,10 +57,10 @@ def leaderboard(
 
 def _rebuild(folder: Path, task_ids: list[str], names: list[str], workers: int, ray: str | None) -> None:
     from building_env.baselines import POLICY_NAMES
-    from building_env.leaderboard.entry import evaluate_into, make_label
-    from building_env.leaderboard.shipped import baselines_of
-    from building_env.options import choice
-    from building_env.tasks import make_task
+    from building_env.leaderboard.records.entry import evaluate_into, make_label
+    from building_env.leaderboard.report.shipped import baselines_of
+    from building_env.tasks.catalogue import make_task
+    from building_env.validation import choice
 
     chosen = [choice("policy", name, POLICY_NAMES) for name in names or POLICY_NAMES]
     for task_id in task_ids:

@@ -39,9 +39,9 @@ def paper(
     as_json: JsonOption = False,
 ) -> None:
     """Run the paper's two controllers on its day, and print its Table III beside what was measured."""
-    from building_env.leaderboard.paper import PAPER_TASK, ROWS, fixed_airflow_optimum, run_day, task_for
-    from building_env.leaderboard.paper_figures import draw_figures
-    from building_env.leaderboard.paper_published import beside_published
+    from building_env.leaderboard.paper.day import PAPER_TASK, ROWS, fixed_airflow_optimum, run_day, task_for
+    from building_env.leaderboard.paper.plots import draw_figures
+    from building_env.leaderboard.paper.published import beside_published
 
     if control is not None and not policy:
         raise ValueError("--control applies to the policies added with --policy, and none is.")

@@ -35,7 +35,7 @@ def train(
     """Train a policy, export it to ONNX and write its leaderboard entry. The same command resumes a stopped run."""
     options = common.task_options({**locals(), "split": None})
     from building_env import baselines, leaderboard, make_task
-    from building_env.baselines.manifest import read_manifest
+    from building_env.baselines.learned.manifest import read_manifest
 
     task = make_task(task, **options).id
     name = f"{algorithm}-seed{seed}"

@@ -20,8 +20,8 @@ def verify(
     as_json: common.JsonOption = False,
 ) -> None:
     """Run an entry's policy again. Exit with 0 if the results agree, 1 if they differ, 2 if it cannot be run."""
-    from building_env.leaderboard import verification
-    from building_env.leaderboard.columns import printable
+    from building_env.escaping import printable
+    from building_env.leaderboard.records import verification
 
     with common.running_policies() as add_bar:
         progress = add_bar(printable(entry.name))

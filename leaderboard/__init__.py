@@ -1,9 +1,9 @@
 """Scoring policies, and entries that anyone can check."""
 
-from building_env.leaderboard.entry import read_entry, save_entry
-from building_env.leaderboard.evaluation import Evaluation, evaluate
-from building_env.leaderboard.markdown import scores_table
-from building_env.leaderboard.playing import PolicyError
-from building_env.leaderboard.verification import verify
+from building_env.leaderboard.records.entry import read_entry, save_entry
+from building_env.leaderboard.records.verification import verify
+from building_env.leaderboard.report.markdown import scores_table
+from building_env.leaderboard.scoring.evaluation import Evaluation, evaluate
+from building_env.leaderboard.scoring.playing import PolicyError
 
 __all__ = ["Evaluation", "PolicyError", "evaluate", "read_entry", "save_entry", "scores_table", "verify"]

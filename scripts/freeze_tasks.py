@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from building_env import TASK_IDS, make_task
-from building_env.env import BuildingEnv
-from building_env.leaderboard.protocol import TEST_EPISODES, probe
+from building_env.envs.single import BuildingEnv
+from building_env.leaderboard.scoring.protocol import TEST_EPISODES, probe
 
 FOLDER = Path(__file__).parents[1] / "tests" / "reference"
 FORMAT_VERSION = 1

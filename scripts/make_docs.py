@@ -12,16 +12,16 @@ from itertools import groupby
 from pathlib import Path
 
 from building_env import TASK_IDS, make_task
+from building_env.baselines.learned.manifest import read_manifest
 from building_env.baselines.loading import SHIPPED as POLICIES
-from building_env.baselines.manifest import read_manifest
 from building_env.baselines.policy import tuned_settings
 from building_env.leaderboard import read_entry, scores_table
-from building_env.leaderboard.entry import SHIPPED
-from building_env.leaderboard.paper import ROWS, run_day
-from building_env.leaderboard.paper_published import beside_published
-from building_env.leaderboard.ranking import read_board
-from building_env.local import LocalView
-from building_env.observation import Feature
+from building_env.leaderboard.paper.day import ROWS, run_day
+from building_env.leaderboard.paper.published import beside_published
+from building_env.leaderboard.records.entry import SHIPPED
+from building_env.leaderboard.report.ranking import read_board
+from building_env.tasks.agent_view import LocalView
+from building_env.tasks.observation import Feature
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

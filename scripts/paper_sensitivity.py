@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from building_env import paper_day
-from building_env.episodes import FixedSetpoints
-from building_env.leaderboard.paper import CENTRALIZED, DISTRIBUTED, PAPER_TASK, area_saving_percent, run_day
-from building_env.tasks import make_task
+from building_env.leaderboard.paper.day import CENTRALIZED, DISTRIBUTED, PAPER_TASK, area_saving_percent, run_day
+from building_env.tasks import paper_day
+from building_env.tasks.catalogue import make_task
+from building_env.tasks.episodes import FixedSetpoints
 
 PERIODS = ("0–6 h", "6–12 h", "12–18 h", "18–21 h", "21–24 h")
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import expm
 
-from building_env.building import Building
+from building_env.model.building import Building
 
 CP = 1005.4
 

@@ -9,9 +9,9 @@ from gymnasium.spaces import Box
 from gymnasium.utils import RecordConstructorArgs
 
 from building_env.arrays import Singles
-from building_env.batch import checked_action
-from building_env.observation import BOUND
-from building_env.options import amount
+from building_env.engine.batch import checked_action
+from building_env.tasks.observation import BOUND
+from building_env.validation import amount
 from building_env.wrappers.layers import AnyEnv, finite_numbers, task_with_own_actions
 
 

@@ -7,8 +7,8 @@ from gymnasium.spaces import Discrete, MultiDiscrete
 from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import ArrayLike
 
-from building_env.actuator import Actuator
 from building_env.arrays import Floats, Ints, Singles
+from building_env.model.actuator import Actuator
 from building_env.wrappers.layers import AnyEnv, finite_numbers, task_with_own_actions
 from building_env.wrappers.translation import TranslatedActions, Translator
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from building_env.arrays import Floats
-from building_env.env import BuildingEnv
-from building_env.task import Task
+from building_env.envs.single import BuildingEnv
+from building_env.tasks.definition import Task
 
 AnyEnv = gymnasium.Env[Any, Any]
 

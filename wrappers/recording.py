@@ -12,8 +12,9 @@ import gymnasium
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
-from building_env.kernel import ROOM_FIELDS, TOTAL_FIELDS
-from building_env.options import whole_number
+from building_env.engine.kernel import ROOM_FIELDS, TOTAL_FIELDS
+from building_env.escaping import csv_text
+from building_env.validation import whole_number
 from building_env.wrappers.layers import AnyEnv, core_of, step_values
 
 FORMAT_VERSION = 1
@@ -36,7 +37,7 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
             self._folder.mkdir(parents=True, exist_ok=True)
         RecordConstructorArgs.__init__(self, folder=str(self._folder), trajectory_every=self._every)
         super().__init__(env)
-        self._names = [_as_text(room.name) for room in self._task.building.rooms]
+        self._names = [csv_text(room.name) for room in self._task.building.rooms]
         self._runs: dict[int, Path] = {}  # by process, since a fork copies this object without pickling it
         self._episode, self._steps = -1, 0
         self._seed: int | None = None
@@ -123,7 +124,7 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
             return
         row = {
             "format_version": FORMAT_VERSION,
-            "task": _as_text(self._task.id),
+            "task": csv_text(self._task.id),
             "split": self._task.split,
             "episode": self._episode,
             "seed": self._seed,
@@ -133,11 +134,6 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         }
         self._steps, self._figures = 0, {}
         _append(self.run_folder / "episodes.csv", row, [row.values()])
-
-
-def _as_text(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula, even a quoted one."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
 
 
 @contextmanager

@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from building_env.arrays import Bools, Floats, Singles
-from building_env.batch import Batch, checked_action
+from building_env.engine.batch import Batch, checked_action
 from building_env.errors import require
-from building_env.local import LocalView
-from building_env.options import whole_number
-from building_env.rendering import RENDER_METADATA, Renderer
-from building_env.task import Task
-from building_env.tasks import make_task
+from building_env.render.renderer import RENDER_METADATA, Renderer
+from building_env.tasks.agent_view import LocalView
+from building_env.tasks.catalogue import make_task
+from building_env.tasks.definition import Task
+from building_env.validation import whole_number
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv

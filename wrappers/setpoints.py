@@ -6,9 +6,9 @@ from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import ArrayLike
 
 from building_env.arrays import Floats, Singles
-from building_env.options import amount
-from building_env.series import phi
-from building_env.task import Task
+from building_env.model.series import phi
+from building_env.tasks.definition import Task
+from building_env.validation import amount
 from building_env.wrappers.layers import AnyEnv, finite_numbers, task_with_own_actions
 from building_env.wrappers.translation import TranslatedActions, Translator
 

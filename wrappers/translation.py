@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from building_env.arrays import Floats, Singles
-from building_env.observation import Layout
+from building_env.tasks.observation import Layout
 from building_env.wrappers.layers import AnyEnv, core_of
 
 

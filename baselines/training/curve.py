@@ -10,12 +10,12 @@ import torch
 from matplotlib.figure import Figure
 
 from building_env.arrays import Bools, Singles
-from building_env.baselines.distributed import DistributedMPC
-from building_env.baselines.manifest import Manifest, Wiring
-from building_env.baselines.optimum import optimum
-from building_env.env import BuildingEnv
-from building_env.task import Task
-from building_env.vector import BuildingVectorEnv
+from building_env.baselines.learned.manifest import Manifest, Wiring
+from building_env.baselines.mpc.distributed import DistributedMPC
+from building_env.baselines.optimal.solve import optimum
+from building_env.envs.single import BuildingEnv
+from building_env.envs.vector import BuildingVectorEnv
+from building_env.tasks.definition import Task
 
 
 class Point(NamedTuple):

@@ -14,8 +14,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, unwrap_vec_nor
 from torch import Tensor, nn
 
 from building_env.baselines.controllers import CONTROLLERS
-from building_env.baselines.manifest import Base, Manifest, Wiring
-from building_env.tasks import task_of
+from building_env.baselines.learned.manifest import Base, Manifest, Wiring
+from building_env.tasks.catalogue import task_of
 from building_env.wrappers.sb3 import RoomVecEnv
 
 

@@ -14,13 +14,13 @@ from stable_baselines3.common.logger import Logger
 
 from building_env.arrays import Bools, Floats, Singles
 from building_env.baselines.controllers import CONTROLLERS
-from building_env.baselines.manifest import Base, Manifest, Wiring
+from building_env.baselines.learned.manifest import Base, Manifest, Wiring
 from building_env.baselines.training.export import Deterministic
 from building_env.baselines.training.networks import DeadZone, RoomNetwork, RoomSACPolicy
 from building_env.baselines.training.recipe import Recipe
 from building_env.baselines.training.twins import TwinBuffer, TwinPolicy
-from building_env.options import choice
-from building_env.task import Task
+from building_env.tasks.definition import Task
+from building_env.validation import choice
 from building_env.wrappers.sb3 import BuildingVecEnv
 
 _SEEDS_PER_RUN = 2**24  # the seeds below this are left for validation

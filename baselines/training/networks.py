@@ -9,7 +9,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
 
 from building_env.baselines.training.recipe import Recipe
-from building_env.task import Task
+from building_env.tasks.definition import Task
 
 
 class RoomNetwork(nn.Module):

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationError
 
 from building_env.baselines.loading import LEARNED_NAMES
-from building_env.baselines.manifest import Record, first_problem
+from building_env.baselines.record import Record, first_problem
 from building_env.errors import unknown_name
-from building_env.options import choice
+from building_env.validation import choice
 
 Count = Annotated[int, Field(ge=1)]
 Positive = Annotated[float, Field(gt=0)]

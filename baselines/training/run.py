@@ -17,8 +17,8 @@ from building_env.baselines.training.curve import Point, reference_costs, valida
 from building_env.baselines.training.export import write_policy
 from building_env.baselines.training.learner import Learner
 from building_env.baselines.training.recipe import recipe_for
-from building_env.options import whole_number
-from building_env.tasks import make_task
+from building_env.tasks.catalogue import make_task
+from building_env.validation import whole_number
 
 _CHECKPOINT_FORMAT = 1
 

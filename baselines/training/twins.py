@@ -17,7 +17,7 @@ from stable_baselines3.common.type_aliases import RolloutBufferSamples
 from torch import Tensor
 
 from building_env.baselines.training.networks import NetworkMaker
-from building_env.network import Network
+from building_env.model.network import Network
 
 
 class TwinPolicy(ActorCriticPolicy):

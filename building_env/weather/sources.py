@@ -11,16 +11,16 @@ import numpy as np
 from building_env.arrays import Floats
 from building_env.errors import unknown_name
 from building_env.weather.climates import CLIMATES, load_climate
-from building_env.weather.csv_prices import PRICE, read_prices
-from building_env.weather.csv_weather import TEMPERATURE, read_csv_weather
 from building_env.weather.days import NOMINAL_START, duration
-from building_env.weather.epw import find_location, read_epw
-from building_env.weather.gaps import STEPS_SECONDS
 from building_env.weather.prices import Prices, prices_from_values
-from building_env.weather.readings import Readings, make_weather, warn_of
+from building_env.weather.readers.csv_prices import PRICE, read_prices
+from building_env.weather.readers.csv_weather import TEMPERATURE, read_csv_weather
+from building_env.weather.readers.epw import find_location, read_epw
+from building_env.weather.readers.gaps import STEPS_SECONDS
+from building_env.weather.readers.readings import Readings, make_weather, warn_of
+from building_env.weather.readers.stamps import find_timed_header
+from building_env.weather.readers.table import MAX_ROWS, naming, read_lines
 from building_env.weather.record import Weather
-from building_env.weather.stamps import find_timed_header
-from building_env.weather.table import MAX_ROWS, naming, read_lines
 
 _SERIES = ("temperature", "ghi", "dni", "dhi")
 _SITE = ("latitude", "longitude", "utc_offset_hours")

@@ -1,0 +1,105 @@
+"""What a network sees and how its output becomes an action: the JSON file beside a learned policy's ONNX file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, JsonValue, ValidationError
+
+from building_env.arrays import Bools, Singles
+from building_env.baselines.controllers import CONTROLLERS
+from building_env.baselines.learned.memory import History, Response
+from building_env.baselines.record import Record, first_problem
+from building_env.files import read_text
+from building_env.tasks.agent_view import LocalView
+from building_env.tasks.definition import Task
+from building_env.validation import choice
+
+_MAX_BYTES = 1_000_000
+
+
+class Base(Record):
+    """The action is that of a built-in controller, plus `scale` times the network's output, and at least `lowest`."""
+
+    policy: str
+    settings: dict[str, JsonValue] = Field(default_factory=dict)
+    scale: Annotated[float, Field(gt=0)] = 1.0
+    lowest: Annotated[float, Field(ge=-1, le=1)] = -1.0
+
+
+class Manifest(Record):
+    format_version: Annotated[int, Field(ge=1, le=1)]
+    view: Literal["global", "local"] = "global"
+    control: Literal["temperature", "full", "power"] | None = None  # by default, whichever the task has
+    history: list[Annotated[int, Field(ge=1, le=10_000)]] = Field(default_factory=list, max_length=32)
+    response: bool = False
+    base: Base | None = None
+    provenance: dict[str, JsonValue] = Field(default_factory=dict)
+
+
+def read_manifest(path: Path) -> Manifest:
+    try:
+        return Manifest.model_validate_json(read_text(path, _MAX_BYTES))
+    except ValidationError as error:
+        raise ValueError(f"{path} is not a policy manifest of format 1. {first_problem(error)}.") from None
+
+
+class Wiring:
+    """Connects a network to a batch of episodes as a manifest says, in the same way for training and for use.
+
+    A network's input is the observation, then the base's action, then the blocks of `History` and of `Response`.
+    Under the local view there is a row for each room, which holds only that room's part of each block.
+    """
+
+    def __init__(self, task: Task, manifest: Manifest) -> None:
+        self._task, self._view = task, LocalView(task) if manifest.view == "local" else None
+        self._manifest = manifest
+        self.base = None
+        if manifest.base:
+            make = CONTROLLERS[choice("base policy", manifest.base.policy, CONTROLLERS)]
+            try:
+                self.base = make(task, **manifest.base.settings)
+            except TypeError as error:  # a setting named like an argument, or of a type that no check expects
+                raise ValueError(f"The base's settings do not fit {manifest.base.policy}: {error}.") from None
+        rooms, inputs = task.network.rooms, task.actuator.inputs_per_room
+        blocks = inputs * bool(self.base) + (1 + inputs) * len(manifest.history) + manifest.response
+        self.rows_per_episode = rooms if self._view else 1
+        seen = len(self._view.features) if self._view else task.layout.size
+        self.input_size = seen + blocks * rooms // self.rows_per_episode
+        self.output_size = inputs * rooms // self.rows_per_episode
+
+    def allocate(self, episodes: int) -> None:
+        shape = (1 + self._task.actuator.inputs_per_room, self._task.network.rooms)
+        self._latest = np.zeros((episodes, *shape), np.float32)  # the temperatures, then the action
+        self._memories: list[History | Response] = [History(self._task, self._manifest.history, episodes)]
+        if self._manifest.response:
+            self._memories.append(Response(self._task, episodes))
+
+    def inputs(self, observation: Singles, starting: Bools) -> Singles:
+        """Take in the next observation of each episode."""
+        layout, episodes = self._task.layout, len(observation)
+        entries = layout.slices["temperature"]
+        temperature = observation[:, entries] * np.float32(layout.scale[entries.start])
+        blocks = np.concatenate([each.update(self._latest, temperature, starting) for each in self._memories], axis=1)
+        self._latest[:, 0] = temperature
+        if self.base:
+            self._proposed = self.base.predict(observation, episode_start=starting)[0]
+            blocks = np.concatenate([self._proposed.reshape(episodes, -1, layout.rooms), blocks], axis=1)
+        if self._view is None:
+            return np.concatenate([observation, blocks.reshape(episodes, -1)], axis=1)
+        return np.concatenate([self._view.observe(observation), blocks.swapaxes(1, 2)], 2).reshape(-1, self.input_size)
+
+    def action(self, output: Any) -> Singles:
+        """The environment's actions for the network's outputs."""
+        action = np.clip(output, -1, 1).astype(np.float32)
+        if self._view:
+            action = self._view.join(action.reshape(-1, self.rows_per_episode, self.output_size))
+        if base := self._manifest.base:
+            action = (self._proposed + np.float32(base.scale) * action).clip(base.lowest, 1)
+        self.applied(action)
+        return np.asarray(action)
+
+    def applied(self, action: Singles) -> None:
+        self._latest[:, 1:] = action.reshape(self._latest[:, 1:].shape)
+        if self.base:
+            self.base.applied(action)

@@ -1,0 +1,184 @@
+"""What both MPCs share: from an observation to each room's problem, and from its solution to an action."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from building_env.arrays import Bools, Floats, Singles
+from building_env.baselines.mpc.observer import Observer
+from building_env.baselines.mpc.room_models import RoomModels, command_for_heat
+from building_env.baselines.policy import Policy, Settings
+from building_env.model.cost import JOULES_PER_KWH, coefficients_of_performance
+from building_env.tasks.forecast import Forecaster, Reading
+from building_env.validation import whole_number
+
+
+@dataclass(frozen=True)
+class MPCSettings(Settings):
+    horizon: int = 10
+    control_horizon: int | None = None  # the last of this many moves is held
+    move_weight: float = 0.0  # on the squared change of a command, in the units of the effort term
+    smoothing: float = 0.0  # α: the reference leaves the measured temperature and nears the set-point at this rate
+    terminal_weight: bool = False  # weigh the last error by the solution of the room's Lyapunov equation
+    margin: float = 0.0  # K inside the comfort band
+    preheat: float = 1.0  # a future step counts as (chance that the room is occupied) ** (1 / preheat)
+    observer: bool | None = None  # by default, wherever the sensors do not tell everything
+    drift: float = 0.03  # this and the next two are the observer's
+    disturbance_hours: float = 2.0
+    process_sigma: float = 0.05
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole_number("horizon", self.horizon, 1)
+        if self.control_horizon is not None:
+            whole_number("control_horizon", self.control_horizon, 1, self.horizon)
+        if self.smoothing >= 1:
+            raise ValueError(f"smoothing must be below 1, not {self.smoothing}.")
+        if not (self.preheat and self.disturbance_hours):
+            raise ValueError("preheat and disturbance_hours must be above 0.")
+
+
+class Problem(NamedTuple):
+    """The rooms' problems for a batch. The axes are batch, room and, where it applies, state and then horizon.
+
+    A room's *input* is its command, scaled to the kelvin that it adds to the air in one step. Costs are in
+    units of the tracking weight. A step costs `weight · (distance outside setpoint ± half band)² + effort · input²`,
+    plus the heating or the cooling price times the input's size.
+    """
+
+    state: Floats
+    heat: Floats  # W, from all but the equipment and the neighbours
+    setpoint: Floats
+    weight: Floats
+    heating_price: Floats
+    cooling_price: Floats
+    low: Floats
+    high: Floats
+    last_input: Floats
+
+
+class MPC(Policy):
+    """Plans in supply temperatures where those are paid for, and otherwise in heat.
+
+    `failed_solves` counts the solves that did not converge, after each of which the last plan went on.
+    """
+
+    def __init__(self, env: Any, kind: type[MPCSettings], given: dict[str, Any]) -> None:
+        super().__init__(env)
+        task, network, actuator = self.task, self.task.network, self.task.actuator
+        self.settings = settings = kind.merged("mpc", task.id, given)
+        self.horizon = horizon = whole_number("horizon", settings["horizon"], 1, task.clock.steps_per_day)
+        self.failed_solves = 0
+        self._forecaster = Forecaster(task, horizon)
+        self._converts_heat = task.control != "power" and task.cost.reward != "paper"
+        self.models = models = RoomModels(task, 0.0 if self._converts_heat else actuator.conductance)
+        source = np.where(actuator.equipped & ~np.bool_(self._converts_heat), actuator.source_per_command, 1.0)
+        self.input_per_command = source * models.kelvin_per_watt
+
+        self.cost_unit = task.cost.tracking_weight or 1.0
+        squared = (actuator.effort_per_command / self.input_per_command) ** 2 / self.cost_unit
+        self.effort, self.move_weight = task.cost.effort_weight * squared, settings["move_weight"] * squared
+        if self._converts_heat:  # a change of heat stands for the change of supply temperature that gives it
+            self.move_weight = self.move_weight / np.maximum(actuator.conductance, 1e-9) ** 2
+        self.half_band = np.maximum(task.cost.half_band(network) - settings["margin"], 0.0)
+        self.weight = np.outer(network.comfort_counts, np.full(horizon, task.cost.tracking_weight / self.cost_unit))
+        if settings["terminal_weight"]:
+            self.weight[:, -1] *= models.lyapunov_weight()
+        kwh_per_input = task.clock.step_seconds / JOULES_PER_KWH / models.kelvin_per_watt[:, None]
+        self._price_per_input = task.cost.kwh_weight / self.cost_unit * kwh_per_input
+
+        self._to_outdoors = models.by_room(network.conductance[: network.nodes])[..., None]
+        self._aperture = models.by_room(network.aperture)
+        self._occupant_gain = models.by_room(network.occupant_gain)[..., None]
+        scheduled = models.by_room(network.scheduled_gain().T)
+        self._scheduled_gain = scheduled if scheduled.any() else None
+        self._persistence = float(np.exp(-task.clock.step_hours / settings["disturbance_hours"]))
+        hidden = task.sensors.noise_sigma or task.generator.parameters or task.generator.openings or models.states > 1
+        observes = hidden if settings["observer"] is None else settings["observer"]
+        self._observer = (
+            Observer(task, settings["drift"], self._persistence, settings["process_sigma"]) if observes else None
+        )
+
+    def _allocate(self, rows: int) -> None:
+        shape = (rows, self.models.rooms)
+        self._last_action = np.zeros((rows, self.task.action_space().shape[0]), np.float32)
+        self._last_heat = np.zeros((*shape, self.models.states))
+        self._last_input = np.zeros(shape)
+        self._free = np.zeros((*shape, self.horizon))
+        self._weights = self._free + self.weight
+        actuator = self.task.actuator
+        self._limits = [self._last_input + limit * self.input_per_command for limit in (actuator.low, actuator.high)]
+        if self._observer:
+            self._observer.allocate(rows)
+
+    def _solve(self, problem: Problem, starting: Bools) -> tuple[Floats, Floats]:
+        """The first step's inputs, and the temperatures that they should lead to."""
+        raise NotImplementedError
+
+    def _act(self, observation: Singles, starting: Bools) -> Singles:
+        problem = self.problem(observation, starting)
+        self._last_input, expected = self._solve(problem, starting)
+        command = self._last_input / self.input_per_command
+        if self._converts_heat:
+            now = problem.state[..., 0]
+            command = command_for_heat(self.task.actuator, command, now + self.models.end_share * (expected - now))
+        self._last_action = self.task.actuator.action(command)
+        return self._last_action.copy()
+
+    def applied(self, action: Singles) -> None:
+        self._last_action = np.array(action, np.float32).reshape(self._last_action.shape)
+
+    def problem(self, observation: Singles, starting: Bools) -> Problem:
+        """Take in a batch of observations, which moves the observer on by a step."""
+        forecaster = self._forecaster
+        seen = forecaster.read(observation)
+        outdoor, occupancy = forecaster.outdoor(seen), forecaster.occupancy(seen)
+        state, heat = self._estimate(seen, starting, self._known_heat(seen, outdoor, occupancy))
+        air, setpoint = state[..., 0], forecaster.setpoints(seen)
+        if alpha := self.settings["smoothing"]:
+            previous = air
+            for lead in range(self.horizon):
+                previous = setpoint[..., lead] = alpha * previous + (1 - alpha) * setpoint[..., lead]
+        weight = self._weights if occupancy is None else self._weights * occupancy ** (1 / self.settings["preheat"])
+        heating = cooling = self._free
+        if self.task.cost.kwh_weight:
+            price, cops = forecaster.price(seen), coefficients_of_performance(self.task.building.heat_pump, outdoor)
+            heating, cooling = (self._price_per_input * (price / cop)[:, None] for cop in cops)
+        actuator, (low, high) = self.task.actuator, self._limits
+        if self._converts_heat:
+            per_kelvin = actuator.conductance * self.input_per_command
+            low, high = per_kelvin * (actuator.low - air), per_kelvin * (actuator.high - air)
+        if starting.any():
+            self._last_input = np.where(starting[:, None], self.idle_input(air), self._last_input)
+        return Problem(state, heat, setpoint, weight, heating, cooling, low, high, self._last_input)
+
+    def idle_input(self, air: Floats) -> Floats:
+        """The input that gives no heat."""
+        if self._converts_heat:
+            return np.zeros_like(air)
+        return command_for_heat(self.task.actuator, np.zeros_like(air), air) * self.input_per_command
+
+    def _known_heat(self, seen: Reading, outdoor: Floats, occupancy: Floats | None) -> Floats:
+        heat = self._to_outdoors * outdoor[:, None, None]
+        if self._scheduled_gain is not None:
+            heat += self._scheduled_gain[:, :, self._forecaster.hour_of_week(seen.step)].transpose(2, 0, 1, 3)
+        if occupancy is not None:
+            heat += self._occupant_gain * occupancy[:, :, None]
+        if (sun := self._forecaster.sun(seen)) is not None:
+            heat += self._aperture @ sun[:, None]
+        return heat
+
+    def _estimate(self, seen: Reading, starting: Bools, heat: Floats) -> tuple[Floats, Floats]:
+        """The rooms' states, and the known heat with the estimated disturbance added."""
+        if self._observer is None:
+            return seen.temperature[..., None] * self.models.is_real, heat
+        actuator = self.task.actuator
+        share = actuator.airflow_share(self._last_action)
+        source = share * actuator.source_per_command * actuator.command(self._last_action)
+        last_heat, self._last_heat = self._last_heat, heat[..., 0].copy()
+        state, unknown = self._observer.update(
+            seen.temperature, starting, last_heat, source, share * actuator.conductance
+        )
+        heat[:, :, 0] += unknown[..., None] * self._persistence ** np.arange(self.horizon)
+        return state, heat

@@ -1,0 +1,212 @@
+"""The distributed MPC: one controller a room, coordinated through prices on their disagreement."""
+
+import warnings
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from building_env.arrays import Bools, Floats, Ints
+from building_env.baselines.mpc import goal_coordination as kernel
+from building_env.baselines.mpc.base import MPC, MPCSettings, Problem
+from building_env.compiled import specialised
+from building_env.errors import unknown_name
+from building_env.tasks.episodes.draws import Draws, stream_key
+from building_env.validation import amount, choice, whole_number
+
+_ORDER = 3  # of the recurrence that stands for a room's answer to input; exact for up to two masses
+_LEAST_PULL = 0.02  # toward the last plan, which keeps each stage strictly convex and vanishes as the rounds settle
+
+
+@dataclass(frozen=True)
+class DistributedSettings(MPCSettings):
+    solver: str = "hamiltonian"  # or "closed_form"
+    tolerance: float = 0.01  # K
+    max_rounds: int = 100
+    rho: float | None = None  # in tracking weights times a link's coupling; by default 6, or 1 where there is a band
+    relaxation: float = 0.6  # the multiplier's step; 0.5 is plain ADMM
+    interaction_weight: float = 0.0  # S, on the neighbours' distance from their set-points
+    message_loss: float = 0.0  # the chance of each message being lost; at 1 none is sent
+    seed: int = 0  # of the losses
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("solver", self.solver, ("hamiltonian", "closed_form"))
+        whole_number("max_rounds", self.max_rounds, 1)
+        whole_number("seed", self.seed, 0)
+        if not ((self.rho is None or amount("rho", self.rho)) and 0 < self.relaxation < 1 and self.message_loss <= 1):
+            raise ValueError("rho must be above 0, relaxation between 0 and 1, and message_loss at most 1.")
+        if self.solver == "hamiltonian" and (self.move_weight or self.control_horizon not in (None, self.horizon)):
+            raise ValueError(
+                'move_weight and control_horizon tie the stages together, so they need solver="closed_form".'
+            )
+
+
+class Exchange(NamedTuple):
+    """The last step's coordination, for each row of the batch."""
+
+    rounds: Ints
+    messages: Ints
+    residual: Floats  # K, the largest disagreement left on any link
+    residuals: Floats  # the same after each round, and NaN past the last
+
+
+class DistributedMPC(MPC):
+    """Each room holds its own model and what its neighbours send. `goal_coordination.py` has the method.
+
+    The controllers of the agents in `dead_rooms`, which may change at any time, are silent and give no heat.
+    """
+
+    local = True
+
+    def __init__(self, env: Any, dead_rooms: Collection[str] = (), **settings: Any) -> None:
+        super().__init__(env, DistributedSettings, settings)
+        self.dead_rooms = dead_rooms
+        models, settings = self.models, self.settings
+        room, neighbour, conductance = self.task.network.neighbours
+        coupling = conductance * models.kelvin_per_watt[room]
+        reverse = np.lexsort((room, neighbour))
+        rho = (settings["rho"] or (1.0 if self.half_band.any() else 6.0)) * (coupling + coupling[reverse]) / 2
+        interaction = settings["interaction_weight"] / self.cost_unit
+        slack = np.bincount(room, coupling**2 / (rho + 2 * interaction), models.rooms).clip(min=1e-12)
+        stiffness = np.maximum(np.bincount(room, rho, models.rooms), _LEAST_PULL)
+        air_filter, input_filter = _recurrence(models.impulse_response(2 * min(models.states, _ORDER)))
+        end = models.end_share[:, None]
+        extra_filter = end * input_filter + (1 - end) * np.roll(input_filter, 1, axis=1)
+        self._rooms = kernel.Rooms(
+            transition=np.ascontiguousarray(models.transition),
+            response=np.ascontiguousarray(models.response),
+            end_share=models.end_share,
+            air_filter=air_filter,
+            input_filter=input_filter,
+            extra_filter=extra_filter,
+            effort=self.effort,
+            half_band=self.half_band,
+            stiffness=stiffness,
+            damping=np.maximum(_LEAST_PULL - 2 * self.effort, 0.0),
+            slack=slack,
+            closed_form=self._gain(stiffness, slack) if settings["solver"] == "closed_form" else np.zeros((0, 0, 0)),
+            first_link=np.searchsorted(room, np.arange(models.rooms + 1)),
+            neighbour=neighbour,
+            reverse=reverse,
+            coupling=coupling,
+            rho=rho,
+            tolerance=float(settings["tolerance"]),
+            max_rounds=int(settings["max_rounds"]),
+            relaxation=float(settings["relaxation"]),
+            interaction_weight=float(interaction),
+            message_loss=float(settings["message_loss"]),
+        )
+
+    @property
+    def dead_rooms(self) -> tuple[str, ...]:
+        return tuple(agent for agent, alive in zip(self.task.agents, self._alive, strict=True) if not alive)
+
+    @dead_rooms.setter
+    def dead_rooms(self, agents: Collection[str]) -> None:
+        dead = [agents] if isinstance(agents, str) else list(agents)
+        for agent in dead:
+            if agent not in self.task.agents:
+                raise unknown_name("agent", agent, self.task.agents)
+        self._alive, self._all_alive = np.array([agent not in dead for agent in self.task.agents]), not dead
+
+    @property
+    def exchange(self) -> Exchange:
+        if not self._rows:
+            raise ValueError("No messages have been exchanged yet: call predict() first.")
+        report = self._plans.report
+        rounds = report[:, kernel.ROUNDS].astype(np.int64)
+        residuals = np.where(np.arange(rounds.max()) < rounds[:, None], self._residuals[:, : rounds.max()], np.nan)
+        return Exchange(
+            rounds, report[:, kernel.MESSAGES].astype(np.int64), report[:, kernel.RESIDUAL].copy(), residuals
+        )
+
+    @property
+    def multipliers(self) -> Floats:
+        """The price on a room's plan from each link, in the order of `network.neighbours`: row, link, step."""
+        target = self._plans.target
+        gap = target[:, self._rooms.reverse, kernel.COPY] - target[:, :, kernel.OWN]
+        return np.asarray(self.cost_unit * self._rooms.rho[:, None] * gap / 2)
+
+    def _gain(self, stiffness: Floats, slack: Floats) -> Floats:
+        """The paper's H⁻¹NᵀQ for each room: from (desired less free response, last input) to (inputs, extras)."""
+        if self.task.cost.reward != "paper" or self.task.generator.occupancy:
+            raise ValueError('The closed-form law needs a fixed quadratic cost: reward="paper", and no occupancy.')
+        horizon, steps, end = self.horizon, np.arange(self.horizon), self.models.end_share[:, None, None]
+        moves = self.settings["control_horizon"] or horizon
+        lag = np.subtract.outer(steps, steps)
+        to_air = self.models.impulse_response(horizon)[:, lag.clip(min=0)] * (lag >= 0)
+        inputs = np.eye(moves + horizon)[np.minimum(steps, moves - 1)]
+        extras = np.eye(moves + horizon)[moves:]
+        changes = inputs - np.eye(horizon, k=-1) @ inputs
+        air = to_air @ (inputs + end * extras + (1 - end) * (np.eye(horizon, k=-1) @ extras))
+        weighted = air.swapaxes(1, 2) * (2 * self.weight + stiffness[:, None])[:, None]
+        effort, move, sensitivity = (each[:, None, None] for each in (2 * self.effort, 2 * self.move_weight, slack))
+        hessian = (
+            weighted @ air
+            + effort * (inputs.T @ inputs)
+            + move * (changes.T @ changes)
+            + extras.T @ extras / sensitivity
+        )
+        solution = np.linalg.solve(hessian, np.concatenate([weighted, move * changes[:1].T], axis=2))
+        return np.ascontiguousarray(np.vstack([inputs, extras]) @ solution)
+
+    def _allocate(self, rows: int) -> None:
+        super()._allocate(rows)
+        rooms, links, horizon = self.models.rooms, len(self._rooms.rho), self.horizon
+        self._plans = kernel.Plans(
+            air=np.zeros((rows, rooms, horizon)),
+            inputs=np.zeros((rows, rooms, horizon)),
+            costate=np.zeros((rows, rooms, horizon)),
+            target=np.zeros((rows, links, 2, horizon)),
+            silence=np.zeros((rows, links), np.int64),
+            report=np.zeros((rows, 4)),
+            outbox=np.zeros((links, 2, horizon)),
+            inbox=np.zeros((links, 2, horizon)),
+            heard=np.zeros(links, np.bool_),
+            active=np.zeros(rooms, np.bool_),
+            free=np.zeros((rooms, horizon)),
+            work=np.zeros((kernel.WORK_ROWS, max(horizon + 1, self.models.states))),
+            band=np.zeros((horizon, _ORDER + 1)),
+        )
+        self._residuals = np.zeros((rows, self.settings["max_rounds"]))
+        self._loss_keys, self._loss_draws = np.zeros(rows, np.uint64), np.zeros((0, 0, 0))
+
+    @cached_property
+    def _coordinate(self) -> Callable[..., None]:
+        problem = Problem(*(np.zeros((1,) * axes) for axes in (3, 4, 3, 3, 3, 3, 2, 2, 2)))
+        example = (self._rooms, problem, self._plans, self._alive, self._alive, np.zeros((1, 1, 1)), self._residuals)
+        return specialised(kernel.coordinate, *example)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_coordinate"}
+
+    def _solve(self, problem: Problem, starting: Bools) -> tuple[Floats, Floats]:
+        plans = self._plans
+        if 0 < self.settings["message_loss"] < 1:
+            self._loss_keys[starting] = stream_key(self.settings["seed"], "train")
+            self._loss_keys += np.uint64(1)
+            loss_draws = Draws(self._loss_keys).unit("loss", self.settings["max_rounds"], len(self._rooms.rho))
+            self._loss_draws = np.ascontiguousarray(loss_draws.transpose(2, 0, 1))
+        problem = Problem(*map(np.ascontiguousarray, problem))
+        self._coordinate(self._rooms, problem, plans, starting, self._alive, self._loss_draws, self._residuals)
+        if failed := int(plans.report[:, kernel.FAILED].sum()):
+            self.failed_solves += failed
+            warnings.warn("A room's problem did not converge; its last plan goes on.", RuntimeWarning, 2)
+        u, air = plans.inputs[..., 0].copy(), plans.air[..., 0]
+        if not self._all_alive:
+            now = problem.state[..., 0]
+            u, air = np.where(self._alive, u, self.idle_input(now)), np.where(self._alive, air, now)
+        return u, air
+
+
+def _recurrence(impulse: Floats) -> tuple[Floats, Floats]:
+    """Two filters of order + 1 taps whose impulse response starts with these 2 · order values (Padé's method)."""
+    order = impulse.shape[1] // 2
+    earlier = impulse[:, order - 1 + np.subtract.outer(np.arange(order), np.arange(order))]
+    feedback = (np.linalg.pinv(earlier, rcond=1e-10) @ impulse[:, order:, None])[..., 0]
+    air_filter = np.c_[np.ones(len(impulse)), -feedback]
+    taps = [np.einsum("ri,ri->r", air_filter[:, : lag + 1], impulse[:, lag::-1]) for lag in range(order)]
+    return np.ascontiguousarray(air_filter), np.stack([*taps, np.zeros(len(impulse))], axis=1)

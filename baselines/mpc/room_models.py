@@ -1,0 +1,77 @@
+"""Each room's own model: its air and masses, with the neighbours' temperatures as inputs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from building_env.arrays import Floats
+from building_env.model.actuator import Actuator
+from building_env.model.series import phi
+from building_env.tasks.definition import Task
+
+
+def command_for_heat(actuator: Actuator, heat: Floats, temperature: Floats) -> Floats:
+    """The command that gives this heat, in W, to rooms at this temperature."""
+    return (heat + actuator.conductance * temperature) / np.where(actuator.equipped, actuator.source_per_command, 1.0)
+
+
+class RoomModels:
+    """`next state = transition @ state + response @ heat` for each room, exact while the heat, in W, is constant.
+
+    A room's states are its air and then its masses, padded to one length for all rooms. A neighbour passes
+    `conductance · its temperature` to the air. That temperature is taken to change linearly over the step, which
+    weights its end by `end_share` and its start by the rest.
+    """
+
+    def __init__(self, task: Task, supply_conductance: Floats | float = 0.0) -> None:
+        network = task.network
+        order = np.argsort(network.room_of_node, kind="stable")
+        counts = np.bincount(network.room_of_node)
+        self._room = network.room_of_node
+        self._slot = np.empty_like(order)
+        self._slot[order] = np.arange(network.nodes) - np.repeat(np.cumsum(counts) - counts, counts)
+        self.rooms, self.states = network.rooms, int(counts.max())
+        self.is_real = self.by_room(np.ones(network.nodes))
+
+        loss = np.zeros((self.rooms, self.states, self.states))
+        whole = network.loss_matrix().tocoo()
+        own = self._room[whole.row] == self._room[whole.col]
+        loss[self._room[whole.row[own]], self._slot[whole.row[own]], self._slot[whole.col[own]]] = whole.data[own]
+        loss[:, 0, 0] += supply_conductance
+        root = np.sqrt(np.where(self.is_real, self.by_room(network.capacity), 1.0))
+        rates, modes = np.linalg.eigh(loss / root[:, :, None] / root[:, None, :])
+        seconds = task.clock.step_seconds
+        left = modes / root[:, :, None] * self.is_real[:, :, None]
+
+        def function_of_rates(values: Floats) -> Floats:
+            return np.asarray((left * values[:, None, :]) @ left.swapaxes(1, 2))
+
+        first, second = phi(-seconds * rates)
+        self.transition = function_of_rates(np.exp(-seconds * rates)) * root[:, None, :] ** 2
+        self.response = seconds * function_of_rates(first)
+        self.kelvin_per_watt = self.response[:, 0, 0].copy()
+        self.end_share = seconds * function_of_rates(second)[:, 0, 0] / self.kelvin_per_watt
+
+    def by_room(self, by_node: NDArray[Any]) -> Floats:
+        """From (node, …) to (room, state, …)."""
+        out = np.zeros((self.rooms, self.states, *by_node.shape[1:]))
+        out[self._room, self._slot] = by_node
+        return out
+
+    def impulse_response(self, steps: int) -> Floats:
+        """The air's temperature after a heat pulse that raises it by 1 K over the first step, room by step."""
+        state, air = self.response[:, :, :1] / self.kelvin_per_watt[:, None, None], []
+        for _ in range(steps):
+            air.append(state[:, 0, 0])
+            state = self.transition @ state
+        return np.stack(air, axis=1)
+
+    def lyapunov_weight(self) -> Floats:
+        """For each room, the air's entry of the P that solves `AᵀPA − P = −F`, where F weighs the air alone by 1."""
+        # A room with no path for heat never forgets, and its series has no sum: count 2¹⁰ steps of it.
+        weight, power = np.zeros_like(self.transition), self.transition
+        weight[:, 0, 0] = 1
+        for _ in range(10):
+            weight, power = weight + power.swapaxes(1, 2) @ weight @ power, power @ power
+        return np.asarray(weight[:, 0, 0])

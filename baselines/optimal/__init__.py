@@ -1,0 +1,1 @@
+"""The best possible cost of an episode."""

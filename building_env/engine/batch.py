@@ -1,0 +1,157 @@
+"""A batch of running episodes. Every kind of environment is a thin view of one."""
+
+import math
+import secrets
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy import empty, ndarray  # looking these up in `np` would slow a step by a thirtieth
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from building_env.arrays import Floats, Ints, Singles
+from building_env.compiled import specialised
+from building_env.engine import kernel
+from building_env.engine.table_builder import BLOCK, ONE, TableBuilder, room_fields
+from building_env.engine.tables import Memory
+from building_env.tasks.definition import Task
+from building_env.tasks.episodes.draws import Draws, next_keys, stream_key
+from building_env.validation import whole_number
+
+_FLOAT32 = np.dtype(np.float32)
+_NO_ACTION = np.zeros(0, np.float32)
+_NO_REPORT = np.zeros((0, 0))
+_VALUES_PER_DRAW = 200_000  # episodes are drawn a few at a time, so that the temporary arrays stay in cache
+
+
+class NotRunningError(ValueError, ResetNeeded):
+    """A step before `reset`, or after the episode's end."""
+
+
+class Batch:
+    """Episodes of one task. Observations come flat, entry by episode; reports come field by (room by episode)."""
+
+    def __init__(self, task: Task, size: int) -> None:
+        self.task, self.size = task, size
+        self.keys = np.zeros(size, np.uint64)
+        self.started = np.zeros(size, np.bool_)
+        self.finished = 0
+        example = task.generator.draw(task.scenario, self.keys[:1])
+        builder = TableBuilder(task, example)
+        self.tables, self.rows = builder.tables(), builder.rows
+        self._knots = {name: (signal.values.shape[1], signal.knot_of_step) for name, signal in example.items()}
+        self.room_fields = room_fields(task)
+        shown = {"outdoor_temperature": "outdoor", "price": "price", "carbon_intensity": "carbon"}
+        self.total_fields = {name: kernel.TOTAL_FIELDS.index(name) for name in shown if shown[name] in example}
+        network = task.network
+        width = 1 if size == 1 else min(size, BLOCK) + 8  # padded, so that rows do not collide in the cache
+        self.memory = Memory(
+            temperature=_aligned((network.nodes, size)),
+            heat=_aligned((network.rooms, size)),
+            step=np.full(size, task.clock.steps),
+            tape=_aligned((builder.tape_rows, size), np.float32),
+            noise_key=np.zeros(size, np.uint32),
+            totals=_aligned((len(kernel.TOTAL_FIELDS), size)),
+            node_work=_aligned((kernel.NODE_ROWS, network.nodes, width)),
+            path_work=_aligned((len(network.conductance), width)),
+            room_work=_aligned((kernel.ROOM_ROWS, network.rooms, width)),
+            noise_work=_aligned((1 + len(task.layout.noises), width), np.float32),
+        )
+        self.memory.tape[ONE] = 1
+        self._action_size = size * network.rooms * task.actuator.inputs_per_room
+        self._observation_size = size * task.layout.size
+        self._report_shape = (len(self.room_fields), network.rooms * size)
+
+    @cached_property
+    def _advance(self) -> Callable[..., int]:
+        advance = kernel.advance_one if self.size == 1 else kernel.advance
+        return specialised(advance, self.tables, self.memory, _NO_ACTION, _NO_ACTION, _NO_REPORT)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_advance"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Some transports hand over arrays that lie in shared, read-only memory.
+        vars(self).update(state, keys=state["keys"].copy(), started=state["started"].copy())
+        self.memory = Memory(*(_aligned(each.shape, each.dtype) for each in state["memory"]))
+        for own, given in zip(self.memory, state["memory"], strict=True):
+            np.copyto(cast(Floats, own), given)
+
+    def reset(self, episodes: Ints | None = None, seeds: Sequence[int | None] | None = None) -> None:
+        """Restart some episodes (by default all): each from its seed, or else as the next of its stream."""
+        episodes = np.arange(self.size) if episodes is None else episodes
+        keys = next_keys(self.keys[episodes])
+        if seeds is not None or not self.started.all():
+            for index, seed in enumerate([None] * len(keys) if seeds is None else seeds):
+                if seed is not None:
+                    keys[index] = stream_key(whole_number("seed", seed, 0), self.task.split)
+                elif not self.started[episodes[index]]:
+                    keys[index] = stream_key(secrets.randbits(128), self.task.split)
+        memory, at_once = self.memory, max(64, _VALUES_PER_DRAW // len(self.memory.tape))
+        for first in range(0, len(episodes), at_once):
+            some, their_keys = episodes[first : first + at_once], keys[first : first + at_once]
+            columns = slice(some[0], some[-1] + 1) if some[-1] - some[0] == len(some) - 1 else some
+            for name, (values, _) in self.task.generator.draw(self.task.scenario, their_keys).items():
+                memory.tape[self.rows[name], columns] = values.reshape(-1, values.shape[2])
+            memory.temperature[:, columns] = memory.tape[self.rows["start"], columns]
+            memory.heat[:, columns] = 0
+            memory.noise_key[columns] = Draws(their_keys).integers("noise", 2**32)
+        self.keys[episodes], self.started[episodes], memory.step[episodes] = keys, True, 0
+        self.finished = int(np.count_nonzero(memory.step == self.task.clock.steps))
+
+    def observe(self) -> Singles:
+        observation = np.empty(self._observation_size, np.float32)
+        self._advance(self.tables, self.memory, _NO_ACTION, observation, _NO_REPORT)
+        return observation
+
+    def step(self, action: ArrayLike, report: bool) -> tuple[Singles, Floats]:
+        """Step the unfinished episodes with a flat action, episode by entry. The rewards are in `memory.totals`."""
+        ready = type(action) is ndarray and action.dtype is _FLOAT32 and action.strides == (4,)
+        if not ready or len(action) != self._action_size:  # type: ignore[arg-type]
+            action = checked_action(action, (self._action_size,))
+        observation = empty(self._observation_size, _FLOAT32)
+        values = empty(self._report_shape) if report else _NO_REPORT
+        finished = self._advance(self.tables, self.memory, action, observation, values)
+        if finished < 0:
+            episode, entry = divmod(int(np.argmin(np.isfinite(action))), self._action_size // self.size)
+            where = f"entry {entry}" + (f" of environment {episode}" if self.size > 1 else "")
+            raise ValueError(f"The action holds NaN or infinity, at {where}. The episode is unchanged.")
+        self.finished = finished
+        return observation, values
+
+    def signal(self, name: str, episode: int) -> Floats | None:
+        """One episode's true values, step by channel, if the task has that signal. Not for policies."""
+        if name not in self.rows:
+            return None
+        channels, knot_of_step = self._knots[name]
+        knots = self.memory.tape[self.rows[name], episode].reshape(knot_of_step.max() + 1, channels)
+        return knots[knot_of_step[: self.task.clock.steps]].astype(np.float64)
+
+    def not_running(self) -> NotRunningError:
+        cause = "The episode has ended" if self.started.all() else "No episode has started"
+        return NotRunningError(f"{cause}: call reset() first.")
+
+
+def _aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    space = np.zeros(size + 64, np.uint8)
+    return space[-space.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Singles:
+    """The action as a flat array of the one type and order that the compiled step can read."""
+    if type(action) is not np.ndarray or action.dtype != _FLOAT32:
+        try:
+            given = np.asarray(action)
+            if given.dtype.kind not in "fiub":
+                raise TypeError(f"its entries are of type {given.dtype}")
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"The action must be an array of numbers of shape {shape}: {error}.") from None
+        # Clipping first keeps a huge number finite in single precision; NaN and infinity pass on to the step's check.
+        action = np.where(np.isinf(given), given, given.clip(-1.0, 1.0)).astype(np.float32)
+    if action.shape != shape:
+        raise ValueError(f"The action must have shape {shape}, not {action.shape}.")
+    return action.ravel()

@@ -1,0 +1,296 @@
+"""The compiled step, for a batch of episodes.
+
+Episodes form the last axis of every array and the innermost loop of every function, which the compiler vectorises.
+No value depends on another episode's, so an episode gives the same bits alone and in any batch. `tables.py` describes
+the arguments.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from building_env.arrays import Floats, Singles
+from building_env.compiled import compiled
+from building_env.engine.tables import Memory, Tables
+
+BAD_ACTION = -1
+TEMPERATURE, FULL, POWER = range(3)
+# Rows of Memory.node_work
+KELVIN_PER_WATT, LOSS, FLOW, TERM, EARLIER, MEAN, NOW = range(7)
+NODE_ROWS = 7
+# Rows of Memory.room_work. The first are those that `info` can show.
+ROOM_FIELDS = (
+    *("temperature", "setpoint", "heat_kwh", "tracking_cost", "energy_cost"),
+    *("supply_temperature", "airflow", "occupied", "discomfort", "electricity_kwh"),
+)
+END, SETPOINT, HEAT, TRACKING, ENERGY, COMMAND, AIRFLOW, OCCUPIED, DISCOMFORT, BOUGHT, CONDUCTANCE, SOURCE = range(12)
+ROOM_ROWS = 12
+# Rows of Memory.totals
+TOTAL_FIELDS = ("reward", "outdoor_temperature", "price", "carbon_intensity")
+REWARD, OUTDOOR, PRICE, CARBON = range(4)
+
+Index = Any  # unsigned, so that the compiler need not allow for negative indices
+
+
+@compiled
+def _each(count: int) -> range:
+    return range(np.uint64(count))
+
+
+@compiled
+def _row(tables: Tables, step: int, reference: Any) -> Index:
+    return np.uint64(tables.first_row[step, reference[0]] + reference[1])
+
+
+@compiled
+def _assemble(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
+    """This step's conductances, and the heat that would flow into each node at 0 °C."""
+    tape, work, path = memory.tape, memory.node_work, memory.path_work
+    for index, each in enumerate(tables.paths):
+        factor, conductance = _row(tables, step, each.factor), each.conductance
+        for e in _each(count):
+            path[index, e] = conductance * tape[factor, first + e]
+    for each in tables.openings:
+        moved, change, at = _row(tables, step, each.moved), each.change, each.path
+        factor = _row(tables, step, tables.paths[at].factor)
+        for e in _each(count):
+            path[at, e] += change * tape[moved, first + e] * tape[factor, first + e]
+    outdoor = _row(tables, step, tables.settings[0].outdoor)
+    for node, each in enumerate(tables.nodes):
+        factor, kelvin_per_watt, gain = (
+            _row(tables, step, each.factor),
+            each.kelvin_per_watt,
+            tables.known[step, each.gain],
+        )
+        for e in _each(count):
+            work[KELVIN_PER_WATT, node, e] = kelvin_per_watt / tape[factor, first + e]
+            work[LOSS, node, e] = path[node, e]
+            work[FLOW, node, e] = path[node, e] * tape[outdoor, first + e] + gain
+    for each in tables.gains:
+        signal, weight, node = _row(tables, step, each.signal), each.weight, each.node
+        for e in _each(count):
+            work[FLOW, node, e] += weight * tape[signal, first + e]
+
+
+@compiled
+def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: Index, count: int) -> None:
+    tape, work, out = memory.tape, memory.node_work, memory.room_work
+    settings, rooms = tables.settings[0], np.uint64(len(tables.rooms))
+    width = np.uint64(3) * rooms if settings.control == FULL else rooms
+    for room, each in enumerate(tables.rooms):
+        at, strength = first * width + np.uint64(room), _row(tables, step, each.strength)
+        centre, up, down, airflow = each.centre, each.up, each.down, each.airflow_kg_h
+        conductance, source, effort = each.conductance, each.source, settings.effort_weight * each.effort**2
+        for e in _each(count):
+            out[COMMAND, room, e] = action[at + e * width]
+        for e in _each(count):
+            level = min(max(out[COMMAND, room, e], -1.0), 1.0)
+            command = centre + level * (up if level > 0 else down)
+            out[COMMAND, room, e] = command
+            out[ENERGY, room, e] = effort * command * command
+            out[AIRFLOW, room, e] = 1.0
+        if settings.control == FULL:
+            for e in _each(count):
+                on = 1.0 if action[at + e * width + rooms + rooms] > 0 else 0.0
+                out[AIRFLOW, room, e] = on * (min(max(np.float64(action[at + e * width + rooms]), -1.0), 1.0) + 1) / 2
+                out[ENERGY, room, e] *= on
+        for e in _each(count):
+            share = out[AIRFLOW, room, e] * tape[strength, first + e]
+            out[CONDUCTANCE, room, e] = share * conductance
+            out[SOURCE, room, e] = share * source * out[COMMAND, room, e]
+            out[AIRFLOW, room, e] *= airflow
+        for e in _each(count):
+            work[LOSS, room, e] += out[CONDUCTANCE, room, e]
+            work[FLOW, room, e] += out[SOURCE, room, e]
+
+
+@compiled
+def _exchange(tables: Tables, memory: Memory, row: int, count: int) -> None:
+    """Add to the flows the heat that crosses the links, at the temperatures in a row."""
+    work, path, nodes = memory.node_work, memory.path_work, len(tables.nodes)
+    for index in range(nodes, len(tables.paths)):
+        one, other = tables.paths[index].ends[0], tables.paths[index].ends[1]
+        for e in _each(count):
+            heat = path[index, e] * (work[row, other, e] - work[row, one, e])
+            work[FLOW, one, e] += heat
+            work[FLOW, other, e] -= heat
+
+
+@compiled
+def _integrate(tables: Tables, memory: Memory, first: Index, count: int) -> None:
+    """The exact solution at the step's end, and its mean over the step, as Chebyshev series in the system's matrix."""
+    work, series, state = memory.node_work, tables.series, memory.temperature
+    nodes = len(tables.nodes)
+    for node in range(nodes):
+        for e in _each(count):
+            work[NOW, node, e] = state[node, first + e]
+    _exchange(tables, memory, NOW, count)
+    to_end, to_mean = series[0, 0], series[0, 1]
+    for node in range(nodes):
+        for e in _each(count):
+            now = work[NOW, node, e]
+            drift = work[KELVIN_PER_WATT, node, e] * (work[FLOW, node, e] - work[LOSS, node, e] * now)
+            work[TERM, node, e] = drift
+            work[FLOW, node, e] = 0.0
+            work[MEAN, node, e] = now + to_mean * drift
+            work[NOW, node, e] = now + to_end * drift
+    term, earlier, stretch = TERM + 0, EARLIER + 0, tables.settings[0].stretch
+    for degree in range(1, len(series)):
+        _exchange(tables, memory, term, count)
+        to_end, to_mean, later = series[degree, 0], series[degree, 1], degree > 1
+        for node in range(nodes):
+            for e in _each(count):
+                last = work[term, node, e]
+                mapped = last + stretch * work[KELVIN_PER_WATT, node, e] * (
+                    work[FLOW, node, e] - work[LOSS, node, e] * last
+                )
+                new = 2 * mapped - work[earlier, node, e] if later else mapped
+                work[earlier, node, e] = new
+                work[FLOW, node, e] = 0.0
+                work[MEAN, node, e] += to_mean * new
+                work[NOW, node, e] += to_end * new
+        term, earlier = earlier, term
+    for node in range(nodes):
+        for e in _each(count):
+            state[node, first + e] = work[NOW, node, e]
+
+
+@compiled
+def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
+    tape, work, out, totals, settings = (
+        memory.tape,
+        memory.node_work,
+        memory.room_work,
+        memory.totals,
+        tables.settings[0],
+    )
+    for field, reference in ((OUTDOOR, settings.outdoor), (PRICE, settings.price), (CARBON, settings.carbon)):
+        row = _row(tables, step, reference)
+        for e in _each(count):
+            totals[field, first + e] = tape[row, first + e]
+    for e in _each(count):
+        totals[REWARD, first + e] = 0.0
+    heating, cooling, slope = settings.heating_cop, settings.cooling_cop, settings.cop_slope
+    kwh_per_watt, kwh_weight, weight = settings.kwh_per_watt, settings.kwh_weight, settings.tracking_weight
+    for room, each in enumerate(tables.rooms):
+        setpoint, occupied = _row(tables, step, each.setpoint), _row(tables, step, each.occupied)
+        half_band, counts, scale = each.half_band, each.comfort_counts, settings.reward_scale
+        for e in _each(count):
+            end, target, present = work[NOW, room, e], tape[setpoint, first + e], tape[occupied, first + e]
+            outside = max(abs(end - target) - half_band, 0.0) * present * counts
+            out[END, room, e], out[SETPOINT, room, e], out[OCCUPIED, room, e] = end, target, present
+            out[DISCOMFORT, room, e] = outside
+            out[TRACKING, room, e] = weight * outside * outside
+        for e in _each(count):
+            heat = kwh_per_watt * (out[SOURCE, room, e] - out[CONDUCTANCE, room, e] * work[MEAN, room, e])
+            outdoor = totals[OUTDOOR, first + e]
+            bought = abs(heat) / max(heating + slope * outdoor if heat > 0 else cooling - slope * outdoor, 1.0)
+            out[HEAT, room, e], out[BOUGHT, room, e] = heat, bought
+            out[ENERGY, room, e] += kwh_weight * totals[PRICE, first + e] * bought
+        for e in _each(count):
+            memory.heat[room, first + e] = out[HEAT, room, e]
+            totals[REWARD, first + e] -= scale * (out[TRACKING, room, e] + out[ENERGY, room, e])
+
+
+@compiled
+def _scramble(bits: np.uint32) -> np.uint32:
+    """Chris Wellons's lowbias32 hash. At 32 bits its multiplications vectorise."""
+    bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(16))) * np.uint32(0x7FEB352D))
+    bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(15))) * np.uint32(0x846CA68B))
+    return np.uint32(bits ^ (bits >> np.uint32(16)))
+
+
+@compiled
+def _draw_noise(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
+    """Bell-shaped and bounded: the sum of a hash's four bytes, centred and scaled. Row 0 stays zero."""
+    noise, keys, byte = memory.noise_work, memory.noise_key, np.uint32(255)
+    for index, each in enumerate(tables.noises):
+        salt = _scramble(np.uint32(step // each.hold_steps * len(tables.noises) + index + 1))
+        spread, carry = each.sigma / np.sqrt((256.0**2 - 1) / 3), each.carry
+        for e in _each(count):
+            bits = _scramble(np.uint32(keys[first + e] ^ salt))
+            total = np.int32((bits & byte) + (bits >> 8 & byte) + (bits >> 16 & byte) + (bits >> 24))
+            noise[index + 1, e] = carry * noise[index, e] + spread * (total - 510.0)
+
+
+@compiled
+def _observe(tables: Tables, memory: Memory, observation: Singles, step: int, first: Index, count: int) -> None:
+    tape, state, noise = memory.tape, memory.temperature, memory.noise_work
+    _draw_noise(tables, memory, step, first, count)
+    for index, each in enumerate(tables.entries):
+        at, node, error = np.uint64(index * len(memory.step)) + first, each.node, each.noise
+        one, other = _row(tables, step, each.reads[0]), _row(tables, step, each.reads[1])
+        base = np.float32(tables.known[step, each.known] * each.gain + each.bias)
+        of_one, of_other, of_node = each.weights[0], each.weights[1], each.weights[2]
+        added, relative, low, high = each.added_noise, each.relative_noise, each.low, each.high
+        if of_node or error:
+            for e in _each(count):
+                value = of_one * tape[one, first + e] + of_node * np.float32(state[node, first + e])
+                value += (added + relative * value) * noise[error, e]
+                observation[at + e] = min(max(base + value, low), high)
+        else:
+            for e in _each(count):
+                value = of_one * tape[one, first + e] + of_other * tape[other, first + e]
+                observation[at + e] = min(max(base + value, low), high)
+
+
+@compiled
+def _advance_block(
+    tables: Tables, memory: Memory, action: Singles, observation: Singles, report: Floats, first: Index, count: int
+) -> bool:
+    """Advance a run of episodes that are at the same step. Returns whether they have finished."""
+    step, steps = int(memory.step[first]), tables.settings[0].steps
+    if len(action) and step < steps:
+        _assemble(tables, memory, step, first, count)
+        _actuate(tables, memory, action, step, first, count)
+        _integrate(tables, memory, first, count)
+        _score(tables, memory, step, first, count)
+        for field in range(len(report)):
+            row = tables.reported[field]
+            for room in range(len(tables.rooms)):
+                at = np.uint64(room * len(memory.step)) + first
+                for e in _each(count):
+                    report[field, at + e] = memory.room_work[row, room, e]
+        step += 1
+        for e in _each(count):
+            memory.step[first + e] = step
+    _observe(tables, memory, observation, step, first, count)
+    return bool(step == steps)
+
+
+@compiled
+def _all_finite(action: Singles) -> bool:
+    finite = True
+    for index in range(len(action)):
+        finite &= abs(action[index]) < np.inf
+    return finite
+
+
+@compiled
+def advance(tables: Tables, memory: Memory, action: Singles, observation: Singles, report: Floats) -> int:
+    """Step each unfinished episode, unless the action is empty; then observe all. Returns how many have finished.
+
+    The action is flat, episode by entry. The observation is flat, entry by episode. Each row of the report, if it has
+    any, takes one of the reported fields, room by episode.
+    """
+    if not _all_finite(action):
+        return BAD_ACTION
+    episodes, widest = len(memory.step), tables.settings[0].block
+    start = finished = 0
+    while start < episodes:
+        # A block is small enough for its work to stay in the processor's cache.
+        stop = start + 1
+        while stop < min(start + widest, episodes) and memory.step[stop] == memory.step[start]:
+            stop += 1
+        if _advance_block(tables, memory, action, observation, report, np.uint64(start), stop - start):
+            finished += stop - start
+        start = stop
+    return finished
+
+
+@compiled
+def advance_one(tables: Tables, memory: Memory, action: Singles, observation: Singles, report: Floats) -> int:
+    """`advance` for a batch of one. Given the count as a constant, the compiler drops every innermost loop."""
+    if not _all_finite(action):
+        return BAD_ACTION
+    return int(_advance_block(tables, memory, action, observation, report, np.uint64(0), 1))

@@ -1,0 +1,1 @@
+"""The single, vector and multi-agent environments."""

@@ -1,0 +1,137 @@
+"""The PettingZoo environments, with one agent for each room."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+from pettingzoo import ParallelEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+
+from building_env.arrays import Singles
+from building_env.engine.batch import Batch, checked_action
+from building_env.errors import unknown_name
+from building_env.render.renderer import RENDER_METADATA, Renderer
+from building_env.tasks.agent_view import LocalView
+from building_env.tasks.catalogue import make_task
+from building_env.tasks.definition import Task
+
+Infos = dict[str, dict[str, float]]
+
+
+class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
+    """All rooms act at once. Each gets its own share of the reward, or with `team_reward` the whole of it."""
+
+    def __init__(
+        self, task: str | Task, team_reward: bool = False, render_mode: str | None = None, **options: Any
+    ) -> None:
+        self.task = make_task(task, **options)
+        if not isinstance(team_reward, bool | np.bool_):
+            raise ValueError(f"team_reward must be True or False, not {team_reward!r}.")
+        self.metadata = {**RENDER_METADATA, "name": self.task.id, "is_parallelizable": True}
+        self.team_reward, self.render_mode = team_reward, render_mode
+        self._renderer = Renderer(render_mode)
+        self.view = LocalView(self.task)
+        self.possible_agents = self.task.agents
+        self.agents: list[str] = []
+        self.observation_spaces = {agent: self.view.observation_space() for agent in self.possible_agents}
+        self.action_spaces = {agent: self.view.action_space() for agent in self.possible_agents}
+        self.state_space = self.task.observation_space()
+        self.batch = Batch(self.task, 1)
+        self._action_shape = (self.task.actuator.inputs_per_room, len(self.possible_agents))
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Box:
+        return self.action_spaces[agent]
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Singles], Infos]:
+        self.batch.reset(seeds=[seed])
+        self.agents = list(self.possible_agents)
+        temperature = self.batch.memory.temperature[:, 0].tolist()
+        infos = {agent: {"temperature": temperature[room]} for room, agent in enumerate(self.agents)}
+        return self._show(self.batch.observe()), infos
+
+    def step(
+        self, actions: Mapping[str, ArrayLike]
+    ) -> tuple[dict[str, Singles], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        batch, agents = self.batch, self.agents
+        if not agents:
+            raise batch.not_running()
+        try:
+            rows = np.array([actions[agent] for agent in agents] if len(actions) == len(agents) else [])
+            observation, report = batch.step(checked_action(rows.T, self._action_shape), True)
+        except (IndexError, KeyError, TypeError, ValueError):
+            self._name_bad_action(actions)
+            raise
+        total, scale, fields = batch.memory.totals.item, -self.task.cost.reward_scale, batch.room_fields
+        # Zips that need not check their lengths save a third of this method's time.
+        by_room = zip(agents, report.T.tolist())  # noqa: B905
+        infos = {agent: dict(zip(fields, values)) for agent, values in by_room}  # noqa: B905
+        shared, rewards = {name: total(row) for name, row in batch.total_fields.items()}, {}
+        for agent, info in infos.items():
+            info.update(shared)
+            rewards[agent] = total(0) if self.team_reward else scale * (info["tracking_cost"] + info["energy_cost"])
+        observations, over = self._show(observation), bool(batch.finished)
+        if over:
+            self.agents = []
+        return observations, rewards, dict.fromkeys(agents, False), dict.fromkeys(agents, over), infos
+
+    def state(self) -> Singles:
+        """The single-agent observation."""
+        if not self.batch.started.all():
+            raise self.batch.not_running()
+        return self.batch.observe()
+
+    def render(self) -> Any:
+        return self._renderer.render(self.batch, 0)
+
+    def close(self) -> None:
+        self._renderer.close()
+
+    def check_action(self, agent: str, action: ArrayLike) -> None:
+        try:
+            if not np.isfinite(checked_action(action, self._action_shape[:1])).all():
+                raise ValueError("The action holds NaN or infinity.")
+        except ValueError as error:
+            raise ValueError(f"{agent}: {error}") from None
+
+    def _name_bad_action(self, actions: Mapping[str, ArrayLike]) -> None:
+        if not isinstance(actions, Mapping):
+            raise ValueError(f"Expected a dict with an action for each agent, not {type(actions).__name__}.")
+        for agent in actions:
+            if agent not in self.action_spaces:
+                raise unknown_name("agent", agent, self.agents)
+        for agent in self.agents:
+            if agent not in actions:
+                raise ValueError(f"The action of {agent} is missing.")
+            self.check_action(agent, actions[agent])
+
+    def _show(self, observation: Singles) -> dict[str, Singles]:
+        if self.render_mode == "human":
+            self.render()
+        return dict(zip(self.agents, self.view.observe(observation[None])[0]))  # noqa: B905
+
+
+class BuildingAECEnv(parallel_to_aec_wrapper):  # type: ignore[misc]
+    """The rooms act in turn, and time moves on after the last. A bad action is refused when it is given."""
+
+    def step(self, action: ArrayLike | None) -> None:
+        if not getattr(self, "agents", None):
+            raise self.env.batch.not_running()
+        if not self.truncations[self.agent_selection]:
+            self.env.check_action(self.agent_selection, action)
+            action = np.array(action)  # kept until the last room has acted, so the caller may reuse its array
+        super().step(action)
+
+
+def parallel_env(task: str | Task = "SixRoom-v0", **options: Any) -> BuildingParallelEnv:
+    """A PettingZoo parallel environment. It takes the task options, `team_reward` and `render_mode`."""
+    return BuildingParallelEnv(task, **options)
+
+
+def aec_env(task: str | Task = "SixRoom-v0", **options: Any) -> BuildingAECEnv:
+    """A PettingZoo AEC environment, with the same options as `parallel_env`."""
+    return BuildingAECEnv(BuildingParallelEnv(task, **options))

@@ -1,0 +1,94 @@
+"""Reading the files that users give, in any encoding, and writing files so that nothing is lost."""
+
+import codecs
+import os
+import re
+import secrets
+import stat
+from pathlib import Path
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Without a mark, mostly-ASCII text shows its encoding by which bytes in four are zero.
+_ZERO_BYTES = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+
+
+def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
+    """A file's text with `\\n` line ends, whether it was saved as UTF-8, UTF-16, UTF-32, Windows-1252 or Latin-1."""
+    data = read_bytes(path, max_bytes)
+    try:
+        text = _decode(data).rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
+    except UnicodeDecodeError as error:
+        raise ValueError(
+            f"{path}: not a text file, or cut short (byte {error.start} is not {error.encoding})."
+        ) from None
+    if _CONTROL.search(text):
+        raise ValueError(f"{path}: not a text file. Unpack an archive first, and save a spreadsheet as CSV.")
+    return re.sub(r"\r+\n|\r", "\n", re.sub(r"\r{3,}", lambda run: "\n" * len(run[0]), text.lstrip("\ufeff")))
+
+
+def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
+    try:
+        file = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on an unknown user)
+        mode = file.stat().st_mode
+        if stat.S_ISDIR(mode):
+            raise ValueError(f"{path}: this is a folder, not a file.")
+        if not stat.S_ISREG(mode):
+            raise ValueError(f"{path}: not a regular file.")
+        if file.stat().st_size > max_bytes:
+            raise ValueError(f"{path}: too large; the limit is {max_bytes:,} bytes.")
+        with file.open("rb") as stream:
+            return stream.read(max_bytes)
+    except FileNotFoundError:
+        raise ValueError(f"{path}: no such file.") from None
+    except OSError as error:
+        raise ValueError(f"{path}: cannot be read ({error.strerror}).") from None
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    columns = [data[offset:4096:4] for offset in range(4)]
+    first, second, third, fourth = (2 * column.count(0) > len(column) for column in columns)
+    if wide := _ZERO_BYTES.get((first, second, third, fourth)):
+        return data.decode(wide)
+    data = data.removeprefix(codecs.BOM_UTF8)
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """A reader finds the old file or the whole new one, whenever the writer is stopped."""
+    check_writable(path)
+    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_writable(path: Path) -> None:
+    """Make the file's folder. Long work calls this first, so as not to fail at its end."""
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path}: this is {'a folder' if path.is_dir() else 'not a regular file'}. Name a file.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"{path}: its folder cannot be made ({error.strerror}).") from None

@@ -1,0 +1,225 @@
+"""What a building is made of. Units are SI, with temperatures in °C and angles in degrees."""
+
+from collections.abc import Collection
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
+
+from building_env.errors import unknown_name
+
+AIR_HEAT_CAPACITY = 1005.4  # J/(kg·K), from the paper's Table II
+OUTDOORS = "outdoors"
+MAX_ROOMS = 10_000
+MAX_PARTS = 100_000  # of each other kind
+FORMAT_VERSION = 1
+
+Number = Annotated[float, Field(strict=True, ge=-1e15, le=1e15)]
+Amount = Annotated[float, Field(strict=True, ge=0, le=1e15)]
+Positive = Annotated[float, Field(strict=True, gt=0, le=1e15)]
+Size = Annotated[float, Field(strict=True, ge=1e-3, le=1e15)]  # something that others are divided by
+Share = Annotated[float, Field(strict=True, ge=0, le=1)]
+Celsius = Annotated[float, Field(strict=True, ge=-50, le=100)]
+Name = Annotated[str, Field(min_length=1, max_length=100)]
+Hourly = Annotated[tuple[Share, ...], Field(min_length=24, max_length=24)]
+
+
+class PartError(ValueError):
+    """A fault between parts. The place is a path of keys and indices, as in Pydantic's own errors."""
+
+    def __init__(self, place: tuple[str | int, ...], cause: str) -> None:
+        super().__init__(place, cause)
+        self.place, self.cause = place, cause
+
+    def __str__(self) -> str:
+        return f"{key_path(self.place)}: {self.cause}"
+
+
+def key_path(place: tuple[str | int, ...]) -> str:
+    """As in `rooms[2].capacity`, counting from 1."""
+    return "".join(f"[{each + 1}]" if isinstance(each, int) else f".{each}" for each in place).removeprefix(".")
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Schedule(Part):
+    """A share from 0 to 1 for each hour of the day."""
+
+    weekday: Hourly
+    weekend: Hourly | None = None
+
+    @property
+    def week(self) -> tuple[float, ...]:
+        return self.weekday * 5 + (self.weekend or self.weekday) * 2
+
+
+class Equipment(Part):
+    """A room's heater and cooler: powers for `control="power"`, an air supply for the other modes."""
+
+    heating: Amount
+    cooling: Amount = 0.0
+    airflow: Positive | None = None
+    supply_range: tuple[Celsius, Celsius] = (0.0, 40.0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.heating == self.cooling == 0:
+            raise ValueError("heating and cooling are both 0: leave the equipment out instead")
+        if self.supply_range[0] >= self.supply_range[1]:
+            raise ValueError("supply_range must run from low to high")
+        return self
+
+    @property
+    def nominal_airflow(self) -> float:
+        """As given, or what carries the larger power at 20 K from the room's temperature."""
+        return self.airflow or max(self.heating, self.cooling) / (20 * AIR_HEAT_CAPACITY)
+
+
+class Room(Part):
+    name: Name
+    capacity: Size
+    outdoor_conductance: Amount = 0.0
+    infiltration: Amount = 0.0
+    gain: Amount = 0.0
+    gain_schedule: Name | None = None
+    occupancy: Name | None = None
+    occupant_gain: Amount = 0.0
+    comfort_band: tuple[Celsius, Celsius] = (21.0, 24.0)
+    comfort: StrictBool | None = None  # whether it counts in the cost; by default, if the room has equipment
+    equipment: Equipment | None = None
+    floor: Annotated[int, Field(strict=True, ge=-MAX_ROOMS, le=MAX_ROOMS)] = 0
+    plan: tuple[Number, Number, Size, Size] | None = None  # x, y, width, depth; only for drawing
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.comfort_band[0] > self.comfort_band[1]:
+            raise ValueError("comfort_band must run from low to high")
+        return self
+
+
+class Mass(Part):
+    """A store of heat that belongs to a room and has no sensor: a wall, a slab, furniture."""
+
+    name: Name
+    room: Name
+    capacity: Size
+    conductance: Amount = 0.0  # to the room's air
+    outdoor_conductance: Amount = 0.0
+    solar_share: Share = 0.0  # of the sun through the room's windows
+    gain_share: Share = 0.0  # of the room's internal gains
+    gain: Number = 0.0  # its own, and constant: negative for a loss to the sky
+
+
+class Link(Part):
+    """A wall, floor or other fixed path for heat."""
+
+    between: tuple[Name, Name]
+    conductance: Amount
+
+
+class Opening(Part):
+    """Conducts when shut and exchanges air when open, never both."""
+
+    conductance: Amount
+    airflow: Amount = 0.0
+    open: StrictBool = False
+
+
+class Door(Opening):
+    between: tuple[Name, Name]
+
+
+class Plane(Part):
+    area: Amount = 0.0
+    azimuth: Annotated[float, Field(strict=True, ge=0, le=360)] = 180.0  # clockwise from north
+    tilt: Annotated[float, Field(strict=True, ge=0, le=180)] = 90.0
+
+
+class Window(Opening, Plane):
+    room: Name
+    solar_gain: Share = 0.6  # at normal incidence
+
+    @property
+    def between(self) -> tuple[str, str]:
+        return self.room, OUTDOORS
+
+
+class Surface(Plane):
+    """An opaque outer face, which passes a share of the sun that falls on it to a room or a mass."""
+
+    heats: Name
+    area: Amount
+    solar_gain: Share
+
+
+class HeatPump(Part):
+    """Coefficients of performance at EN 14511's rating points (7 °C and 35 °C outdoors), and their slope."""
+
+    heating_cop: Annotated[float, Field(strict=True, ge=1, le=100)]
+    cooling_cop: Annotated[float, Field(strict=True, ge=1, le=100)]
+    cop_slope: Amount = 0.0  # per kelvin outdoors
+
+
+class Building(Part):
+    format_version: Literal[1]
+    name: Name = "building"
+    rooms: Annotated[tuple[Room, ...], Field(min_length=1, max_length=MAX_ROOMS)]
+    masses: Annotated[tuple[Mass, ...], Field(max_length=MAX_PARTS)] = ()
+    links: Annotated[tuple[Link, ...], Field(max_length=MAX_PARTS)] = ()
+    doors: Annotated[tuple[Door, ...], Field(max_length=MAX_PARTS)] = ()
+    windows: Annotated[tuple[Window, ...], Field(max_length=MAX_PARTS)] = ()
+    surfaces: Annotated[tuple[Surface, ...], Field(max_length=MAX_PARTS)] = ()
+    schedules: dict[Name, Schedule] = {}
+    heat_pump: HeatPump = HeatPump(heating_cop=1.0, cooling_cop=1.0)
+
+    @property
+    def openings(self) -> tuple[Door | Window, ...]:
+        return self.doors + self.windows
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        rooms = dict.fromkeys(room.name for room in self.rooms)
+        nodes: dict[str, None] = {}
+        for table in ("rooms", "masses"):
+            for index, node in enumerate(getattr(self, table)):
+                if node.name in nodes or node.name == OUTDOORS:
+                    cause = "used twice" if node.name in nodes else "reserved"
+                    raise PartError((table, index, "name"), f"the name {node.name!r} is {cause}")
+                nodes[node.name] = None
+        references: list[tuple[str, tuple[Part, ...], str, str, Collection[str]]] = [
+            ("rooms", self.rooms, "gain_schedule", "schedule", self.schedules),
+            ("rooms", self.rooms, "occupancy", "schedule", self.schedules),
+            ("masses", self.masses, "room", "room", rooms),
+            ("windows", self.windows, "room", "room", rooms),
+            ("surfaces", self.surfaces, "heats", "room or mass", nodes),
+            ("links", self.links, "between", "room or mass", {**nodes, OUTDOORS: None}),
+            ("doors", self.doors, "between", "room", {**rooms, OUTDOORS: None}),
+        ]
+        for table, parts, key, kind, valid in references:
+            for index, part in enumerate(parts):
+                value = getattr(part, key)
+                named = value if isinstance(value, tuple) else (value,)
+                for name in named:
+                    if name is not None and name not in valid:
+                        raise PartError((table, index, key), str(unknown_name(kind, name, valid)))
+                if len(set(named)) < len(named):
+                    raise PartError((table, index, key), f"joins {named[0]!r} to itself")
+        return self
+
+    @model_validator(mode="after")
+    def _check_masses(self) -> Self:
+        owner = {mass.name: mass.room for mass in self.masses}
+        for index, link in enumerate(self.links):
+            # Rooms meet only through their air, which is what their controllers can measure and tell each other.
+            owners = {owner.get(end, end) for end in link.between} - {OUTDOORS}
+            if len(owners) > 1 and any(end in owner for end in link.between):
+                cause = "a mass links only to its own room, that room's other masses or outdoors"
+                raise PartError(("links", index, "between"), cause)
+        for key in ("solar_share", "gain_share"):
+            totals: dict[str, float] = {}
+            for index, mass in enumerate(self.masses):
+                totals[mass.room] = totals.get(mass.room, 0.0) + getattr(mass, key)
+                if totals[mass.room] > 1 + 1e-9:
+                    raise PartError(("masses", index, key), f"the shares in room {mass.room!r} add up to more than 1")
+        return self

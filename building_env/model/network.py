@@ -1,0 +1,150 @@
+"""A building as a thermal network. The first nodes are the rooms' air, in order; the masses follow."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from building_env.arrays import Floats, Ints
+from building_env.model.building import AIR_HEAT_CAPACITY, OUTDOORS, Building
+
+SHORTEST_TIME_CONSTANT = 0.01  # s; the step's work grows with the root of its inverse
+MAX_SUN_PLANES = 100
+
+
+class SunPlane(NamedTuple):
+    azimuth: float
+    tilt: float
+    glazed: bool
+
+    @property
+    def name(self) -> str:
+        return f"{'window' if self.glazed else 'surface'}_{self.azimuth:g}_{self.tilt:g}"
+
+
+class Network:
+    """Arrays for a building. Path i leads from node i to outdoors; the paths after those link two nodes."""
+
+    def __init__(self, building: Building) -> None:
+        self.building = building
+        rooms, masses = building.rooms, building.masses
+        self.node_names = [room.name for room in rooms] + [mass.name for mass in masses]
+        self._node = {name: index for index, name in enumerate(self.node_names)}
+        self.rooms, self.nodes = len(rooms), len(self.node_names)
+        self.room_of_node = np.array([*range(self.rooms), *(self._node[mass.room] for mass in masses)])
+        self.capacity = np.array([room.capacity for room in rooms] + [mass.capacity for mass in masses])
+        self.comfort_band = np.array([room.comfort_band for room in rooms])
+        self.comfort_counts = np.array([bool(r.equipment) if r.comfort is None else r.comfort for r in rooms])
+        self.gain_share = self._shares("gain_share")
+        self.mass_gain = np.array([0.0] * self.rooms + [mass.gain for mass in masses])
+        self.occupant_gain = self.gain_share * np.array([room.occupant_gain for room in rooms])[self.room_of_node]
+        self._connect()
+        self._place_sun()
+        self._refuse_instant_nodes()
+
+    def _shares(self, key: str) -> Floats:
+        """Each node's share of something that enters its room. The air gets what the masses leave."""
+        shares = np.array([0.0] * self.rooms + [getattr(mass, key) for mass in self.building.masses])
+        shares[: self.rooms] = 1 - np.bincount(self.room_of_node, shares)
+        return shares
+
+    def _connect(self) -> None:
+        building = self.building
+        links: dict[tuple[int, ...], int] = {}
+        conductance = [room.outdoor_conductance + AIR_HEAT_CAPACITY * room.infiltration for room in building.rooms]
+        conductance += [mass.outdoor_conductance for mass in building.masses]
+
+        def join(between: tuple[str, str], value: float) -> int:
+            ends = tuple(sorted(self._node[name] for name in between if name != OUTDOORS))
+            path = ends[0] if len(ends) == 1 else links.setdefault(ends, len(conductance))
+            if path == len(conductance):
+                conductance.append(0.0)
+            conductance[path] += value
+            return path
+
+        for mass in building.masses:
+            if mass.conductance:
+                join((mass.name, mass.room), mass.conductance)
+        for link in building.links:
+            join(link.between, link.conductance)
+        paths, changes, sides = [], [], []
+        for opening in building.openings:
+            usual, other = opening.conductance, AIR_HEAT_CAPACITY * opening.airflow
+            if opening.open:
+                usual, other = other, usual
+            paths.append(join(opening.between, usual))
+            changes.append(other - usual if opening.airflow or opening.open else 0.0)  # no airflow: a fixed pane
+            inside = [self._node[name] for name in opening.between if name != OUTDOORS]
+            sides.append((inside[0], inside[-1]))
+        self.conductance = np.array(conductance)
+        self.link_ends: Ints = np.array(list(links), dtype=np.int64).reshape(-1, 2)
+        self.opening_path: Ints = np.array(paths, dtype=np.int64)
+        self.opening_change = np.array(changes)  # of its path's conductance, once moved from its usual position
+        self.opening_rooms: Ints = np.array(sides, dtype=np.int64).reshape(-1, 2)
+
+    def _place_sun(self) -> None:
+        windows = [window for window in self.building.windows if window.area * window.solar_gain]
+        surfaces = [surface for surface in self.building.surfaces if surface.area * surface.solar_gain]
+        planes = [SunPlane(each.azimuth % 360, each.tilt, True) for each in windows]
+        planes += [SunPlane(each.azimuth % 360, each.tilt, False) for each in surfaces]
+        self.sun_planes = tuple(sorted(set(planes)))
+        if len(self.sun_planes) > MAX_SUN_PLANES:
+            raise ValueError(f"The building faces the sun in more than {MAX_SUN_PLANES} ways: round the azimuths.")
+        column = [self.sun_planes.index(plane) for plane in planes]
+        self.aperture = np.zeros((self.nodes, len(self.sun_planes)))  # m²
+        for window, index in zip(windows, column, strict=False):
+            self.aperture[self._node[window.room], index] += window.area * window.solar_gain
+        self.aperture = self.aperture[self.room_of_node] * self._shares("solar_share")[:, None]
+        for surface, index in zip(surfaces, column[len(windows) :], strict=True):
+            self.aperture[self._node[surface.heats], index] += surface.area * surface.solar_gain
+
+    def _refuse_instant_nodes(self) -> None:
+        supply = [room.equipment.nominal_airflow if room.equipment else 0.0 for room in self.building.rooms]
+        rate = self.fastest_rates(AIR_HEAT_CAPACITY * np.array(supply), openings_move=True)
+        if rate.max() * SHORTEST_TIME_CONSTANT > 2:
+            raise ValueError(
+                f"{self.node_names[rate.argmax()]!r} follows its surroundings in under {SHORTEST_TIME_CONSTANT} s. "
+                "Check its capacity (J/K) and conductances (W/K), or merge it with a neighbour."
+            )
+
+    def link_sums(self, conductance: Floats) -> Floats:
+        """For each node, the sum over its links of a value given for each path."""
+        sums = np.bincount(self.link_ends.ravel(), np.repeat(conductance[self.nodes :], 2), self.nodes)
+        return sums.astype(np.float64)
+
+    def fastest_rates(self, supply_conductance: Floats, openings_move: bool) -> Floats:
+        """Gershgorin's bound for each node, in 1/s: no mode of the network decays faster than the largest."""
+        conductance = self.conductance.copy()
+        if openings_move:
+            np.add.at(conductance, self.opening_path, self.opening_change.clip(min=0))
+        total = conductance[: self.nodes] + 2 * self.link_sums(conductance)
+        total[: self.rooms] += supply_conductance
+        return np.asarray(total / self.capacity)
+
+    def loss_matrix(self, conductance: Floats | None = None) -> Any:
+        """The sparse symmetric matrix that turns node temperatures above outdoors into heat flows out of the nodes."""
+        from scipy import sparse
+
+        conductance = self.conductance if conductance is None else conductance
+        between = sparse.coo_array((conductance[self.nodes :], tuple(self.link_ends.T)), shape=(self.nodes,) * 2)
+        own = sparse.diags_array(conductance[: self.nodes] + self.link_sums(conductance))
+        return sparse.csc_array(own - between - between.T)
+
+    @cached_property
+    def neighbours(self) -> tuple[Ints, Ints, Floats]:
+        """Every link between two rooms, in both directions and sorted by room: room, neighbour, conductance."""
+        conductance = self.conductance[self.nodes :]
+        chosen = (self.link_ends[:, 1] < self.rooms) & (conductance > 0)
+        room, neighbour = np.concatenate([self.link_ends[chosen], self.link_ends[chosen, ::-1]]).T
+        order = np.lexsort((neighbour, room))
+        return room[order], neighbour[order], np.tile(conductance[chosen], 2)[order]
+
+    def weekly(self, key: str) -> Floats:
+        """The schedule that each room names under the key, for the 168 hours from Monday; 1 where it names none."""
+        weeks = {name: np.array(each.week) for name, each in self.building.schedules.items()}
+        return np.stack([weeks.get(getattr(room, key), np.ones(168)) for room in self.building.rooms], axis=1)
+
+    def scheduled_gain(self) -> Floats:
+        """The heat in W that each node gets whoever is in, for the 168 hours from Monday."""
+        by_room = self.weekly("gain_schedule") * [room.gain for room in self.building.rooms]
+        return np.asarray(by_room[:, self.room_of_node] * self.gain_share + self.mass_gain)

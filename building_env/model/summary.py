@@ -1,0 +1,117 @@
+"""What follows from a building's description: how fast it responds, how much heat it loses, and what it needs."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from building_env.arrays import Floats
+from building_env.model.building import AIR_HEAT_CAPACITY, Building
+from building_env.model.network import Network
+
+NEGLIGIBLE = 1e-9  # W/K; a smaller conductance counts as none
+DESIGN_SUN = 500.0  # W/m² on every window and surface at once
+
+
+def summarise(building: Building, cold: float, hot: float) -> dict[str, Any]:
+    """Values that JSON can hold, with doors and windows in their usual positions. None stands for "never"."""
+    for name, value in (("cold", cold), ("hot", hot)):
+        if not -100 <= value <= 100:
+            raise ValueError(f"The {name} design temperature must lie between -100 and 100 °C, not {value}.")
+    network = Network(building)
+    paths = np.where(network.conductance < NEGLIGIBLE, 0.0, network.conductance)
+    matrix, to_outdoors = network.loss_matrix(paths), paths[: network.nodes]
+    matrix.eliminate_zeros()
+    _, group = connected_components(matrix, directed=False)
+    equipped = np.array([room.equipment is not None for room in building.rooms] + [False] * len(building.masses))
+    leaks = np.isin(group, group[to_outdoors > 0])
+    floats = ~equipped & (leaks | np.isin(group, group[equipped]))
+    low, high = network.comfort_band[network.room_of_node].T
+
+    def holding_power(above_outdoors: Floats, gain: Floats | float) -> Floats:
+        """The steady W that hold the equipped rooms there, while all else finds its own temperature."""
+        excess = above_outdoors * equipped
+        excess += _solve(matrix, floats, gain - matrix @ excess)
+        return np.where(equipped, matrix @ excess - gain, 0.0)
+
+    peak_gain = network.scheduled_gain().max(axis=0) + network.occupant_gain + DESIGN_SUN * network.aperture.sum(axis=1)
+    heating = holding_power(low - cold, network.mass_gain.clip(max=0)).clip(min=0)
+    cooling = (-holding_power(high - hot, peak_gain)).clip(min=0)
+    # Let go from one temperature, a node's excess over outdoors has this integral: a lone room's C / G.
+    cooling_down = _solve(matrix, leaks, network.capacity)
+    conductance = matrix.diagonal()
+    own = np.divide(network.capacity, conductance, out=np.full(network.nodes, np.inf), where=conductance > 0)
+    rooms = [
+        {
+            "name": room.name,
+            "fast_time_constant_hours": _hours(own[index]),
+            "slow_time_constant_hours": _hours(cooling_down[index]) if leaks[index] else None,
+            **_sizing(building, index, float(heating[index]), float(cooling[index])),
+        }
+        for index, room in enumerate(building.rooms)
+    ]
+    everywhere = (np.arange(network.nodes) < network.rooms) * 1.0
+    everywhere += _solve(matrix, leaks & (everywhere == 0), -(matrix @ everywhere))
+    return {
+        "name": building.name,
+        "counts": {key: len(getattr(building, key)) for key in ("rooms", "masses", "links", "doors", "windows")},
+        "capacity": float(network.capacity.sum()),
+        "heat_loss": float(to_outdoors @ everywhere),
+        "design": {"cold": cold, "hot": hot, "sun": DESIGN_SUN},
+        "heating_is_enough": all(room["heating_is_enough"] is not False for room in rooms),
+        "cooling_is_enough": all(room["cooling_is_enough"] is not False for room in rooms),
+        "rooms": rooms,
+        "notes": _notes(network, leaks),
+    }
+
+
+def _solve(matrix: Any, free: Any, flows: Floats) -> Floats:
+    """The steady temperatures of some nodes under these heat flows, with all others at 0."""
+    result = np.zeros(len(flows))
+    if free.any():
+        part = matrix[free][:, free]
+        part = sparse.csc_array(part + sparse.diags_array(1e-14 * part.diagonal()))  # a leak may be lost in rounding
+        result[free] = splu(part, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(flows[free])
+    return result
+
+
+def _hours(seconds: float) -> float | None:
+    return float(seconds) / 3600 if np.isfinite(seconds) else None
+
+
+def _sizing(building: Building, index: int, heating: float, cooling: float) -> dict[str, Any]:
+    """What a room needs and has: as a power, and from its air supply at the edge of its comfort band."""
+    room, sizing = building.rooms[index], dict[str, Any]()
+    for service, needed, end, sign in (("heating", heating, 1, 1), ("cooling", cooling, 0, -1)):
+        figures: tuple[Any, ...] = (None,) * 4
+        if equipment := room.equipment:
+            power, difference = (
+                getattr(equipment, service),
+                sign * (equipment.supply_range[end] - room.comfort_band[1 - end]),
+            )
+            by_air = max(0.0, AIR_HEAT_CAPACITY * equipment.nominal_airflow * difference)
+            figures = (needed, power, by_air, power >= needed * (1 - 1e-9))
+        sizing |= {
+            f"{service}_{key}": x for key, x in zip(("needed", "power", "by_air", "is_enough"), figures, strict=True)
+        }
+    return sizing
+
+
+def _notes(network: Network, leaks: Any) -> list[str]:
+    """What is valid but seldom meant."""
+    building = network.building
+    rooms, openings = building.rooms, building.openings
+    suspects = {
+        "No path for heat to outdoors": [network.node_names[node] for node in np.flatnonzero(~leaks)],
+        "Less capacity than a cubic metre of air (is it in J/K?)": [r.name for r in rooms if r.capacity < 1200],
+        "Open but with no airflow, so passing no heat": [o.between[0] for o in openings if o.open and not o.airflow],
+        "A window with no area, so no sun": [w.room for w in building.windows if not w.area],
+        "Comfort counts, but there is no equipment": [r.name for r in rooms if r.comfort and not r.equipment],
+    }
+    return [
+        f"{note}: {', '.join(names[:5])}" + (f" and {len(names) - 5:,} more." if len(names) > 5 else ".")
+        for note, names in suspects.items()
+        if names
+    ]

@@ -1,0 +1,122 @@
+"""The tasks. A released one never changes: declare a new version beside it."""
+
+from dataclasses import replace
+from typing import Any
+
+from building_env.errors import unknown_name
+from building_env.model.cost import Cost
+from building_env.tasks import paper_day
+from building_env.tasks.buildings import HOUSE, SIX_ROOM, tower
+from building_env.tasks.definition import Task
+from building_env.tasks.episodes import (
+    BandCentres,
+    CosineDay,
+    DrawnSetpoints,
+    DrawnStart,
+    Generator,
+    HiddenParameters,
+    Occupancy,
+    Openings,
+    RecordedWeather,
+)
+from building_env.tasks.episodes.signals import Clock
+from building_env.tasks.observation import ForecastError, Sensors
+from building_env.tasks.options import apply_options
+from building_env.weather.sources import as_prices
+
+_WINTER_DAY = CosineDay(lowest=(-6, -1), highest=(-1, 4), coldest_hour=(2, 6))
+_BOPTEST_MEDIUM = ForecastError(first_sigma=1.2, coefficient=0.93, innovation_sigma=0.6)
+
+_SIX_ROOM = Task(
+    "SixRoom-v0",
+    SIX_ROOM,
+    Clock(step_minutes=6, steps=240),
+    Generator(_WINTER_DAY, DrawnSetpoints(high=(16, 24), low=(5, 14)), DrawnStart((5, 15))),
+    "temperature",
+    Cost(),
+    Sensors(setpoint_lead_steps=(1, 2, 4, 7)),
+)
+
+_PAPER = replace(
+    _SIX_ROOM,
+    id="SixRoomPaper-v0",
+    generator=Generator(paper_day.OUTDOORS, paper_day.SETPOINTS, DrawnStart((10, 10))),
+    control="full",
+)
+
+_TOWER = replace(_SIX_ROOM, id="Tower-v0", building=tower(120), resize=tower)
+
+_UNCERTAIN = Task(
+    "SixRoomUncertain-v0",
+    SIX_ROOM,
+    _SIX_ROOM.clock,
+    Generator(
+        _WINTER_DAY,
+        BandCentres(),
+        DrawnStart((18, 22)),
+        Occupancy(memory_hours=1.5),
+        Openings(moves_per_hour=0.4, mean_hours=0.6),
+        HiddenParameters(spread=0.3),
+    ),
+    "power",
+    Cost("comfort", tracking_weight=0.03, energy_weight=1.0, reward_scale=1.0),
+    Sensors(
+        habit_lead_minutes=(0, 30, 60), forecast_lead_hours=(1, 2, 3), noise_sigma=0.2, outdoor_error=_BOPTEST_MEDIUM
+    ),
+)
+
+_HOUSE = Task(
+    "SixRoomHouse-v0",
+    HOUSE,
+    Clock(step_minutes=15, steps=672),
+    Generator(
+        RecordedWeather(
+            ("chicago", "sterling", "san_francisco", "tampa"), ("international_falls", "tucson"), warm_up=True
+        ),
+        BandCentres(),
+        start=None,
+        occupancy=Occupancy(memory_hours=2.0),
+        parameters=HiddenParameters(spread=0.2),
+        prices=as_prices(
+            {
+                "weekday": [0.10] * 7 + [0.18] * 9 + [0.45] * 5 + [0.18] * 2 + [0.10],
+                "weekend": [0.10] * 7 + [0.18] * 16 + [0.10],
+            }
+        ),
+    ),
+    "power",
+    Cost("comfort", tracking_weight=0.02, energy_weight=1.0, reward_scale=5.0),
+    Sensors(
+        habit_lead_minutes=(0, 60, 180),
+        forecast_lead_hours=(1, 2, 4, 6, 9, 12, 18, 24),
+        noise_sigma=0.1,
+        outdoor_error=_BOPTEST_MEDIUM,
+        sun_error=ForecastError(first_sigma=0.2, coefficient=0.9, innovation_sigma=0.13),
+    ),
+)
+
+TASKS = {task.id: task for task in (_SIX_ROOM, _PAPER, _UNCERTAIN, _HOUSE, _TOWER)}
+
+
+def make_task(task: str | Task, **options: Any) -> Task:
+    """The description of a task, changed by any of the options that `gym.make` takes."""
+    if not isinstance(task, Task):
+        if not isinstance(task, str) or task.removeprefix("building_env:") not in TASKS:
+            raise unknown_name("task", task, TASKS)
+        task = TASKS[task.removeprefix("building_env:")]
+    return apply_options(task, options)
+
+
+def task_of(env: Any) -> Task:
+    """The description behind a task id or any kind of environment, wrapped or not. It keeps no link to its source."""
+    if isinstance(env, str | Task):
+        return make_task(env)
+    if hasattr(env, "get_attr") and hasattr(env, "env_method"):  # Stable-Baselines3's VecEnv
+        task = env.get_attr("task", [0])[0]
+    elif hasattr(getattr(env, "unwrapped", None), "get_attr"):  # SyncVectorEnv and AsyncVectorEnv
+        task = env.unwrapped.get_attr("task")[0]
+    else:
+        task = getattr(getattr(env, "unwrapped", env), "task", None)
+    if not isinstance(task, Task):
+        raise ValueError(f"Expected a building-env environment or a task id, not {type(env).__name__}.")
+    return task

@@ -1,0 +1,57 @@
+"""A task is data: a building, an episode generator, an actuator, a cost and an observation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from building_env.model.actuator import Actuator
+from building_env.model.building import Building
+from building_env.model.cost import Cost
+from building_env.model.network import Network
+from building_env.tasks.episodes import Generator
+from building_env.tasks.episodes.signals import Clock, Scenario
+from building_env.tasks.observation import BOUND, Layout, Sensors
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The nominal description. It holds nothing of any episode, so it is all that a policy may know in advance."""
+
+    id: str
+    building: Building
+    clock: Clock
+    generator: Generator
+    control: str
+    cost: Cost
+    sensors: Sensors
+    split: str = "train"
+    resize: Callable[[int], Building] | None = None  # the building for the option `rooms`
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.building)
+
+    @cached_property
+    def actuator(self) -> Actuator:
+        return Actuator(self.building, self.control)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return Scenario(self.network, self.clock, self.split)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.sensors, self.generator, self.scenario)
+
+    @property
+    def agents(self) -> list[str]:
+        return [f"room_{number}" for number in range(1, self.network.rooms + 1)]
+
+    def observation_space(self) -> Box:
+        return Box(-BOUND, BOUND, (self.layout.size,), np.float32)
+
+    def action_space(self) -> Box:
+        return Box(-1.0, 1.0, (self.network.rooms * self.actuator.inputs_per_room,), np.float32)

@@ -1,0 +1,59 @@
+"""Everything outside the controller's reach, as a function of the seed and the step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from building_env.arrays import Keys
+from building_env.tasks.episodes.draws import Draws
+from building_env.tasks.episodes.indoors import (
+    BandCentres,
+    DrawnSetpoints,
+    DrawnStart,
+    FixedSetpoints,
+    HiddenParameters,
+)
+from building_env.tasks.episodes.outdoors import CosineDay, RecordedWeather, price_signals
+from building_env.tasks.episodes.people import Occupancy, Openings
+from building_env.tasks.episodes.signals import Scenario, Signals
+from building_env.weather import Prices
+
+__all__ = [
+    "BandCentres",
+    "CosineDay",
+    "DrawnSetpoints",
+    "DrawnStart",
+    "FixedSetpoints",
+    "Generator",
+    "HiddenParameters",
+    "Occupancy",
+    "Openings",
+    "RecordedWeather",
+]
+
+
+@dataclass(frozen=True)
+class Generator:
+    """Draws episodes from its parts. Each part has its own random stream, so leaving one out changes no other."""
+
+    outdoors: CosineDay | RecordedWeather
+    setpoints: DrawnSetpoints | FixedSetpoints | BandCentres
+    start: DrawnStart | None  # None where the weather warms the building up
+    occupancy: Occupancy | None = None
+    openings: Openings | None = None
+    parameters: HiddenParameters | None = None
+    prices: Prices | None = None
+
+    def draw(self, scenario: Scenario, keys: Keys) -> Signals:
+        """The signals of one episode for each key."""
+        draws = Draws(keys)
+        signals: Signals = {}
+        for part in (self.outdoors, self.setpoints, self.start, self.occupancy, self.parameters):
+            if part is not None:
+                signals |= part.draw(scenario, draws)
+        if self.openings is not None:
+            signals |= self.openings.draw(scenario, draws, signals["occupied"])
+        if self.prices is not None:
+            day = signals["day"].values[0, 0].astype(np.int64) if "day" in signals else np.zeros(1, np.int64)
+            signals |= price_signals(self.prices, scenario.clock, day)
+        return signals

@@ -1,0 +1,74 @@
+"""Set-points, start temperatures and hidden parameters."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from building_env.arrays import Ints
+from building_env.tasks.episodes.draws import Draws
+from building_env.tasks.episodes.signals import Clock, Scenario, Signal, Signals
+
+SWITCH_HOURS = (6, 12, 18, 21)  # the paper's five periods
+
+
+@lru_cache
+def period_of_step(clock: Clock) -> Ints:
+    """Which period holds at each step of the span. The last one runs on, as nothing after the end is scored."""
+    hour_of_day = clock.hour[np.minimum(clock.span, clock.steps - 1)] % 24
+    return np.searchsorted(SWITCH_HOURS, hour_of_day, side="right")
+
+
+@dataclass(frozen=True)
+class DrawnSetpoints:
+    """One for each room and period: high before 6 and after 18 h, low between."""
+
+    high: tuple[float, float]
+    low: tuple[float, float]
+
+    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
+        bounds = np.array([self.high, self.low, self.low, self.high, self.high])[:, :, None, None]
+        values = bounds[:, 0] + (bounds[:, 1] - bounds[:, 0]) * draws.unit("setpoint", 5, scenario.network.rooms)
+        return {"setpoint": Signal(values, period_of_step(scenario.clock))}
+
+
+@dataclass(frozen=True)
+class FixedSetpoints:
+    """A row of five periods for each room. A larger building repeats the rows."""
+
+    rows: tuple[tuple[float, ...], ...]
+
+    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
+        values = np.resize(np.array(self.rows, dtype=np.float64), (scenario.network.rooms, 5))
+        return {"setpoint": Signal(values.T[:, :, None], period_of_step(scenario.clock))}
+
+
+@dataclass(frozen=True)
+class BandCentres:
+    """The middle of each room's comfort band, at all times."""
+
+    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
+        return {"setpoint": Signal.constant(scenario.network.comfort_band.mean(axis=1)[:, None], scenario.clock)}
+
+
+@dataclass(frozen=True)
+class DrawnStart:
+    """A temperature for each room, which its masses share."""
+
+    bounds: tuple[float, float]
+
+    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
+        rooms = draws.uniform("start", self.bounds, scenario.network.rooms)
+        return {"start": Signal.constant(rooms[scenario.network.room_of_node], scenario.clock)}
+
+
+@dataclass(frozen=True)
+class HiddenParameters:
+    """A factor within `1 ± spread` on each capacity, each path's conductance and each heater's strength."""
+
+    spread: float
+
+    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
+        network, bounds = scenario.network, (1 - self.spread, 1 + self.spread)
+        counts = {"capacity": network.nodes, "conductance": len(network.conductance), "strength": network.rooms}
+        return {name: Signal.constant(draws.uniform(name, bounds, n), scenario.clock) for name, n in counts.items()}

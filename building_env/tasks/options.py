@@ -1,0 +1,92 @@
+"""The task options: each is a function from a task and a value to a changed task."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from building_env.errors import unknown_name
+from building_env.model.actuator import CONTROLS
+from building_env.model.building import MAX_ROOMS, Building
+from building_env.model.building_file import read_building
+from building_env.model.cost import KWH_WEIGHT, PAPER_EFFORT_WEIGHT, REWARDS
+from building_env.tasks.definition import Task
+from building_env.tasks.episodes import RecordedWeather
+from building_env.tasks.episodes.draws import SPLITS
+from building_env.validation import amount, choice, whole_number
+from building_env.weather.sources import as_prices, as_weather
+
+UNCERTAINTIES = ("occupancy", "openings", "parameters", "sensors", "forecasts")
+
+
+def _with_generator(task: Task, **changes: Any) -> Task:
+    return replace(task, generator=replace(task.generator, **changes))
+
+
+def _with_cost(task: Task, **changes: Any) -> Task:
+    return replace(task, cost=replace(task.cost, **changes))
+
+
+def _reward(task: Task, value: Any) -> Task:
+    reward, weight = choice("reward", value, REWARDS), task.cost.energy_weight
+    if (reward == "paper") != (task.cost.reward == "paper"):  # the energy term changes its unit
+        weight = PAPER_EFFORT_WEIGHT if reward == "paper" else KWH_WEIGHT
+    return _with_cost(task, reward=reward, energy_weight=weight)
+
+
+def _building(task: Task, value: Any) -> Task:
+    if not isinstance(value, Building | str | os.PathLike):
+        raise ValueError(f"building must be the path of a building file, not {type(value).__name__}.")
+    return replace(task, building=value if isinstance(value, Building) else read_building(value))
+
+
+def _rooms(task: Task, value: Any) -> Task:
+    if task.resize is None:
+        raise ValueError(f"{task.id} has a fixed number of rooms. Use Tower-v0 with rooms=, or give building=.")
+    return replace(task, building=task.resize(whole_number("rooms", value, 2, MAX_ROOMS)))
+
+
+def _weather(task: Task, value: Any) -> Task:
+    return _with_generator(task, outdoors=RecordedWeather((as_weather(value),), warm_up=task.generator.start is None))
+
+
+def _disable(task: Task, value: Any) -> Task:
+    names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    for name in [choice("source of uncertainty", each, UNCERTAINTIES) for each in names]:
+        if name == "sensors":
+            task = replace(task, sensors=replace(task.sensors, noise_sigma=0.0))
+        elif name == "forecasts":
+            task = replace(task, sensors=replace(task.sensors, outdoor_error=None, sun_error=None))
+        elif name != "occupancy":
+            task = _with_generator(task, **{name: None})
+        elif task.generator.occupancy:
+            task = _with_generator(task, occupancy=replace(task.generator.occupancy, random=False))
+    return task
+
+
+# In the order of application: a reward sets a default weight, which the weights then override.
+OPTIONS: dict[str, Callable[[Task, Any], Task]] = {
+    "split": lambda task, value: replace(task, split=choice("split", value, SPLITS)),
+    "control": lambda task, value: replace(task, control=choice("control", value, CONTROLS)),
+    "reward": _reward,
+    "tracking_weight": lambda task, value: _with_cost(task, tracking_weight=amount("tracking_weight", value)),
+    "energy_weight": lambda task, value: _with_cost(task, energy_weight=amount("energy_weight", value)),
+    "building": _building,
+    "rooms": _rooms,
+    "weather": _weather,
+    "price": lambda task, value: _with_generator(task, prices=as_prices(value)),
+    "disable": _disable,
+}
+
+
+def apply_options(task: Task, options: Mapping[str, Any]) -> Task:
+    """An option that is None is left as the task has it."""
+    for name in options:
+        if name not in OPTIONS:
+            raise unknown_name("option", name, [*OPTIONS, "render_mode", "team_reward"])
+    if options.get("building") is not None and options.get("rooms") is not None:
+        raise ValueError("Give building= or rooms=, not both.")
+    for name, change in OPTIONS.items():
+        if options.get(name) is not None:
+            task = change(task, options[name])
+    return task

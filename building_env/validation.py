@@ -1,0 +1,27 @@
+"""Checks of single arguments. Each returns the value, or raises a ValueError that names it."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+from building_env.errors import unknown_name
+
+
+def choice(name: str, value: Any, valid: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in valid:
+        raise unknown_name(name, value, valid)
+    return value
+
+
+def whole_number(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not lowest <= int(value) <= highest:
+        limits = f"of at least {lowest}" if highest == math.inf else f"from {lowest} to {highest:,}"
+        raise ValueError(f"{name} must be a whole number {limits}, not {value!r}.")
+    return int(value)
+
+
+def amount(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be a finite number of at least 0, not {value!r}.")
+    return float(value)

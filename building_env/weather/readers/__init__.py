@@ -1,0 +1,1 @@
+"""Reading weather and price files."""

@@ -1,0 +1,1 @@
+"""Entries: writing, reading and verifying them."""

@@ -1,0 +1,43 @@
+"""The files that go with an entry, copied beside it so that nothing is overwritten."""
+
+import filecmp
+from pathlib import Path
+
+from building_env.files import write_atomically
+
+
+def check_spared(entry: Path, files: list[Path]) -> None:
+    """An entry must not take the place of a file that it needs, or of a policy's manifest."""
+    for file in files:
+        if entry.resolve() == file.resolve():
+            raise ValueError(f"{entry}: the entry would overwrite a file that it needs. Choose another name.")
+        if file.suffix.lower() == ".onnx" and entry.resolve() == file.with_suffix(".json").resolve():
+            raise ValueError(f"{entry}: this name is for the manifest of {file.name}. Choose another name.")
+
+
+def place_beside(entry: Path, files: list[Path]) -> str:
+    """Copy files that belong together to the entry's folder, unless they are in it, and name the first from there.
+
+    If their names are taken by other files they go to a numbered folder.
+    """
+    folder, first = entry.resolve().parent, files[0].resolve()
+    check_spared(entry, files)
+    if all(each.resolve().is_relative_to(folder) for each in files):
+        return first.relative_to(folder).as_posix()
+    target, number = folder, 0
+    while not _has_room(target, files, entry.resolve()):
+        number += 1
+        target = folder / f"{entry.stem}-files-{number}"
+    for file in files:
+        write_atomically(target / file.name, file.read_bytes())
+    return (target / files[0].name).relative_to(folder).as_posix()
+
+
+def _has_room(folder: Path, files: list[Path], entry: Path) -> bool:
+    sources = {folder / file.name: file for file in files}
+    manifest = (folder / files[0].name).with_suffix(".json")
+    if files[0].suffix.lower() == ".onnx" and manifest not in sources and (manifest.exists() or manifest == entry):
+        return False  # that file would be read as the policy's manifest
+    return entry not in sources and all(
+        not copy.exists() or filecmp.cmp(copy, file, shallow=False) for copy, file in sources.items()
+    )

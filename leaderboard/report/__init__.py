@@ -1,0 +1,1 @@
+"""The ranking, as Markdown and as a page."""

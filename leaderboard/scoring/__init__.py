@@ -1,0 +1,1 @@
+"""Running policies on a task's episodes, and measuring them."""

@@ -1,0 +1,73 @@
+"""One policy in one episode."""
+
+import random
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from building_env.baselines.adapters import Actor
+from building_env.envs.single import BuildingEnv
+from building_env.leaderboard.scoring.contestant import Contestant
+from building_env.leaderboard.scoring.protocol import in_unseen_climate, optimal_cost
+from building_env.leaderboard.scoring.results import Episode, Trace, measure
+
+
+class PolicyError(ValueError):
+    """The policy raised, or its action was refused. It gets no score."""
+
+
+class Played(NamedTuple):
+    trace: Trace
+    unseen: bool
+    local: bool
+    failed_solves: int
+
+
+def play(contestant: Contestant, seed: int) -> Played:
+    env = BuildingEnv(contestant.task)
+    observation, _ = env.reset(seed=seed)
+    steps = []
+    with _seeded_generators(observation.round(1).tobytes()):
+        try:
+            actor = Actor(contestant.make, contestant.task)
+            failed_before = actor.failed_solves
+            for _ in range(contestant.task.clock.steps):
+                start = time.perf_counter()
+                action = actor(observation)
+                seconds = time.perf_counter() - start
+                observation, _, _, _, info = env.step(action)
+                steps.append({**info, "action": np.asarray(action).astype(np.float64), "decision_seconds": seconds})
+        except (Exception, SystemExit) as error:
+            cause = " ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
+            raise PolicyError(f"The policy failed in episode {seed}, at step {len(steps)}: {cause}") from error
+    trace = {name: np.array([step[name] for step in steps]) for name in steps[0]}
+    return Played(trace, in_unseen_climate(env), actor.local, actor.failed_solves - failed_before)
+
+
+def score(contestant: Contestant, seed: int, optimum: float | None) -> tuple[Episode, bool]:
+    """An episode's results, and whether the policy was local. The optimum is solved for unless it is known."""
+    played = play(contestant, seed)
+    episode = Episode(
+        seed=seed,
+        unseen=played.unseen,
+        optimum=optimal_cost(contestant.task, seed) if optimum is None else optimum,
+        failed_solves=played.failed_solves,
+        **measure(contestant.task, played.trace),
+    )
+    return episode, played.local
+
+
+@contextmanager
+def _seeded_generators(seed: bytes) -> Iterator[None]:
+    """A policy that uses Python's or NumPy's global generator draws the same numbers wherever the episode runs."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    random.seed(seed)
+    np.random.seed(random.getrandbits(32))  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002

@@ -1,0 +1,88 @@
+"""What is measured in an episode, and how episodes add up."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from building_env.arrays import Floats
+from building_env.baselines.record import Record
+from building_env.tasks.definition import Task
+
+Trace = dict[str, Floats]  # each entry of `info`, with "action" and "decision_seconds", step first
+PEAK_MINUTES = 15
+Figure = Annotated[float, Field(ge=-1e30, le=1e30)]
+
+
+class Episode(Record):
+    """One episode's results. A figure that the task does not have is None."""
+
+    seed: int = Field(ge=0)
+    unseen: bool = False  # in a climate that training never draws
+    cost: Figure
+    optimum: Figure
+    energy_kwh: Figure  # bought: a heat pump's electricity, or else the heating and cooling delivered
+    money: Figure | None = None
+    carbon_kg: Figure | None = None
+    discomfort_kh: Figure
+    peak_kw: Figure
+    tracking_error: Figure
+    actuator_travel: Figure
+    decision_ms: Figure
+    failed_solves: int = Field(default=0, ge=0, le=10**12)
+
+
+MEANS = tuple(name for name in Episode.model_fields if name not in ("seed", "unseen", "failed_solves"))
+
+
+def measure(task: Task, trace: Trace) -> dict[str, float]:
+    """The figures that follow from an episode's trace alone."""
+    clock, comfort_counts = task.clock, task.network.comfort_counts
+    bought_kwh = trace.get("electricity_kwh", np.abs(trace["heat_kwh"])).sum(axis=1)
+    distance = trace.get("discomfort", np.abs(trace["temperature"] - trace["setpoint"]))
+    counted = trace.get("occupied", np.ones_like(distance)) * comfort_counts
+    window = PEAK_MINUTES // clock.step_minutes if PEAK_MINUTES % clock.step_minutes == 0 else 1
+    window_kwh = np.add.reduceat(bought_kwh, np.arange(0, len(bought_kwh), window))
+    figures = {
+        "cost": trace["tracking_cost"].sum() + trace["energy_cost"].sum(),
+        "energy_kwh": bought_kwh.sum(),
+        "discomfort_kh": distance.sum() * clock.step_hours / max(comfort_counts.sum(), 1),
+        "peak_kw": window_kwh.max() / (window * clock.step_hours),
+        "tracking_error": np.sqrt((distance**2).sum() / max(counted.sum(), 1)),
+        "actuator_travel": _travel(task, trace["action"]),
+        "decision_ms": 1000 * np.median(trace["decision_seconds"]),  # the median leaves out compilation
+    }
+    for name, per_kwh in (("money", "price"), ("carbon_kg", "carbon_intensity")):
+        if per_kwh in trace:
+            figures[name] = bought_kwh @ trace[per_kwh]
+    return {name: float(value) for name, value in figures.items()}
+
+
+def _travel(task: Task, actions: Floats) -> float:
+    """How many times its whole range an input moves, on average over the inputs that do something."""
+    levels = actions.clip(-1, 1).reshape(len(actions), task.actuator.inputs_per_room, -1)[..., task.actuator.equipped]
+    if task.control == "full":
+        levels[:, 2] = np.where(levels[:, 2] > 0, 1, -1)
+    return float(np.abs(np.diff(levels, axis=0)).sum() / 2 / max(levels[0].size, 1))
+
+
+def regret(episodes: Sequence[Episode]) -> float:
+    """Total cost over total optimal cost, minus one. It is NaN if the optimum costs nothing."""
+    best = sum(each.optimum for each in episodes)
+    return sum(each.cost for each in episodes) / best - 1 if best > 1e-6 * len(episodes) else math.nan
+
+
+def summarise(episodes: Sequence[Episode]) -> dict[str, float]:
+    """The regret, the mean of each figure, and the number of failed solves."""
+    summary = {"regret": regret(episodes)}
+    if unseen := [each for each in episodes if each.unseen]:
+        summary["regret_seen"] = regret([each for each in episodes if not each.unseen])
+        summary["regret_unseen"] = regret(unseen)
+    for name in MEANS:
+        values = [getattr(each, name) for each in episodes]
+        if None not in values:
+            summary[name] = sum(values) / len(values)
+    summary["failed_solves"] = sum(each.failed_solves for each in episodes)
+    return {name: value for name, value in summary.items() if math.isfinite(value)}

@@ -1,0 +1,87 @@
+"""The same calls in this process, on several cores or on a Ray cluster."""
+
+import multiprocessing
+import pickle
+import signal
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from functools import lru_cache, partial
+from typing import Any, TypeVar
+
+import cloudpickle  # type: ignore[import-untyped, unused-ignore]
+
+from building_env.errors import require
+from building_env.validation import whole_number
+
+Answer = TypeVar("Answer")
+Jobs = Sequence[tuple[Any, ...]]
+
+
+def run_jobs(
+    function: Callable[..., Answer], jobs: Jobs, workers: int, ray: str | None
+) -> Generator[Answer, None, None]:
+    """The function's answer to each job's arguments, in the jobs' order. Closing it drops the jobs that are left."""
+    if whole_number("workers", workers, 1) > 1 and ray is not None:
+        raise ValueError("Give workers or ray, not both.")
+    if not jobs or (ray is None and min(workers, len(jobs)) == 1):
+        return (function(*job) for job in jobs)
+    try:
+        packed = cloudpickle.dumps(function)
+    except Exception as error:
+        raise ValueError(f'The policy cannot be sent to workers ({error}). Give it as "module:factory".') from error
+    return _on_cores(packed, jobs, workers) if ray is None else _on_ray(packed, jobs, ray)
+
+
+@lru_cache(maxsize=1)
+def _unpack(packed: bytes) -> Any:
+    return pickle.loads(packed)  # packed a moment ago by the process that started this one
+
+
+def _call(packed: bytes, job: tuple[Any, ...]) -> tuple[Any, ValueError | None]:
+    """An error comes back as a value, so that its message is the same as without workers."""
+    try:
+        return _unpack(packed)(*job), None
+    except ValueError as error:
+        return None, error
+
+
+def _answer(value: Any, error: ValueError | None) -> Any:
+    if error is not None:
+        raise error
+    return value
+
+
+def _on_cores(packed: bytes, jobs: Jobs, workers: int) -> Generator[Any, None, None]:
+    # A forked worker can hang on a lock that one of torch's threads held. Ctrl-C ends a worker without a word.
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(min(workers, len(jobs)), context, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+    try:
+        for outcome in pool.map(partial(_call, packed), jobs):
+            yield _answer(*outcome)
+    except BrokenProcessPool:
+        raise ValueError(
+            'A worker process died. A script that uses workers must do so under `if __name__ == "__main__":`.'
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_ray(packed: bytes, jobs: Jobs, address: str) -> Generator[Any, None, None]:
+    ray = require("ray", "ray")
+    connected = ray.is_initialized()
+    if not connected:
+        ray.init(address=address, logging_level="error")
+    pending = []
+    try:
+        remote, shared = ray.remote(_call), ray.put(packed)
+        pending = [remote.remote(shared, job) for job in jobs]
+        while pending:
+            yield _answer(*ray.get(pending.pop(0)))
+    except ray.exceptions.RayError as error:
+        raise ValueError(f"The Ray cluster could not run an episode: {error}") from error
+    finally:
+        for job in pending:
+            ray.cancel(job)
+        if not connected:
+            ray.shutdown()
