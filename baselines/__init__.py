@@ -8,6 +8,7 @@ from building_env.baselines.loading import POLICY_NAMES, load_policy
 from building_env.baselines.mpc.centralized import CentralizedMPC
 from building_env.baselines.mpc.distributed import DistributedMPC
 from building_env.baselines.optimal.solve import optimum
+from building_env.baselines.policy import Policy
 from building_env.baselines.simple import PIController, RandomPolicy, Thermostat
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ __all__ = [
     "CentralizedMPC",
     "DistributedMPC",
     "PIController",
+    "Policy",
     "RandomPolicy",
     "Thermostat",
     "export_policy",

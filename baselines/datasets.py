@@ -9,9 +9,12 @@ import gymnasium
 import numpy as np
 
 from building_env import __version__
+from building_env.baselines.adapters import Actor
 from building_env.baselines.loading import load_policy
 from building_env.baselines.optimal.solve import optimum
+from building_env.envs.common import plain
 from building_env.envs.single import BuildingEnv
+from building_env.envs.trace import replaying, run_episode
 from building_env.errors import require
 from building_env.validation import whole_number
 
@@ -21,8 +24,8 @@ def record_dataset(
 ) -> Any:
     """Play the episodes from `seed` on, by default of the training split, and return them as a new `MinariDataset`.
 
-    The policy is whatever `load_policy` takes, an object with `predict`, or "optimum". Each episode is saved as it
-    ends, so an interrupted recording keeps the finished ones.
+    The policy is whatever `evaluate` takes, or "optimum". Each episode is saved as it ends,
+    so an interrupted recording keeps the finished ones.
     """
     minari = require("minari", "datasets")
     require("h5py", "datasets")
@@ -32,10 +35,11 @@ def record_dataset(
     except (TypeError, ValueError):
         raise ValueError(f'dataset_id must look like "sixroom/cmpc-v0", not {dataset_id!r}.') from None
     env = BuildingEnv(task_id, **task_options)
-    name = type(policy).__name__ if hasattr(policy, "predict") else str(policy)
-    if policy != "optimum" and not hasattr(policy, "predict"):
+    named = isinstance(policy, str | os.PathLike)
+    name = str(policy) if named else getattr(policy, "__name__", type(policy).__name__)
+    if named and policy != "optimum":
         policy = load_policy(policy, env)
-    buffers = (minari.data_collector.EpisodeBuffer(seed=each, **_play(policy, env, each)) for each in seeds)
+    buffers = (minari.data_collector.EpisodeBuffer(seed=each, **_buffer(policy, env, each)) for each in seeds)
     first = next(buffers)  # before the id is claimed, so that a policy that cannot run leaves nothing behind
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"`(author|author_email|code_permalink|eval_env)` is set to|env_spec is None")
@@ -56,8 +60,7 @@ def record_dataset(
 
 def _spec(env: BuildingEnv, options: dict[str, Any]) -> Any:
     """How Minari can make the environment again, or None if an option is an object that JSON cannot hold."""
-    plain = {name: os.fspath(value) if isinstance(value, os.PathLike) else value for name, value in options.items()}
-    spec = replace(gymnasium.spec(env.task.id), kwargs={"task": env.task.id, **plain})
+    spec = replace(gymnasium.spec(env.task.id), kwargs={"task": env.task.id, **plain(options)})
     try:
         spec.to_json()
     except (TypeError, ValueError):
@@ -65,26 +68,17 @@ def _spec(env: BuildingEnv, options: dict[str, Any]) -> Any:
     return spec
 
 
-def _play(policy: Any, env: BuildingEnv, seed: int) -> dict[str, Any]:
+def _buffer(policy: Any, env: BuildingEnv, seed: int) -> dict[str, Any]:
     observation, start = env.reset(seed=seed)
-    plan = optimum(env).actions if policy == "optimum" else None
-    observations, steps, state = [observation], [], None
-    for step in range(env.task.clock.steps):
-        if plan is None:
-            action, state = policy.predict(observation, state, np.array([step == 0]), deterministic=True)
-        else:
-            action = plan[step]
-        observation, *outcome = env.step(action)
-        observations.append(observation)
-        steps.append((np.clip(action, -1, 1).astype(np.float32), *outcome))
-    actions, rewards, terminations, truncations, infos = zip(*steps, strict=True)
-    # Minari keeps an info for the reset too, which here has only the temperatures.
-    infos = ({name: start.get(name, np.nan * value) for name, value in infos[0].items()}, *infos)
+    act = replaying(optimum(env).actions) if policy == "optimum" else Actor(lambda: policy, env.task)
+    infos, steps = run_episode(env, observation, act), env.task.clock.steps
+    del infos["decision_seconds"]
     return {
-        "observations": np.array(observations),
-        "actions": np.array(actions),
-        "rewards": list(rewards),
-        "terminations": list(terminations),
-        "truncations": list(truncations),
-        "infos": {name: np.array([info[name] for info in infos]) for name in infos[0]},
+        "observations": infos.pop("observation"),
+        "actions": infos.pop("action").clip(-1, 1).astype(np.float32),
+        "rewards": infos.pop("reward").tolist(),
+        "terminations": [False] * steps,
+        "truncations": [False] * (steps - 1) + [True],
+        # Minari keeps an info for the reset too.
+        "infos": {name: np.r_[[start.get(name, np.nan * each[0])], each] for name, each in infos.items()},
     }

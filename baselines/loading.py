@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Mapping
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from building_env.baselines.controllers import CONTROLLERS
@@ -67,18 +68,23 @@ def _shipped(name: str, env: Any, settings: dict[str, Any]) -> OnnxPolicy:
     return OnnxPolicy(env, _folder(task_id) / f"{name}-seed{seed}.onnx")
 
 
-def _from_module(name: str, env: Any, settings: dict[str, Any]) -> Any:
-    module_name, _, attribute = name.partition(":")
-    if not all(part.isidentifier() for part in (*module_name.split("."), attribute)):
-        raise ValueError(f'Expected "module:factory", such as "my_controller:make" for my_controller.py, not {name!r}.')
+def import_own(module_name: str, purpose: str) -> ModuleType:
+    """A user's module, which may lie in the current folder."""
     # A command, unlike `python`, does not look in the current folder. It stays listed for the module's later imports.
     if (here := str(Path.cwd())) not in sys.path:
         sys.path.append(here)
     importlib.invalidate_caches()
     try:
-        module = importlib.import_module(module_name)
+        return importlib.import_module(module_name)
     except ImportError as error:
-        raise ValueError(f"Cannot import {module_name} for the policy {name}: {error}.") from error
+        raise ValueError(f"Cannot import {module_name} for {purpose}: {error}.") from error
+
+
+def _from_module(name: str, env: Any, settings: dict[str, Any]) -> Any:
+    module_name, _, attribute = name.partition(":")
+    if not all(part.isidentifier() for part in (*module_name.split("."), attribute)):
+        raise ValueError(f'Expected "module:factory", such as "my_controller:make" for my_controller.py, not {name!r}.')
+    module = import_own(module_name, f"the policy {name}")
     if not callable(factory := getattr(module, attribute, None)):
         offered = [each for each, value in vars(module).items() if callable(value) and not each.startswith("_")]
         raise unknown_name(f"function or class of {module_name}", attribute, offered)

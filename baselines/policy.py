@@ -1,4 +1,4 @@
-"""What all built-in policies share: Stable-Baselines3's `predict`, on observations alone."""
+"""What all policies share: Stable-Baselines3's `predict`, on observations alone."""
 
 import json
 from collections.abc import Mapping
@@ -13,15 +13,17 @@ from numpy.typing import ArrayLike
 from building_env.arrays import Bools, Singles
 from building_env.errors import unknown_name
 from building_env.tasks.catalogue import task_of
+from building_env.tasks.definition import Task
 from building_env.validation import amount
 
 TUNED = Path(__file__).with_name("tuned.json")
 
 
 class Policy:
-    """Keeps only the task's nominal description of the environment that it is made for.
+    """The base of a controller. A subclass defines `act`, and `allocate` if it remembers anything.
 
-    It remembers what it needs for each row of a batch itself, so the state that `predict` returns is always None.
+    `self.task` is the nominal description of the environment or task id that it is made for, and all that it keeps of
+    it. It remembers what it needs for each row of a batch itself, so the state that `predict` returns is always None.
     """
 
     local = False  # whether a room's action needs only what that room sees and its neighbours tell it
@@ -60,11 +62,19 @@ class Policy:
     def applied(self, action: Singles) -> None:
         """Hear that another action was taken than the one just proposed."""
 
+    def allocate(self, rows: int) -> None:
+        """Make room to remember this many episodes. It is called first, and whenever their number changes."""
+
+    def act(self, observation: Singles, starting: Bools) -> Singles:
+        """The actions, row by entry, for a batch of observations. `starting` marks the rows that begin an episode."""
+        raise NotImplementedError(f"{type(self).__name__} must define act(observation, starting).")
+
+    # Subclasses written for release 1.0 override these two.
     def _allocate(self, rows: int) -> None:
-        """Make room to remember this many episodes."""
+        self.allocate(rows)
 
     def _act(self, observation: Singles, starting: Bools) -> Singles:
-        raise NotImplementedError
+        return self.act(observation, starting)
 
 
 @cache
@@ -83,10 +93,10 @@ class Settings:
                 amount(each.name, getattr(self, each.name))
 
     @classmethod
-    def merged(cls, family: str, task_id: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    def merged(cls, family: str, task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
         """The defaults, overridden by the values tuned for the task, and those by the caller's."""
         names = [each.name for each in fields(cls)]
         for name in given:
             if name not in names:
                 raise unknown_name("setting", name, names)
-        return asdict(cls(**{**tuned_settings().get(task_id, {}).get(family, {}), **given}))
+        return asdict(cls(**{**tuned_settings().get(task.based_on or task.id, {}).get(family, {}), **given}))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from building_env.arrays import Bools, Floats, Singles
-from building_env.baselines.mpc.room_models import RoomModels, command_for_heat
+from building_env.baselines.mpc.room_models import RoomModels
 from building_env.baselines.policy import Policy, Settings
 from building_env.tasks.episodes.draws import Draws, stream_key
 from building_env.tasks.forecast import Forecaster
@@ -24,10 +24,10 @@ class RandomPolicy(Policy):
         self.settings = {"seed": whole_number("seed", seed, 0)}
         self._size = self.task.action_space().shape[0]
 
-    def _allocate(self, rows: int) -> None:
+    def allocate(self, rows: int) -> None:
         self._keys = np.zeros(rows, np.uint64)
 
-    def _act(self, observation: Singles, starting: Bools) -> Singles:
+    def act(self, observation: Singles, starting: Bools) -> Singles:
         for row in np.flatnonzero(starting):
             # Rounded, so that the last bits of another processor's arithmetic do not matter.
             first = zlib.crc32(np.rint(64 * observation[row]).astype("<i4").tobytes())
@@ -51,19 +51,19 @@ class _Feedback(Policy):
 
     def __init__(self, env: Any, kind: type[TargetSettings], family: str, given: dict[str, Any]) -> None:
         super().__init__(env)
-        self.settings = kind.merged(family, self.task.id, given)
+        self.settings = kind.merged(family, self.task, given)
         lead = round(min(self.settings["early_start_hours"], 23) * self.task.clock.steps_per_hour)
         self._forecaster = Forecaster(self.task, lead + 1)
-        self._half_band = self.task.cost.half_band(self.task.network)
+        self._half_band = self.task.model.cost.half_band
 
     def _targets(self, observation: Singles) -> tuple[Floats, Floats, Floats]:
         """The measured temperatures, and how far each lies below its low and above its high target."""
         seen, settings = self._forecaster.read(observation), self.settings
         slack = np.maximum(self._half_band - settings["margin"], 0.0)
         if seen.occupied is not None:
-            expected = self._forecaster.habit(seen.step)[..., 1:].max(axis=-1, initial=0.0) >= settings["likely"]
+            expected = self._forecaster.habit(seen.step)[:, 1:].max(axis=1, initial=0.0) >= settings["likely"]
             slack = np.where(seen.occupied.astype(bool) | expected, slack, self._half_band + settings["setback"])
-        error = self._forecaster.setpoints(seen)[..., -1] - seen.temperature
+        error = self._forecaster.setpoints(seen)[:, -1] - seen.temperature
         return seen.temperature, error - slack, -error - slack
 
 
@@ -80,17 +80,17 @@ class Thermostat(_Feedback):
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env, ThermostatSettings, "thermostat", settings)
 
-    def _allocate(self, rows: int) -> None:
+    def allocate(self, rows: int) -> None:
         self._mode = np.zeros((rows, self.task.network.rooms))  # 1 heats, −1 cools
 
-    def _act(self, observation: Singles, starting: Bools) -> Singles:
+    def act(self, observation: Singles, starting: Bools) -> Singles:
         temperature, too_cold, too_warm = self._targets(observation)
         actuator, on = self.task.actuator, self.settings["switch_on"]
         off, mode = on - self.settings["hysteresis"], self._mode * ~starting[:, None]
         heating = (too_cold > on) | ((mode > 0) & (too_cold > off) & (too_warm <= on))
         cooling = (too_warm > on) | ((mode < 0) & (too_warm > off) & ~heating)
         self._mode = 1.0 * heating - cooling
-        idle = command_for_heat(actuator, np.zeros_like(temperature), temperature)
+        idle = actuator.command_for_heat(0.0, temperature)
         full = np.where(heating, actuator.high, np.where(cooling, actuator.low, idle))
         return actuator.action(idle + self.settings["level"] * (full - idle), np.abs(self._mode))
 
@@ -108,12 +108,12 @@ class PIController(_Feedback):
         super().__init__(env, PISettings, "pi", settings)
         if not self.settings["integral_hours"]:
             raise ValueError("integral_hours must be above 0.")
-        self._gain = self.settings["gain"] / RoomModels(self.task).kelvin_per_watt
+        self._gain = self.settings["gain"] / RoomModels(self.task.model).kelvin_per_watt
 
-    def _allocate(self, rows: int) -> None:
+    def allocate(self, rows: int) -> None:
         self._integral = np.zeros((rows, self.task.network.rooms))  # W
 
-    def _act(self, observation: Singles, starting: Bools) -> Singles:
+    def act(self, observation: Singles, starting: Bools) -> Singles:
         temperature, too_cold, too_warm = self._targets(observation)
         actuator, integral = self.task.actuator, self._integral * ~starting[:, None]
         # Between the targets, the loop that was last at work winds down to zero and stops there.
@@ -121,7 +121,7 @@ class PIController(_Feedback):
         proportional = self._gain * np.where(heats, too_cold, -too_warm)
         apart = too_cold + too_warm < -1e-6
         lowest, highest = np.where(apart & heats, 0, -np.inf), np.where(apart & ~heats, 0, np.inf)
-        wanted = command_for_heat(actuator, np.clip(proportional + integral, lowest, highest), temperature)
+        wanted = actuator.command_for_heat(np.clip(proportional + integral, lowest, highest), temperature)
         saturated = ((wanted >= actuator.high) & (proportional > 0)) | ((wanted <= actuator.low) & (proportional < 0))
         change = proportional * self.task.clock.step_hours / self.settings["integral_hours"]
         self._integral = np.clip(integral + change * ~saturated, lowest, highest)

@@ -14,8 +14,8 @@ from building_env import make_task, read_building, read_weather
 from building_env.arrays import Floats
 from building_env.engine.batch import Batch
 from building_env.model.building import Building
+from building_env.tasks.clock import Clock
 from building_env.tasks.episodes import BandCentres, Generator, RecordedWeather
-from building_env.tasks.episodes.signals import Clock
 from building_env.weather import Weather
 
 BUILDINGS = Path(__file__).parents[1] / "examples" / "buildings" / "ashrae140"

@@ -10,16 +10,28 @@ from building_env.registration import TASK_IDS, register_tasks
 if TYPE_CHECKING:
     from building_env.envs.multi_agent import aec_env, parallel_env
     from building_env.model.building_file import read_building
-    from building_env.tasks.catalogue import make_task
+    from building_env.tasks.catalogue import make_task, register_task
+    from building_env.tasks.linear import linear_model
     from building_env.weather import read_weather
 
-__all__ = ["TASK_IDS", "aec_env", "make_task", "parallel_env", "read_building", "read_weather"]
+__all__ = [
+    "TASK_IDS",
+    "aec_env",
+    "linear_model",
+    "make_task",
+    "parallel_env",
+    "read_building",
+    "read_weather",
+    "register_task",
+]
 __version__ = "1.0.0"
 
 _MODULE_OF = {
     "aec_env": "envs.multi_agent",
     "parallel_env": "envs.multi_agent",
     "make_task": "tasks",
+    "register_task": "tasks",
+    "linear_model": "tasks.linear",
     "read_building": "model.building_file",
     "read_weather": "weather",
 }

@@ -5,6 +5,7 @@ import os
 import re
 import secrets
 import stat
+from collections.abc import Iterable
 from pathlib import Path
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -92,3 +93,12 @@ def check_writable(path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise ValueError(f"{path}: its folder cannot be made ({error.strerror}).") from None
+
+
+def check_not_among(path: Path, others: Iterable[object]) -> None:
+    """An output must not take the place of another file of the same command. What is no path is skipped."""
+    for other in others:
+        if isinstance(other, str | os.PathLike) and Path(other).expanduser().resolve() == path.resolve():
+            raise ValueError(
+                f"{path}: writing here would overwrite a file that this command needs. Choose another name."
+            )

@@ -10,13 +10,14 @@ from typing import Any
 
 # Each old path, and the modules that now hold what it did
 MOVED = {
-    **{name: f"model.{name}" for name in ("actuator", "building_file", "cost", "network", "series", "summary")},
+    **{name: f"model.{name}" for name in ("actuator", "building_file", "cost", "network", "summary")},
     **{name: f"tasks.{name}" for name in ("buildings", "episodes", "observation", "options", "paper_day")},
     **{f"episodes.{name}": f"tasks.episodes.{name}" for name in ("draws", "indoors", "outdoors", "people", "signals")},
     **{name: f"engine.{name}" for name in ("batch", "kernel", "tables")},
     **{name: f"envs.{name}" for name in ("multi_agent", "vector")},
     **{name: f"render.{name}" for name in ("floor_plan", "scene")},
     "building": "model.building escaping",
+    "series": "model.discretisation",
     "task": "tasks.definition",
     "local": "tasks.agent_view",
     "tabulate": "engine.table_builder",

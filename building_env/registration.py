@@ -6,19 +6,21 @@ import pettingzoo
 TASK_IDS = ("SixRoom-v0", "SixRoomPaper-v0", "SixRoomUncertain-v0", "SixRoomHouse-v0", "Tower-v0")
 
 
+def register(task_id: str) -> None:
+    # The environments check their own input and call order, so the default wrappers would only cost time.
+    gymnasium.register(
+        task_id,
+        entry_point="building_env.envs.single:BuildingEnv",
+        vector_entry_point="building_env.envs.vector:BuildingVectorEnv",
+        kwargs={"task": task_id},
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+    if hasattr(pettingzoo, "register"):  # older releases have no registry
+        for kind in ("parallel", "aec"):
+            pettingzoo.register(kind, task_id, f"building_env.envs.multi_agent:{kind}_env", kwargs={"task": task_id})
+
+
 def register_tasks() -> None:
     for task_id in TASK_IDS:
-        # The environments check their own input and call order, so the default wrappers would only cost time.
-        gymnasium.register(
-            task_id,
-            entry_point="building_env.envs.single:BuildingEnv",
-            vector_entry_point="building_env.envs.vector:BuildingVectorEnv",
-            kwargs={"task": task_id},
-            order_enforce=False,
-            disable_env_checker=True,
-        )
-        if hasattr(pettingzoo, "register"):  # older releases have no registry
-            for kind in ("parallel", "aec"):
-                pettingzoo.register(
-                    kind, task_id, f"building_env.envs.multi_agent:{kind}_env", kwargs={"task": task_id}
-                )
+        register(task_id)

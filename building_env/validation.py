@@ -5,6 +5,10 @@ import numbers
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from building_env.arrays import Floats
 from building_env.errors import unknown_name
 
 
@@ -25,3 +29,15 @@ def amount(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
         raise ValueError(f"{name} must be a finite number of at least 0, not {value!r}.")
     return float(value)
+
+
+def finite_numbers(name: str, given: ArrayLike, shape: tuple[int, ...] | None = None) -> Floats:
+    try:
+        values = np.asarray(given)
+    except ValueError:  # rows of unequal length
+        values = np.asarray(None)
+    if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
+        raise ValueError(f"{name} must hold only finite numbers, not {given!r}.")
+    if shape is not None and values.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {values.shape}.")
+    return values.astype(np.float64)

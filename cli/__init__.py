@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 
 import typer
 
@@ -10,6 +11,7 @@ from building_env.cli.compare import compare
 from building_env.cli.evaluate import evaluate
 from building_env.cli.leaderboard import leaderboard
 from building_env.cli.paper import paper
+from building_env.cli.run import run
 from building_env.cli.train import train
 from building_env.cli.verify import verify
 
@@ -21,7 +23,7 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-for command in (compare, evaluate, paper, train, verify, leaderboard, check):
+for command in (compare, run, evaluate, paper, train, verify, leaderboard, check):
     app.command()(command)
 
 
@@ -29,6 +31,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a terminal that lacks ° or × should still get its answer
             stream.reconfigure(errors="backslashreplace")
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # without a line of our source
     try:
         app()
     except (ValueError, OSError) as error:

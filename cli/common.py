@@ -4,43 +4,29 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout
 from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-TaskOption = Annotated[str, typer.Option("--task", help="The task's id.")]
+
+def _registered(task: str) -> str:
+    """As in Gymnasium, "module:id" imports the module that registers a task of one's own."""
+    module, colon, task_id = task.rpartition(":")
+    if colon:
+        from building_env.baselines.loading import import_own
+
+        import_own(module, f"the task {task}")
+    return task_id
+
+
+TaskOption = Annotated[str, typer.Option("--task", help="The task's id, or module:id.", callback=_registered)]
+SettingOption = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A setting of the policy.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 WorkersOption = Annotated[int, typer.Option("--workers", min=1, help="Spread the episodes over this many processes.")]
 RayOption = Annotated[str | None, typer.Option("--ray", metavar="ADDRESS", help="Spread them over a Ray cluster.")]
-
-
-def _task_option(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Changes to the task (such a result is not ranked)")
-
-
-Split = Annotated[str | None, _task_option("train, to score on training episodes.")]
-Control = Annotated[str | None, _task_option("temperature, full or power.")]
-Reward = Annotated[str | None, _task_option("paper, energy or comfort.")]
-TrackingWeight = Annotated[float | None, _task_option("The weight of the tracking term.")]
-EnergyWeight = Annotated[float | None, _task_option("The weight of the energy term.")]
-BuildingFile = Annotated[str | None, _task_option("A building file.", "FILE")]
-Rooms = Annotated[int | None, _task_option("The size of Tower-v0.")]
-WeatherSource = Annotated[str | None, _task_option("An EPW or CSV file, or a shipped climate.", "FILE")]
-PriceSource = Annotated[str | None, _task_option("A CSV file, or one price for a kWh.", "FILE")]
-Disable = Annotated[list[str] | None, _task_option("A source of uncertainty to turn off. Repeat it for more.")]
-
-
-def task_options(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The task options among a command's arguments."""
-    from building_env.tasks.options import OPTIONS
-
-    options = {name: arguments[name] for name in OPTIONS if arguments[name] not in (None, [])}
-    with suppress(KeyError, ValueError):
-        options["price"] = float(options["price"])
-    return options
 
 
 def settings_from(pairs: list[str]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """`building-env compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich import box
@@ -9,14 +9,15 @@ from rich.table import Table
 
 from building_env.cli import common
 from building_env.cli.evaluate import scope_json, scope_text
+from building_env.cli.task_flags import with_task_flags
 
 _COLUMNS = (
     *("name", "cost", "regret", "regret_seen", "regret_unseen"),
     *("energy_kwh", "tracking_error", "decision_ms", "failed_solves"),
 )
-_PICTURES = ("png", "svg", "pdf")
 
 
+@with_task_flags()
 def compare(
     policies: Annotated[
         list[str] | None, typer.Argument(help="Names, ONNX files or module:factory. By default, the baselines.")
@@ -27,34 +28,26 @@ def compare(
     workers: common.WorkersOption = 1,
     ray: common.RayOption = None,
     as_json: common.JsonOption = False,
-    split: common.Split = None,
-    control: common.Control = None,
-    reward: common.Reward = None,
-    tracking_weight: common.TrackingWeight = None,
-    energy_weight: common.EnergyWeight = None,
-    building: common.BuildingFile = None,
-    rooms: common.Rooms = None,
-    weather: common.WeatherSource = None,
-    price: common.PriceSource = None,
-    disable: common.Disable = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Run the baselines, or any policies, on the same test episodes, and plot the first."""
-    options = common.task_options(locals())
     from building_env.escaping import printable
-    from building_env.files import check_writable, write_atomically
+    from building_env.files import check_writable
     from building_env.leaderboard.report.columns import Cell, cells, headings
-    from building_env.leaderboard.report.plots import episode_picture
+    from building_env.leaderboard.report.comparison import comparison_figure
     from building_env.leaderboard.report.ranking import Row
     from building_env.leaderboard.report.shipped import fitting_names
     from building_env.leaderboard.scoring.contestant import Contestant
     from building_env.leaderboard.scoring.evaluation import first_seeds, run
     from building_env.leaderboard.scoring.playing import PolicyError, play
-    from building_env.leaderboard.scoring.protocol import TEST_EPISODES, make_benchmark
+    from building_env.leaderboard.scoring.protocol import make_benchmark
+    from building_env.leaderboard.scoring.rollouts import rollout
+    from building_env.render.charts import picture_kind, save
 
-    if (kind := plot.suffix.lower()[1:]) not in _PICTURES:
-        raise ValueError(f"{plot}: the plot's name must end in .png, .svg or .pdf.")
+    picture_kind(plot)
     benchmark = make_benchmark(task, options)
-    seeds = first_seeds(benchmark, max(TEST_EPISODES[benchmark.task.id] // 10, 1) if episodes is None else episodes)
+    seeds = first_seeds(benchmark, max(benchmark.episodes // 10, 1) if episodes is None else episodes)
     check_writable(plot)
     rows, traces = [], {}
     with common.running_policies() as add_bar:
@@ -70,7 +63,9 @@ def compare(
             rows.append(Row(name, [result.episodes], result.policy.local))
             traces[name] = play(contestant, seeds[0]).trace
     rows.sort(key=lambda row: row.figures["cost"])
-    write_atomically(plot, episode_picture(benchmark.task, {row.name: traces[row.name] for row in rows}, kind))
+    control = None if benchmark.bounded else "temperature"
+    best = rollout("optimum", benchmark.task, seeds[0], split=benchmark.task.split, control=control)
+    save(comparison_figure(rows, traces, best), plot)
     if as_json:
         listed = {row.name: row.to_json() for row in rows}
         common.print_json({**scope_json(result), "episodes": len(seeds), "policies": listed, "plot": str(plot)})

@@ -7,6 +7,7 @@ import typer
 from rich.table import Table
 
 from building_env.cli import common
+from building_env.cli.task_flags import with_task_flags
 
 if TYPE_CHECKING:
     from building_env.leaderboard import Evaluation
@@ -14,11 +15,12 @@ if TYPE_CHECKING:
 _ENTRY = "The entry"
 
 
+@with_task_flags()
 def evaluate(
     policy: Annotated[str, typer.Argument(help="A built-in name, file.onnx or module:factory.")],
     task: common.TaskOption = "SixRoom-v0",
     episodes: Annotated[int | None, typer.Option(help="Only the first few test episodes.")] = None,
-    setting: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A setting of the policy.")] = None,
+    setting: common.SettingOption = None,
     workers: common.WorkersOption = 1,
     ray: common.RayOption = None,
     as_json: common.JsonOption = False,
@@ -31,19 +33,10 @@ def evaluate(
         str | None, typer.Option(help="Entries of one method share a row.", rich_help_panel=_ENTRY)
     ] = None,
     training_seed: Annotated[int | None, typer.Option(help="Tells those apart.", rich_help_panel=_ENTRY)] = None,
-    split: common.Split = None,
-    control: common.Control = None,
-    reward: common.Reward = None,
-    tracking_weight: common.TrackingWeight = None,
-    energy_weight: common.EnergyWeight = None,
-    building: common.BuildingFile = None,
-    rooms: common.Rooms = None,
-    weather: common.WeatherSource = None,
-    price: common.PriceSource = None,
-    disable: common.Disable = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Score one policy on a task's test episodes, and write its leaderboard entry."""
-    options = common.task_options(locals())
     from building_env.escaping import printable
     from building_env.leaderboard.records.entry import evaluate_into, make_label
     from building_env.leaderboard.report.columns import cells, headings
@@ -93,6 +86,8 @@ def scope_text(result: "Evaluation") -> str:
         lines.append(f"The reference, {optimum:,.2f}, is the optimum at fixed airflow. It is not a bound.")
     if benchmark.options:
         lines.append(f"Not ranked: the task is changed by {', '.join(benchmark.options)}.")
+    elif task.id not in TEST_EPISODES:
+        lines.append("Not ranked: this is a task of your own.")
     elif not result.ranked:
         lines.append(f"Not ranked: the leaderboard uses --episodes {TEST_EPISODES[task.id]}.")
     return "\n".join(lines)

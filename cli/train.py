@@ -2,14 +2,16 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from building_env.cli import common
 from building_env.cli.evaluate import scope_json, scope_text
+from building_env.cli.task_flags import with_task_flags
 
 
+@with_task_flags("split")
 def train(
     algorithm: Annotated[str, typer.Argument(help="ppo, sac, ippo (one policy for every room) or hybrid (on dmpc).")],
     task: common.TaskOption = "SixRoom-v0",
@@ -22,18 +24,10 @@ def train(
     episodes: Annotated[int | None, typer.Option(min=1, help="Score on only the first few test episodes.")] = None,
     workers: common.WorkersOption = 1,
     as_json: common.JsonOption = False,
-    control: common.Control = None,
-    reward: common.Reward = None,
-    tracking_weight: common.TrackingWeight = None,
-    energy_weight: common.EnergyWeight = None,
-    building: common.BuildingFile = None,
-    rooms: common.Rooms = None,
-    weather: common.WeatherSource = None,
-    price: common.PriceSource = None,
-    disable: common.Disable = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Train a policy, export it to ONNX and write its leaderboard entry. The same command resumes a stopped run."""
-    options = common.task_options({**locals(), "split": None})
     from building_env import baselines, leaderboard, make_task
     from building_env.baselines.learned.manifest import read_manifest
 

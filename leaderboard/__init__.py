@@ -5,5 +5,16 @@ from building_env.leaderboard.records.verification import verify
 from building_env.leaderboard.report.markdown import scores_table
 from building_env.leaderboard.scoring.evaluation import Evaluation, evaluate
 from building_env.leaderboard.scoring.playing import PolicyError
+from building_env.leaderboard.scoring.rollouts import Rollout, rollout
 
-__all__ = ["Evaluation", "PolicyError", "evaluate", "read_entry", "save_entry", "scores_table", "verify"]
+__all__ = [
+    "Evaluation",
+    "PolicyError",
+    "Rollout",
+    "evaluate",
+    "read_entry",
+    "rollout",
+    "save_entry",
+    "scores_table",
+    "verify",
+]

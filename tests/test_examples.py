@@ -1,4 +1,5 @@
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -23,3 +24,18 @@ def test_the_code_on_the_wrappers_page_runs(tmp_path, monkeypatch):
     exec(re.sub(r"episodes=\d+", "episodes=1", re.sub(r"\.learn\([\d_]+\)", ".learn(1)", code)), {})
     assert (tmp_path / "logs/run-001/episodes.csv").is_file()
     assert (tmp_path / "minari/sixroom/cmpc-v0").is_dir()
+
+
+def test_the_regulator_on_the_public_model_beats_the_thermostat(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    assert (
+        0
+        < evaluate("lqr:LQR", episodes=2, split="train").regret
+        < evaluate("thermostat", episodes=2, split="train").regret
+    )
+
+
+def test_the_mpc_in_cvxpy_comes_within_one_percent_of_the_built_in_one():
+    pytest.importorskip("cvxpy")
+    names = runpy.run_path(str(ROOT / "examples" / "cvxpy_mpc.py"), run_name="__main__")
+    assert names["mine"].cost == pytest.approx(names["built_in"].cost, rel=0.01)

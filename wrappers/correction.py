@@ -11,8 +11,8 @@ from gymnasium.utils import RecordConstructorArgs
 from building_env.arrays import Singles
 from building_env.engine.batch import checked_action
 from building_env.tasks.observation import BOUND
-from building_env.validation import amount
-from building_env.wrappers.layers import AnyEnv, finite_numbers, task_with_own_actions
+from building_env.validation import amount, finite_numbers
+from building_env.wrappers.layers import AnyEnv, task_with_own_actions
 
 
 class Correction(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

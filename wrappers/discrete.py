@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from building_env.arrays import Floats, Ints, Singles
 from building_env.model.actuator import Actuator
-from building_env.wrappers.layers import AnyEnv, finite_numbers, task_with_own_actions
+from building_env.validation import finite_numbers
+from building_env.wrappers.layers import AnyEnv, task_with_own_actions
 from building_env.wrappers.translation import TranslatedActions, Translator
 
 MAX_COMBINATIONS = 2**16  # a Q-network has an output for each

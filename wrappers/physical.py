@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from building_env.arrays import Floats, Singles
 from building_env.errors import unknown_name
-from building_env.wrappers.layers import AnyEnv, core_of, finite_numbers, task_with_own_actions
+from building_env.validation import finite_numbers
+from building_env.wrappers.layers import AnyEnv, core_of, task_with_own_actions
 
 
 class PhysicalObservations(gymnasium.ObservationWrapper[Any, Any, Singles], RecordConstructorArgs):

@@ -13,9 +13,10 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from building_env.engine.kernel import ROOM_FIELDS, TOTAL_FIELDS
+from building_env.envs.trace import completed, dates_and_sun, measure, stacked
 from building_env.escaping import csv_text
 from building_env.validation import whole_number
-from building_env.wrappers.layers import AnyEnv, core_of, step_values
+from building_env.wrappers.layers import AnyEnv, core_of
 
 FORMAT_VERSION = 1
 
@@ -39,9 +40,10 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         super().__init__(env)
         self._names = [csv_text(room.name) for room in self._task.building.rooms]
         self._runs: dict[int, Path] = {}  # by process, since a fork copies this object without pickling it
-        self._episode, self._steps = -1, 0
+        self._episode = -1
         self._seed: int | None = None
-        self._figures: dict[str, float] = {}
+        self._values: list[dict[str, Any]] = []
+        self._surroundings: dict[str, list[Any]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_runs": {}}
@@ -70,10 +72,9 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        values = {**step_values(info), "reward": float(reward)}
-        self._episode += self._steps == 0
-        self._steps += 1
-        self._add_figures(values)
+        values = {**completed(info), "reward": float(reward)}
+        self._episode += not self._values
+        self._values.append({name: np.array(values[name]) for name in (*ROOM_FIELDS, *TOTAL_FIELDS) if name in values})
         if self._every and self._episode % self._every == 0:
             self._write_step(values)
         if terminated or truncated:
@@ -86,53 +87,38 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         finally:
             super().close()
 
-    def _add_figures(self, values: dict[str, Any]) -> None:
-        hours, bought = self._task.clock.step_hours, values["electricity_kwh"].sum()
-        counted_rooms = max(self._task.network.comfort_counts.sum(), 1)
-        terms = {
-            "reward": values["reward"],
-            "cost": values["tracking_cost"] + values["energy_cost"],
-            "tracking_cost": values["tracking_cost"],
-            "energy_cost": values["energy_cost"],
-            "discomfort_kh": values["discomfort"] * hours / counted_rooms,
-            "heating_kwh": np.maximum(values["heat_kwh"], 0),
-            "cooling_kwh": np.maximum(-values["heat_kwh"], 0),
-            "energy_kwh": bought,
-        }
-        for name, per_kwh in (("money", "price"), ("carbon_kg", "carbon_intensity")):
-            if per_kwh in values:
-                terms[name] = values[per_kwh] * bought
-        peak = max(self._figures.get("peak_kw", 0.0), float(bought / hours))
-        self._figures = {name: self._figures.get(name, 0.0) + float(np.sum(term)) for name, term in terms.items()}
-        self._figures["peak_kw"] = peak
-
     def _write_step(self, values: dict[str, Any]) -> None:
-        rooms, end_hours = len(self._names), self._steps * self._task.clock.step_minutes / 60
+        rooms, step = len(self._names), len(self._values) - 1
+        if not step:
+            known = dates_and_sun(core_of(self).batch).items()
+            self._surroundings = {name: (each.astype(str) if name == "time" else each).tolist() for name, each in known}
         columns = {
             "format_version": [FORMAT_VERSION] * rooms,
-            "step": [self._steps - 1] * rooms,
-            "end_hours": [end_hours] * rooms,
+            "step": [step] * rooms,
+            "end_hours": [(step + 1) * self._task.clock.step_minutes / 60] * rooms,
             "room": range(1, rooms + 1),
             "room_name": self._names,
             **{name: values[name].tolist() for name in ROOM_FIELDS if name in values},
             **{name: [values[name]] * rooms for name in TOTAL_FIELDS if name in values},
+            **{name: [each[step]] * rooms for name, each in self._surroundings.items()},
         }
         _append(self.run_folder / f"episode-{self._episode:06}.csv", columns, zip(*columns.values(), strict=True))
 
     def _end_episode(self) -> None:
-        if not self._steps:
+        if not self._values:
             return
+        trace, self._values = stacked(self._values), []
         row = {
             "format_version": FORMAT_VERSION,
             "task": csv_text(self._task.id),
             "split": self._task.split,
             "episode": self._episode,
             "seed": self._seed,
-            "steps": self._steps,
-            "complete": int(self._steps == self._task.clock.steps),
-            **self._figures,
+            "steps": len(trace["reward"]),
+            "complete": int(len(trace["reward"]) == self._task.clock.steps),
+            "reward": float(trace["reward"].sum()),
+            **measure(self._task, trace),
         }
-        self._steps, self._figures = 0, {}
         _append(self.run_folder / "episodes.csv", row, [row.values()])
 
 

@@ -7,7 +7,9 @@ from typing import Any
 import gymnasium
 from gymnasium.utils import RecordConstructorArgs
 
-from building_env.wrappers.layers import AnyEnv, core_of, finite_numbers, step_values
+from building_env.envs.trace import completed
+from building_env.validation import finite_numbers
+from building_env.wrappers.layers import AnyEnv, core_of
 
 
 class CustomReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -28,5 +30,5 @@ class CustomReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs)
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         # A copy, so that a function that works in place cannot change what is logged and scored.
-        own = self._function({**step_values(deepcopy(info)), "reward": reward})
+        own = self._function({**completed(deepcopy(info)), "reward": reward})
         return observation, float(finite_numbers("The function's reward", own, ())), terminated, truncated, info

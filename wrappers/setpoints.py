@@ -6,10 +6,10 @@ from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import ArrayLike
 
 from building_env.arrays import Floats, Singles
-from building_env.model.series import phi
+from building_env.model.discretisation import phi
 from building_env.tasks.definition import Task
-from building_env.validation import amount
-from building_env.wrappers.layers import AnyEnv, finite_numbers, task_with_own_actions
+from building_env.validation import amount, finite_numbers
+from building_env.wrappers.layers import AnyEnv, task_with_own_actions
 from building_env.wrappers.translation import TranslatedActions, Translator
 
 # Low enough for the loop to stay stable when a room responds twice as strongly as its nominal description says.
@@ -40,9 +40,9 @@ class _Thermostats(Translator):
         network, rooms = task.network, task.network.rooms
         self._actuator, self._limits, self._edges = task.actuator, limits, (-deadband / 2, deadband / 2)
         self.space = Box(*limits, (rooms,), np.float32)
-        pace = task.clock.step_seconds / network.capacity[:rooms]
+        lossless = task.clock.step_seconds / network.capacity[:rooms]
         conductance = network.loss_matrix().diagonal()[:rooms] + task.actuator.conductance
-        self._kelvin_per_watt = pace * phi(-pace * conductance)[0]
+        self._kelvin_per_watt = lossless * phi(-lossless * conductance)[0]
         self.restart()
 
     def restart(self) -> None:
@@ -55,11 +55,10 @@ class _Thermostats(Translator):
         if self._expected is not None:
             self._load = self._load + LOAD_GAIN * (self._expected - temperature) / response
         least, most = (self._load + ERROR_GAIN * (setpoint + edge - temperature) / response for edge in self._edges)
-        wanted, carried_off = np.clip(0.0, least, most), actuator.conductance * temperature
-        command = (wanted + carried_off) / np.where(actuator.equipped, actuator.source_per_command, 1.0)
-        command = command.clip(actuator.low, actuator.high)
+        wanted = np.clip(0.0, least, most)
+        command = actuator.command_for_heat(wanted, temperature).clip(actuator.low, actuator.high)
         running = (wanted != 0) | (actuator.control != "full")
         # The estimate follows the heat that is given, not the heat that is wanted, so it cannot wind up.
-        given = running * (actuator.source_per_command * command - carried_off)
+        given = running * actuator.heat(command, temperature)
         self._expected = temperature + response * (given - self._load)
         return actuator.action(command, 1.0 * running)

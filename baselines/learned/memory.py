@@ -39,7 +39,7 @@ class Response:
 
     def update(self, last: Singles, temperature: Singles, starting: Bools) -> Singles:
         actuator, before, action = self._actuator, last[:, 0], last[:, 1:].reshape(len(last), -1)
-        heat = actuator.source_per_command * actuator.command(action) - actuator.conductance * before
+        heat = actuator.heat(actuator.command(action), before)
         nominal = self._kelvin_per_watt * actuator.airflow_share(action) * heat
         changes = np.stack([nominal, temperature - before - nominal]) - self._means
         self._means += changes / _RESPONSE_STEPS

@@ -83,10 +83,10 @@ class OnnxPolicy(Policy):
             )
         return output
 
-    def _allocate(self, rows: int) -> None:
+    def allocate(self, rows: int) -> None:
         self._wiring.allocate(rows)
 
-    def _act(self, observation: Singles, starting: Bools) -> Singles:
+    def act(self, observation: Singles, starting: Bools) -> Singles:
         output = self._run(self._wiring.inputs(observation, starting))
         if not np.isfinite(output).all():
             raise ValueError(f"{self._name} gave NaN or infinity.")

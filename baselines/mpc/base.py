@@ -7,9 +7,8 @@ import numpy as np
 
 from building_env.arrays import Bools, Floats, Singles
 from building_env.baselines.mpc.observer import Observer
-from building_env.baselines.mpc.room_models import RoomModels, command_for_heat
+from building_env.baselines.mpc.room_models import RoomModels
 from building_env.baselines.policy import Policy, Settings
-from building_env.model.cost import JOULES_PER_KWH, coefficients_of_performance
 from building_env.tasks.forecast import Forecaster, Reading
 from building_env.validation import whole_number
 
@@ -66,33 +65,30 @@ class MPC(Policy):
 
     def __init__(self, env: Any, kind: type[MPCSettings], given: dict[str, Any]) -> None:
         super().__init__(env)
-        task, network, actuator = self.task, self.task.network, self.task.actuator
-        self.settings = settings = kind.merged("mpc", task.id, given)
+        task, actuator, cost = self.task, self.task.actuator, self.task.model.cost
+        self.settings = settings = kind.merged("mpc", task, given)
+        if "horizon" not in given:  # a tuned horizon is a length of time
+            settings["horizon"] = max(task.clock.steps_for(settings["horizon"]), settings["control_horizon"] or 1)
         self.horizon = horizon = whole_number("horizon", settings["horizon"], 1, task.clock.steps_per_day)
         self.failed_solves = 0
         self._forecaster = Forecaster(task, horizon)
         self._converts_heat = task.control != "power" and task.cost.reward != "paper"
-        self.models = models = RoomModels(task, 0.0 if self._converts_heat else actuator.conductance)
+        self.models = models = RoomModels(task.model, 0.0 if self._converts_heat else actuator.conductance)
         source = np.where(actuator.equipped & ~np.bool_(self._converts_heat), actuator.source_per_command, 1.0)
         self.input_per_command = source * models.kelvin_per_watt
 
-        self.cost_unit = task.cost.tracking_weight or 1.0
-        squared = (actuator.effort_per_command / self.input_per_command) ** 2 / self.cost_unit
-        self.effort, self.move_weight = task.cost.effort_weight * squared, settings["move_weight"] * squared
+        self.cost_unit = cost.tracking_weight or 1.0
+        per_square = 1 / self.input_per_command**2 / self.cost_unit
+        self.effort = cost.effort * per_square
+        self.move_weight = settings["move_weight"] * actuator.effort_per_command**2 * per_square
         if self._converts_heat:  # a change of heat stands for the change of supply temperature that gives it
             self.move_weight = self.move_weight / np.maximum(actuator.conductance, 1e-9) ** 2
-        self.half_band = np.maximum(task.cost.half_band(network) - settings["margin"], 0.0)
-        self.weight = np.outer(network.comfort_counts, np.full(horizon, task.cost.tracking_weight / self.cost_unit))
+        self.half_band = np.maximum(cost.half_band - settings["margin"], 0.0)
+        self.weight_scale = np.full((models.rooms, horizon), 1 / self.cost_unit)
         if settings["terminal_weight"]:
-            self.weight[:, -1] *= models.lyapunov_weight()
-        kwh_per_input = task.clock.step_seconds / JOULES_PER_KWH / models.kelvin_per_watt[:, None]
-        self._price_per_input = task.cost.kwh_weight / self.cost_unit * kwh_per_input
+            self.weight_scale[:, -1] *= models.lyapunov_weight()
+        self._watts_per_input = 1 / models.kelvin_per_watt[:, None] / self.cost_unit
 
-        self._to_outdoors = models.by_room(network.conductance[: network.nodes])[..., None]
-        self._aperture = models.by_room(network.aperture)
-        self._occupant_gain = models.by_room(network.occupant_gain)[..., None]
-        scheduled = models.by_room(network.scheduled_gain().T)
-        self._scheduled_gain = scheduled if scheduled.any() else None
         self._persistence = float(np.exp(-task.clock.step_hours / settings["disturbance_hours"]))
         hidden = task.sensors.noise_sigma or task.generator.parameters or task.generator.openings or models.states > 1
         observes = hidden if settings["observer"] is None else settings["observer"]
@@ -100,13 +96,12 @@ class MPC(Policy):
             Observer(task, settings["drift"], self._persistence, settings["process_sigma"]) if observes else None
         )
 
-    def _allocate(self, rows: int) -> None:
+    def allocate(self, rows: int) -> None:
         shape = (rows, self.models.rooms)
         self._last_action = np.zeros((rows, self.task.action_space().shape[0]), np.float32)
         self._last_heat = np.zeros((*shape, self.models.states))
         self._last_input = np.zeros(shape)
-        self._free = np.zeros((*shape, self.horizon))
-        self._weights = self._free + self.weight
+        self._ones = np.ones((rows, 1, self.horizon))
         actuator = self.task.actuator
         self._limits = [self._last_input + limit * self.input_per_command for limit in (actuator.low, actuator.high)]
         if self._observer:
@@ -116,13 +111,13 @@ class MPC(Policy):
         """The first step's inputs, and the temperatures that they should lead to."""
         raise NotImplementedError
 
-    def _act(self, observation: Singles, starting: Bools) -> Singles:
+    def act(self, observation: Singles, starting: Bools) -> Singles:
         problem = self.problem(observation, starting)
         self._last_input, expected = self._solve(problem, starting)
         command = self._last_input / self.input_per_command
         if self._converts_heat:
             now = problem.state[..., 0]
-            command = command_for_heat(self.task.actuator, command, now + self.models.end_share * (expected - now))
+            command = self.task.actuator.command_for_heat(command, now + self.models.end_share * (expected - now))
         self._last_action = self.task.actuator.action(command)
         return self._last_action.copy()
 
@@ -131,43 +126,39 @@ class MPC(Policy):
 
     def problem(self, observation: Singles, starting: Bools) -> Problem:
         """Take in a batch of observations, which moves the observer on by a step."""
-        forecaster = self._forecaster
-        seen = forecaster.read(observation)
-        outdoor, occupancy = forecaster.outdoor(seen), forecaster.occupancy(seen)
-        state, heat = self._estimate(seen, starting, self._known_heat(seen, outdoor, occupancy))
-        air, setpoint = state[..., 0], forecaster.setpoints(seen)
+        model, seen = self.task.model, self._forecaster.read(observation)
+        signals = self._forecaster.signals(seen)
+        heat = self.models.by_room(model.heat_gains(signals).transpose(2, 0, 1)).transpose(2, 0, 1, 3)
+        state, heat = self._estimate(seen, starting, heat)
+        if "occupied" in signals:
+            signals["occupied"] **= 1 / self.settings["preheat"]
+        terms = model.cost.terms(signals)
+        weight, heating, cooling = (self._by_room(each) for each in (terms.weight, *terms[-2:]))
+        air, setpoint = state[..., 0], terms.setpoint.swapaxes(1, 2)
         if alpha := self.settings["smoothing"]:
             previous = air
             for lead in range(self.horizon):
                 previous = setpoint[..., lead] = alpha * previous + (1 - alpha) * setpoint[..., lead]
-        weight = self._weights if occupancy is None else self._weights * occupancy ** (1 / self.settings["preheat"])
-        heating = cooling = self._free
-        if self.task.cost.kwh_weight:
-            price, cops = forecaster.price(seen), coefficients_of_performance(self.task.building.heat_pump, outdoor)
-            heating, cooling = (self._price_per_input * (price / cop)[:, None] for cop in cops)
         actuator, (low, high) = self.task.actuator, self._limits
         if self._converts_heat:
             per_kelvin = actuator.conductance * self.input_per_command
             low, high = per_kelvin * (actuator.low - air), per_kelvin * (actuator.high - air)
         if starting.any():
             self._last_input = np.where(starting[:, None], self.idle_input(air), self._last_input)
-        return Problem(state, heat, setpoint, weight, heating, cooling, low, high, self._last_input)
+        prices = heating * self._watts_per_input, cooling * self._watts_per_input
+        return Problem(state, heat, setpoint, weight * self.weight_scale, *prices, low, high, self._last_input)
+
+    def _by_room(self, term: Floats) -> Floats:
+        """From a cost term's axes to the problem's."""
+        return term.swapaxes(1, 2) if term.ndim == 3 else term[:, None] * self._ones
 
     def idle_input(self, air: Floats) -> Floats:
         """The input that gives no heat."""
         if self._converts_heat:
             return np.zeros_like(air)
-        return command_for_heat(self.task.actuator, np.zeros_like(air), air) * self.input_per_command
+        return self.task.actuator.command_for_heat(0.0, air) * self.input_per_command
 
-    def _known_heat(self, seen: Reading, outdoor: Floats, occupancy: Floats | None) -> Floats:
-        heat = self._to_outdoors * outdoor[:, None, None]
-        if self._scheduled_gain is not None:
-            heat += self._scheduled_gain[:, :, self._forecaster.hour_of_week(seen.step)].transpose(2, 0, 1, 3)
-        if occupancy is not None:
-            heat += self._occupant_gain * occupancy[:, :, None]
-        if (sun := self._forecaster.sun(seen)) is not None:
-            heat += self._aperture @ sun[:, None]
-        return heat
+    idle_lift = idle_input  # its name in release 1.0
 
     def _estimate(self, seen: Reading, starting: Bools, heat: Floats) -> tuple[Floats, Floats]:
         """The rooms' states, and the known heat with the estimated disturbance added."""

@@ -21,7 +21,7 @@ _LONGEST_RUN = 3  # one flip at a time cannot turn on, off, on into off, on, off
 _RIDGE = 1e-9  # keeps the Hessian definite in inputs that do nothing
 
 
-class Model(NamedTuple):
+class Rooms(NamedTuple):
     """The rooms, each in its row. Its links are `first_link[room]` up to the next room's."""
 
     transition: Floats
@@ -67,7 +67,7 @@ def _share(plan: Floats, room: int, step: int) -> Any:
 
 
 @compiled
-def _cost(model: Model, problem: Problem, work: Work, row: int, plan: Floats) -> Any:
+def _cost(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats) -> Any:
     """Simulate a plan into `work.state`, and add up its cost."""
     state, flow, (rooms, states) = work.state, work.flow, model.per_input.shape
     cost = 0.0
@@ -108,7 +108,7 @@ def _cost(model: Model, problem: Problem, work: Work, row: int, plan: Floats) ->
 
 
 @compiled
-def _per_share(model: Model, work: Work, plan: Floats, room: int, step: int) -> Any:
+def _per_share(model: Rooms, work: Work, plan: Floats, room: int, step: int) -> Any:
     """The input that the whole of the nominal airflow would bring, net."""
     before, move = work.state[step, room, 0], min(step, plan.shape[1] - 1)
     air = before + model.end_share[room] * (work.state[step + 1, room, 0] - before)
@@ -116,7 +116,7 @@ def _per_share(model: Model, work: Work, plan: Floats, room: int, step: int) -> 
 
 
 @compiled
-def _differentiate(model: Model, problem: Problem, work: Work, row: int, plan: Floats) -> None:
+def _differentiate(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats) -> None:
     """The gradient for the plan last simulated: `_cost` run backward."""
     costate, flow, gradient, (rooms, states) = work.costate, work.flow, work.gradient, model.per_input.shape
     gradient[:], costate[:] = 0.0, 0.0
@@ -166,7 +166,7 @@ def _differentiate(model: Model, problem: Problem, work: Work, row: int, plan: F
 
 
 @compiled
-def _curvature(model: Model, problem: Problem, work: Work, row: int, plan: Floats, room: int, count: int) -> None:
+def _curvature(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, room: int, count: int) -> None:
     """Gauss and Newton's Hessian in the room's free inputs, which `work.free` lists as 2 · move + input."""
     horizon, moves, states, pulse = len(work.price), plan.shape[1], model.per_input.shape[1], work.pulse
     for a in range(count):
@@ -200,12 +200,12 @@ def _curvature(model: Model, problem: Problem, work: Work, row: int, plan: Float
 
 
 @compiled
-def _limits(model: Model, problem: Problem, row: int, room: int, which: int) -> tuple[Any, Any]:
+def _limits(model: Rooms, problem: Problem, row: int, room: int, which: int) -> tuple[Any, Any]:
     return (problem.low[row, room], problem.high[row, room]) if which == INPUT else (model.lowest_share, 1.0)
 
 
 @compiled
-def _aim(model: Model, problem: Problem, work: Work, row: int, plan: Floats, room: int) -> None:
+def _aim(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, room: int) -> None:
     """Set the room's target: go down its quadratic model, and hold each input at the first limit that it meets."""
     target, free, factor, slope, step = work.target[room], work.free, work.factor, work.vectors[0], work.vectors[1]
     count = 0
@@ -257,7 +257,7 @@ def _blend(out: Floats, one: Floats, other: Floats, share_of_one: float) -> None
 
 
 @compiled
-def _descend(model: Model, problem: Problem, work: Work, row: int, plan: Floats, to_beat: float) -> Any:
+def _descend(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, to_beat: float) -> Any:
     """Improve a plan in place, with its switches as they are. Returns its cost, or infinity if it does not settle.
 
     It stops early once twice the gain that the slope promises would not bring the cost down to `to_beat`.
@@ -286,7 +286,7 @@ def _descend(model: Model, problem: Problem, work: Work, row: int, plan: Floats,
 
 
 @compiled
-def _search_switches(model: Model, problem: Problem, work: Work, row: int, cost: float) -> None:
+def _search_switches(model: Rooms, problem: Problem, work: Work, row: int, cost: float) -> None:
     """Flip a short run of one room's switches in `work.best` and solve again, until no such flip lowers the cost."""
     best, flipped, (rooms, moves, _) = work.best, work.flipped, work.best.shape
     flips = rooms * moves * _LONGEST_RUN
@@ -306,7 +306,7 @@ def _search_switches(model: Model, problem: Problem, work: Work, row: int, cost:
 
 
 @compiled
-def replan(model: Model, problem: Problem, work: Work, plans: Floats, starting: Bools) -> int:
+def replan(model: Rooms, problem: Problem, work: Work, plans: Floats, starting: Bools) -> int:
     """Move each row's plan on by a step and improve it. Returns how many did not settle, and so were only moved on."""
     failed, (rows, rooms, moves, _) = 0, plans.shape
     for row in range(rows):
@@ -341,7 +341,7 @@ class BilinearSolver:
                 f'not control="{task.control}" and reward="{task.cost.reward}".'
             )
         room, neighbour, conductance = task.network.neighbours
-        self._model = Model(
+        self._model = Rooms(
             transition=np.ascontiguousarray(models.transition),
             response=np.ascontiguousarray(models.response),
             per_input=models.response[:, :, 0] / models.kelvin_per_watt[:, None],

@@ -53,7 +53,9 @@ class CentralizedMPC(MPC):
         dynamics = self._dynamics()
         heat = sparse.eye_array(horizon * rooms, dynamics.shape[1], k=dynamics.shape[0])
         air = np.arange(0, horizon * rooms * states, states)
-        self._programme = Programme(dynamics, air, self.half_band.any(), heat if self.task.cost.kwh_weight else None)
+        self._programme = Programme(
+            dynamics, air, self.half_band.any(), heat if self.task.model.cost.kwh_weight else None
+        )
         self._effort, self._half_band = np.tile(self.effort, horizon), np.tile(self.half_band, horizon)
 
         # Each input less the one a step before it, for the move penalty and the control horizon
@@ -97,8 +99,8 @@ class CentralizedMPC(MPC):
         blocks = np.split(np.arange(size), range(first, size, per_block))
         return np.concatenate([block.reshape(self.horizon, -1)[later].ravel() for block in blocks])
 
-    def _allocate(self, rows: int) -> None:
-        super()._allocate(rows)
+    def allocate(self, rows: int) -> None:
+        super().allocate(rows)
         self._solvers: list[Any] = [None] * rows
         if self._bilinear:
             self._bilinear.allocate(rows)
@@ -110,8 +112,8 @@ class CentralizedMPC(MPC):
         # OSQP cannot be copied. The copy sets it up again, and starts it from the same plan.
         return {**vars(self), "_solvers": [None] * self._rows}
 
-    def _act(self, observation: Singles, starting: Bools) -> Singles:
-        action = super()._act(observation, starting)
+    def act(self, observation: Singles, starting: Bools) -> Singles:
+        action = super().act(observation, starting)
         if self._bilinear:
             first_move, rooms = 2 * self._bilinear.plans[:, :, 0] - 1, self.models.rooms
             action[:, rooms : 2 * rooms], action[:, 2 * rooms :] = first_move[..., SHARE], first_move[..., SWITCH]

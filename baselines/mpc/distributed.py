@@ -142,7 +142,8 @@ class DistributedMPC(MPC):
         extras = np.eye(moves + horizon)[moves:]
         changes = inputs - np.eye(horizon, k=-1) @ inputs
         air = to_air @ (inputs + end * extras + (1 - end) * (np.eye(horizon, k=-1) @ extras))
-        weighted = air.swapaxes(1, 2) * (2 * self.weight + stiffness[:, None])[:, None]
+        weight = self.task.model.cost.terms({"setpoint": np.zeros(1)}).weight[:, None] * self.weight_scale
+        weighted = air.swapaxes(1, 2) * (2 * weight + stiffness[:, None])[:, None]
         effort, move, sensitivity = (each[:, None, None] for each in (2 * self.effort, 2 * self.move_weight, slack))
         hessian = (
             weighted @ air
@@ -153,8 +154,8 @@ class DistributedMPC(MPC):
         solution = np.linalg.solve(hessian, np.concatenate([weighted, move * changes[:1].T], axis=2))
         return np.ascontiguousarray(np.vstack([inputs, extras]) @ solution)
 
-    def _allocate(self, rows: int) -> None:
-        super()._allocate(rows)
+    def allocate(self, rows: int) -> None:
+        super().allocate(rows)
         rooms, links, horizon = self.models.rooms, len(self._rooms.rho), self.horizon
         self._plans = kernel.Plans(
             air=np.zeros((rows, rooms, horizon)),

@@ -19,7 +19,7 @@ class Observer:
     """
 
     def __init__(self, task: Task, drift: float, persistence: float, process_sigma: float) -> None:
-        self._models = models = RoomModels(task)
+        self._models = models = RoomModels(task.model)
         room, neighbour, conductance = task.network.neighbours
         self._between = csr_array((conductance, (room, neighbour)), shape=(models.rooms,) * 2)
         states = models.states

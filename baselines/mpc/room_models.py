@@ -6,14 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from building_env.arrays import Floats
-from building_env.model.actuator import Actuator
-from building_env.model.series import phi
-from building_env.tasks.definition import Task
-
-
-def command_for_heat(actuator: Actuator, heat: Floats, temperature: Floats) -> Floats:
-    """The command that gives this heat, in W, to rooms at this temperature."""
-    return (heat + actuator.conductance * temperature) / np.where(actuator.equipped, actuator.source_per_command, 1.0)
+from building_env.model.discretisation import discretise
+from building_env.model.model import Model
 
 
 class RoomModels:
@@ -24,8 +18,8 @@ class RoomModels:
     weights its end by `end_share` and its start by the rest.
     """
 
-    def __init__(self, task: Task, supply_conductance: Floats | float = 0.0) -> None:
-        network = task.network
+    def __init__(self, model: Model, supply_conductance: Floats | float = 0.0) -> None:
+        network = model.network
         order = np.argsort(network.room_of_node, kind="stable")
         counts = np.bincount(network.room_of_node)
         self._room = network.room_of_node
@@ -39,19 +33,13 @@ class RoomModels:
         own = self._room[whole.row] == self._room[whole.col]
         loss[self._room[whole.row[own]], self._slot[whole.row[own]], self._slot[whole.col[own]]] = whole.data[own]
         loss[:, 0, 0] += supply_conductance
-        root = np.sqrt(np.where(self.is_real, self.by_room(network.capacity), 1.0))
-        rates, modes = np.linalg.eigh(loss / root[:, :, None] / root[:, None, :])
-        seconds = task.clock.step_seconds
-        left = modes / root[:, :, None] * self.is_real[:, :, None]
-
-        def function_of_rates(values: Floats) -> Floats:
-            return np.asarray((left * values[:, None, :]) @ left.swapaxes(1, 2))
-
-        first, second = phi(-seconds * rates)
-        self.transition = function_of_rates(np.exp(-seconds * rates)) * root[:, None, :] ** 2
-        self.response = seconds * function_of_rates(first)
+        capacity = np.where(self.is_real, self.by_room(network.capacity), 1.0)
+        real = self.is_real[:, :, None] * self.is_real[:, None, :]
+        self.transition, self.response, _, mean = (
+            each * real for each in discretise(capacity, loss, model.step_seconds)
+        )
         self.kelvin_per_watt = self.response[:, 0, 0].copy()
-        self.end_share = seconds * function_of_rates(second)[:, 0, 0] / self.kelvin_per_watt
+        self.end_share = mean[:, 0, 0] / self.kelvin_per_watt
 
     def by_room(self, by_node: NDArray[Any]) -> Floats:
         """From (node, …) to (room, state, …)."""

@@ -1,121 +1,82 @@
-"""One episode of the true plant as a linear system, from the series that the compiled step uses."""
+"""One episode of the true plant, as a linear system in the commands."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from building_env.arrays import Floats
-from building_env.engine.batch import Batch
-
-_DENSE_UP_TO = 200  # nodes
-
-
-class StepModel(NamedTuple):
-    """`end = transition @ start + response @ heat`, and likewise the mean over the step."""
-
-    transition: Any
-    response: Any
-    mean_transition: Any
-    mean_response: Any
+from building_env.arrays import Floats, Values
+from building_env.model.cost import CostTerms
+from building_env.model.discretisation import StepMatrices, discretise_by_series
+from building_env.model.model import Model
 
 
 class ExactEpisode:
-    """Arrays run step by node, or step by room. There is a model for each way in which the openings ever stand."""
+    """Arrays run step by node, or step by room. There are matrices for each way in which the openings ever stand."""
 
-    def __init__(self, batch: Batch) -> None:
-        self.task, self._batch = batch.task, batch
-        network, actuator, clock = self.task.network, self.task.actuator, self.task.clock
-        self.start, strength = self.signal("start")[0], self.signal("strength")[0]
-        self.source, self.conductance = strength * actuator.source_per_command, strength * actuator.conductance
-        patterns, pattern_of_step = np.unique(self.signal("moved", absent=0.0), axis=0, return_inverse=True)
-        self.model_of_step = pattern_of_step.ravel()  # NumPy 2.0.0 gives a column
-        conductances = np.tile(network.conductance, (len(patterns), 1))
-        for conductance, moved in zip(conductances, patterns, strict=True):
-            np.add.at(conductance, network.opening_path, moved * network.opening_change)
-        conductances *= self.signal("conductance")[0]
-        self.models = [self._model(conductance) for conductance in conductances]
-
-        self.heat = conductances[self.model_of_step, : network.nodes] * self.signal("outdoor")
-        self.heat += network.scheduled_gain()[clock.hour[: clock.steps] % 168]
-        if (occupied := batch.signal("occupied", 0)) is not None:
-            self.heat += occupied[:, network.room_of_node] * network.occupant_gain
-        if (sun := batch.signal("sun", 0)) is not None:
-            self.heat += sun @ network.aperture.T
-
-    def signal(self, name: str, absent: float = 1.0) -> Floats:
-        values = self._batch.signal(name, 0)
-        return np.full((self.task.clock.steps, 1), absent) if values is None else values
-
-    def _model(self, conductance: Floats) -> StepModel:
-        network, tables = self.task.network, self._batch.tables
-        pace = sparse.diags_array(self.task.clock.step_seconds / (network.capacity * self.signal("capacity")[0]))
-        supply = sparse.diags_array(np.pad(self.conductance, (0, network.nodes - network.rooms)))
-        identity, loss = sparse.eye_array(network.nodes, format="csr"), network.loss_matrix(conductance) + supply
-        if network.nodes <= _DENSE_UP_TO:
-            pace, identity, loss = pace.toarray(), identity.toarray(), loss.toarray()
-        mapped = identity - tables.settings["stretch"][0] * pace @ loss
-        earlier, term = mapped, identity  # T₋₁ = T₁ starts Chebyshev's recurrence
-        first = second = 0 * identity
-        for to_end, to_mean in tables.series:
-            first, second = first + to_end * term, second + to_mean * term
-            earlier, term = term, 2 * mapped @ term - earlier
-        first, second = first @ pace, second @ pace
-        return StepModel(identity - first @ loss, first, identity - second @ loss, second)
+    def __init__(self, model: Model, signals: Values) -> None:
+        self.model, self.start, steps = model, signals["start"][0], len(signals["start"])
+        self.terms = CostTerms(*np.broadcast_arrays(*model.cost.terms(signals)))
+        moved = signals.get("moved", np.zeros((steps, 1)))
+        _, firsts, pattern = np.unique(moved, axis=0, return_index=True, return_inverse=True)
+        self.pattern = pattern.ravel()  # NumPy 2.0.0 gives a column
+        self.matrices, self.gains = [], np.empty((steps, len(self.start)))
+        for index, first in enumerate(firsts):
+            plant, chosen = model.plant({name: each[first] for name, each in signals.items()}), self.pattern == index
+            self.matrices.append(discretise_by_series(plant.capacity, model.loss_matrix(plant), model.step_seconds))
+            self.gains[chosen] = model.heat_gains({name: signals[name][chosen] for name in model.channels}, plant)
+        self.source, self.supply, self._inputs = plant.source, plant.supply, model.input_matrix(plant)
 
     def _each_step(self, field: str, vectors: Floats) -> Floats:
         """Each step's vector times that step's matrix."""
         out = np.empty_like(vectors)
-        for index, model in enumerate(self.models):
-            steps = self.model_of_step == index
-            out[steps] = (getattr(model, field) @ vectors[steps].T).T
+        for index, matrices in enumerate(self.matrices):
+            steps = self.pattern == index
+            out[steps] = (getattr(matrices, field) @ vectors[steps].T).T
         return out
 
-    def _all_heat(self, commands: Floats) -> Floats:
-        heat = self.heat.copy()
-        heat[:, : commands.shape[1]] += self.source * commands
-        return heat
+    def _flows(self, commands: Floats) -> Floats:
+        return np.asarray(self.gains + (self._inputs @ commands.T).T)
 
     def states(self, commands: Floats) -> Floats:
         """At each step's end."""
-        states, state = self._each_step("response", self._all_heat(commands)), self.start
-        for step, index in enumerate(self.model_of_step):
-            state = states[step] = states[step] + self.models[index].transition @ state
+        states, state = self._each_step("response", self._flows(commands)), self.start
+        for step, index in enumerate(self.pattern):
+            state = states[step] = states[step] + self.matrices[index].transition @ state
         return states
 
-    def delivered_heat(self, commands: Floats, states: Floats) -> Floats:
-        """Each step's mean, in W."""
+    def cost(self, commands: Floats) -> float:
+        states, rooms = self.states(commands), commands.shape[1]
         mean = self._each_step("mean_transition", np.vstack([self.start, states[:-1]]))
-        mean += self._each_step("mean_response", self._all_heat(commands))
-        return np.asarray(self.source * commands - self.conductance * mean[:, : commands.shape[1]])
+        mean += self._each_step("mean_response", self._flows(commands))
+        heat = self.source * commands - self.supply * mean[:, :rooms]
+        return float(self.terms.tracking_cost(states[:, :rooms]).sum() + self.terms.energy_cost(commands, heat).sum())
 
     def gradient(self, by_temperature: Floats) -> Floats:
         """From a cost's gradient in the rooms' temperatures to that in the commands. The openings must stand still."""
-        (model,), rooms = self.models, by_temperature.shape[1]
-        costates, backward = np.pad(by_temperature, ((0, 0), (0, len(self.start) - rooms))), model.transition.T
+        (matrices,), rooms = self.matrices, by_temperature.shape[1]
+        costates, backward = np.pad(by_temperature, ((0, 0), (0, len(self.start) - rooms))), matrices.transition.T
         for step in reversed(range(len(costates) - 1)):
             costates[step] += backward @ costates[step + 1]
-        return np.asarray(self.source * (costates @ model.response)[:, :rooms])
+        return np.asarray(costates @ matrices.response @ self._inputs)
 
     def stacked(self, command_unit: Floats) -> tuple[Any, Floats, Any, Floats]:
         """For z = (all states, all commands in this unit): `dynamics @ z = known` and `heat @ z + known heat`."""
-        (steps, nodes), rooms = self.heat.shape, len(self.source)
+        (steps, nodes), rooms = self.gains.shape, len(self.source)
 
         def diagonal(field: str) -> Any:
-            blocks = [sparse.coo_array(getattr(model, field)) for model in self.models]
-            return sparse.block_diag([blocks[index] for index in self.model_of_step], format="csr")
+            blocks = [sparse.coo_array(getattr(each, field)) for each in self.matrices]
+            return sparse.block_diag([blocks[index] for index in self.pattern], format="csr")
 
-        def every_step(values: Floats, shape: tuple[int, int]) -> Any:
-            return sparse.kron(sparse.eye_array(steps), sparse.diags_array(values, shape=shape), format="csr")
+        def every_step(block: Any) -> Any:
+            return sparse.kron(sparse.eye_array(steps), block, format="csr")
 
-        transition, response, mean_transition, mean_response = map(diagonal, StepModel._fields)
+        transition, response, mean_transition, mean_response = map(diagonal, StepMatrices._fields)
         before, start = sparse.eye_array(steps * nodes, k=-nodes), np.pad(self.start, (0, (steps - 1) * nodes))
-        inject, lose = (
-            every_step(self.source * command_unit, (nodes, rooms)),
-            every_step(self.conductance, (rooms, nodes)),
-        )
+        inject = every_step(self._inputs @ sparse.diags_array(command_unit))
+        lose = every_step(sparse.diags_array(self.supply, shape=(rooms, nodes)))
         dynamics = sparse.hstack([sparse.eye_array(steps * nodes) - transition @ before, -response @ inject])
-        direct = every_step(self.source * command_unit, (rooms, rooms)) - lose @ mean_response @ inject
+        direct = every_step(sparse.diags_array(self.source * command_unit)) - lose @ mean_response @ inject
         heat = sparse.hstack([-lose @ mean_transition @ before, direct])
-        known_mean = mean_transition @ start + mean_response @ self.heat.ravel()
-        return dynamics, transition @ start + response @ self.heat.ravel(), heat, -(lose @ known_mean)
+        known_mean = mean_transition @ start + mean_response @ self.gains.ravel()
+        return dynamics, transition @ start + response @ self.gains.ravel(), heat, -(lose @ known_mean)

@@ -1,7 +1,7 @@
 """The best possible cost of an episode, from perfect knowledge of the plant and the future."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import clarabel
 import numpy as np
@@ -13,7 +13,6 @@ from building_env.arrays import Floats, Singles
 from building_env.baselines.optimal.plant import ExactEpisode
 from building_env.baselines.optimal.programme import Programme
 from building_env.engine.batch import Batch
-from building_env.model.cost import JOULES_PER_KWH, coefficients_of_performance
 
 _LARGE = 30  # nodes, past which the step's reach beyond next-door rooms makes a factorisation slow
 
@@ -22,17 +21,6 @@ _LARGE = 30  # nodes, past which the step's reach beyond next-door rooms makes a
 class Optimum:
     cost: float
     actions: Singles  # step by entry
-
-
-class _Terms(NamedTuple):
-    """The cost's coefficients, step by room."""
-
-    setpoint: Floats
-    half_band: Floats
-    weight: Floats
-    effort: Floats
-    heating_price: Floats  # per W
-    cooling_price: Floats
 
 
 def optimum(env: Any) -> Optimum:
@@ -47,50 +35,21 @@ def optimum(env: Any) -> Optimum:
         )
     if not batch.started.all():
         raise batch.not_running()
-    episode = ExactEpisode(batch)
-    terms = _terms(episode)
-    smooth_and_large = len(episode.models) == 1 and not batch.task.cost.kwh_weight and len(episode.start) > _LARGE
-    commands = (_descend if smooth_and_large else _solve_programme)(episode, terms)
-    return Optimum(_cost(episode, terms, commands), batch.task.actuator.action(commands))
+    episode = ExactEpisode(batch.task.model, batch.signals(0))
+    smooth_and_large = len(episode.matrices) == 1 and not episode.model.cost.kwh_weight and len(episode.start) > _LARGE
+    commands = (_descend if smooth_and_large else _solve_programme)(episode)
+    return Optimum(episode.cost(commands), batch.task.actuator.action(commands))
 
 
-def _terms(episode: ExactEpisode) -> _Terms:
-    task, cost = episode.task, episode.task.cost
-    per_watt = cost.kwh_weight * episode.signal("price") * task.clock.step_seconds / JOULES_PER_KWH
-    heating_cop, cooling_cop = coefficients_of_performance(task.building.heat_pump, episode.signal("outdoor"))
-    terms = np.broadcast_arrays(
-        episode.signal("setpoint"),
-        cost.half_band(task.network),
-        cost.tracking_weight * episode.signal("occupied") * task.network.comfort_counts,
-        cost.effort_weight * task.actuator.effort_per_command**2,
-        per_watt / heating_cop,
-        per_watt / cooling_cop,
-    )
-    return _Terms(*terms)
-
-
-def _signed_distance(terms: _Terms, temperature: Floats) -> Floats:
-    error = temperature - terms.setpoint
-    return np.asarray(error - error.clip(-terms.half_band, terms.half_band))
-
-
-def _cost(episode: ExactEpisode, terms: _Terms, commands: Floats) -> float:
-    states = episode.states(commands)
-    heat = episode.delivered_heat(commands, states)
-    tracking = terms.weight * _signed_distance(terms, states[:, : commands.shape[1]]) ** 2
-    energy = terms.effort * commands**2 + np.maximum(terms.heating_price * heat, -terms.cooling_price * heat)
-    return float(tracking.sum() + energy.sum())
-
-
-def _solve_programme(episode: ExactEpisode, terms: _Terms) -> Floats:
+def _solve_programme(episode: ExactEpisode) -> Floats:
     """The whole episode as one quadratic programme, by an interior-point method."""
-    actuator, (steps, rooms) = episode.task.actuator, terms.setpoint.shape
+    actuator, terms, (steps, rooms) = episode.model.actuator, episode.terms, episode.terms.setpoint.shape
     # Commands in units of their range, and heat in units of what that range gives, keep the programme well scaled.
     unit = np.where(actuator.equipped, actuator.high - actuator.low, 1.0)
     watts = np.tile(np.where(actuator.equipped, episode.source * unit, 1.0), steps)
     dynamics, known, heat, known_heat = episode.stacked(unit)
     air = (len(episode.start) * np.arange(steps)[:, None] + np.arange(rooms)).ravel()
-    priced = sparse.diags_array(1 / watts) @ heat if episode.task.cost.kwh_weight else None
+    priced = sparse.diags_array(1 / watts) @ heat if episode.model.cost.kwh_weight else None
     programme = Programme(dynamics, air, bool(terms.half_band.any()), priced)
     setpoint, half_band, weight, effort, heating, cooling = (each.ravel() for each in terms)
     low, high = np.tile(actuator.low / unit, steps), np.tile(actuator.high / unit, steps)
@@ -115,16 +74,17 @@ def _solve_programme(episode: ExactEpisode, terms: _Terms) -> Floats:
     return commands.clip(actuator.low, actuator.high)
 
 
-def _descend(episode: ExactEpisode, terms: _Terms) -> Floats:
+def _descend(episode: ExactEpisode) -> Floats:
     """The same problem in the commands alone, by a quasi-Newton method whose work is linear in the rooms."""
-    actuator, shape = episode.task.actuator, terms.setpoint.shape
+    actuator, terms, shape = episode.model.actuator, episode.terms, episode.terms.setpoint.shape
     unit = np.where(actuator.equipped, actuator.high - actuator.low, 1.0)
 
     def cost_and_gradient(scaled: Floats) -> tuple[float, Floats]:
         commands = scaled.reshape(shape) * unit
-        distance = _signed_distance(terms, episode.states(commands)[:, : shape[1]])
-        gradient = episode.gradient(2 * terms.weight * distance) + 2 * terms.effort * commands
-        return float((terms.weight * distance**2 + terms.effort * commands**2).sum()), (gradient * unit).ravel()
+        air = episode.states(commands)[:, : shape[1]]
+        gradient = episode.gradient(2 * terms.weight * terms.distance(air)) + 2 * terms.effort * commands
+        cost = terms.tracking_cost(air) + terms.energy_cost(commands, np.zeros(1))
+        return float(cost.sum()), (gradient * unit).ravel()
 
     low, centre, high = (np.tile(each / unit, shape[0]) for each in (actuator.low, actuator.centre, actuator.high))
     bounds, options = Bounds(low, high), {"ftol": 1e-9, "gtol": 0.0, "maxcor": 5}

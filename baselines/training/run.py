@@ -39,7 +39,7 @@ def train(
     task, folder = make_task(task_id, **task_options), Path(out).expanduser()
     if task.split != "train":
         raise ValueError("Test episodes are for scoring only: train on the training split.")
-    recipe = recipe_for(algorithm, task.id, settings or {})
+    recipe = recipe_for(algorithm, task.based_on or task.id, settings or {})
     run = {"algorithm": algorithm, "task": task.id, "seed": whole_number("seed", seed, 0)}
     run |= {name: str(value) for name, value in task_options.items()} | recipe.model_dump()
     state = _read_checkpoint(folder, run)

@@ -3,6 +3,7 @@
 import math
 import secrets
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -16,6 +17,7 @@ from building_env.compiled import specialised
 from building_env.engine import kernel
 from building_env.engine.table_builder import BLOCK, ONE, TableBuilder, room_fields
 from building_env.engine.tables import Memory
+from building_env.tasks.clock import checked_start
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes.draws import Draws, next_keys, stream_key
 from building_env.validation import whole_number
@@ -44,6 +46,7 @@ class Batch:
         self._knots = {name: (signal.values.shape[1], signal.knot_of_step) for name, signal in example.items()}
         self.room_fields = room_fields(task)
         shown = {"outdoor_temperature": "outdoor", "price": "price", "carbon_intensity": "carbon"}
+        shown |= dict.fromkeys(("day_of_year", "hour_of_day"), "day_of_year")
         self.total_fields = {name: kernel.TOTAL_FIELDS.index(name) for name in shown if shown[name] in example}
         network = task.network
         width = 1 if size == 1 else min(size, BLOCK) + 8  # padded, so that rows do not collide in the cache
@@ -79,8 +82,14 @@ class Batch:
         for own, given in zip(self.memory, state["memory"], strict=True):
             np.copyto(cast(Floats, own), given)
 
-    def reset(self, episodes: Ints | None = None, seeds: Sequence[int | None] | None = None) -> None:
-        """Restart some episodes (by default all): each from its seed, or else as the next of its stream."""
+    def reset(self, episodes: Ints | None = None, seeds: Sequence[int | None] | None = None, start: Any = None) -> None:
+        """Restart some episodes (by default all): each from its seed, or else as the next of its stream.
+
+        With `start` they begin on that date or named period, whatever the task's calendar says.
+        """
+        scenario = self.task.scenario
+        if start is not None:
+            scenario = replace(scenario, clock=scenario.clock.changed(start=checked_start(start), months=None))
         episodes = np.arange(self.size) if episodes is None else episodes
         keys = next_keys(self.keys[episodes])
         if seeds is not None or not self.started.all():
@@ -93,7 +102,7 @@ class Batch:
         for first in range(0, len(episodes), at_once):
             some, their_keys = episodes[first : first + at_once], keys[first : first + at_once]
             columns = slice(some[0], some[-1] + 1) if some[-1] - some[0] == len(some) - 1 else some
-            for name, (values, _) in self.task.generator.draw(self.task.scenario, their_keys).items():
+            for name, (values, _) in self.task.generator.draw(scenario, their_keys).items():
                 memory.tape[self.rows[name], columns] = values.reshape(-1, values.shape[2])
             memory.temperature[:, columns] = memory.tape[self.rows["start"], columns]
             memory.heat[:, columns] = 0
@@ -121,13 +130,27 @@ class Batch:
         self.finished = finished
         return observation, values
 
-    def signal(self, name: str, episode: int) -> Floats | None:
+    def start_info(self) -> dict[str, Floats]:
+        """What `info` says of episodes that have just been reset. The first axis runs over the episodes."""
+        info = {"temperature": self.memory.temperature[: self.task.network.rooms].T.copy()}
+        if "day_of_year" in self.rows:
+            info["day_of_year"] = self.memory.tape[self.rows["day_of_year"].start].astype(np.float64)
+            info["hour_of_day"] = np.zeros(self.size)
+        return info
+
+    def signal(self, name: str, episode: int, steps: slice | None = None) -> Floats | None:
         """One episode's true values, step by channel, if the task has that signal. Not for policies."""
         if name not in self.rows:
             return None
         channels, knot_of_step = self._knots[name]
         knots = self.memory.tape[self.rows[name], episode].reshape(knot_of_step.max() + 1, channels)
-        return knots[knot_of_step[: self.task.clock.steps]].astype(np.float64)
+        return knots[knot_of_step[steps or slice(self.task.clock.steps)]].astype(np.float64)
+
+    def signals(self, episode: int, steps: slice | None = None) -> dict[str, Floats]:
+        """All of them, by default for the episode's own steps. They exist for a day longer."""
+        clock = self.task.clock
+        found = {name: values for name in self.rows if (values := self.signal(name, episode, steps)) is not None}
+        return found | {"schedule": self.task.model.weekly_schedule[clock.hour[steps or slice(clock.steps)] % 168]}
 
     def not_running(self) -> NotRunningError:
         cause = "The episode has ended" if self.started.all() else "No episode has started"

@@ -1,4 +1,4 @@
-"""The compiled step, for a batch of episodes.
+"""The compiled step, for a batch of episodes. `model/reference.py` and `tasks/reference.py` say what it must do.
 
 Episodes form the last axis of every array and the innermost loop of every function, which the compiler vectorises.
 No value depends on another episode's, so an episode gives the same bits alone and in any batch. `tables.py` describes
@@ -26,8 +26,8 @@ ROOM_FIELDS = (
 END, SETPOINT, HEAT, TRACKING, ENERGY, COMMAND, AIRFLOW, OCCUPIED, DISCOMFORT, BOUGHT, CONDUCTANCE, SOURCE = range(12)
 ROOM_ROWS = 12
 # Rows of Memory.totals
-TOTAL_FIELDS = ("reward", "outdoor_temperature", "price", "carbon_intensity")
-REWARD, OUTDOOR, PRICE, CARBON = range(4)
+TOTAL_FIELDS = ("reward", "outdoor_temperature", "price", "carbon_intensity", "day_of_year", "hour_of_day")
+REWARD, OUTDOOR, PRICE, CARBON, DAY, HOUR = range(6)
 
 Index = Any  # unsigned, so that the compiler need not allow for negative indices
 
@@ -79,8 +79,8 @@ def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: 
     width = np.uint64(3) * rooms if settings.control == FULL else rooms
     for room, each in enumerate(tables.rooms):
         at, strength = first * width + np.uint64(room), _row(tables, step, each.strength)
-        centre, up, down, airflow = each.centre, each.up, each.down, each.airflow_kg_h
-        conductance, source, effort = each.conductance, each.source, settings.effort_weight * each.effort**2
+        centre, up, down, airflow, node = each.centre, each.up, each.down, each.airflow_kg_h, each.node
+        conductance, source, effort = each.conductance, each.source, each.effort
         for e in _each(count):
             out[COMMAND, room, e] = action[at + e * width]
         for e in _each(count):
@@ -101,7 +101,7 @@ def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: 
             out[AIRFLOW, room, e] *= airflow
         for e in _each(count):
             work[LOSS, room, e] += out[CONDUCTANCE, room, e]
-            work[FLOW, room, e] += out[SOURCE, room, e]
+            work[FLOW, node, e] += out[SOURCE, room, e]
 
 
 @compiled
@@ -164,12 +164,18 @@ def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) 
         memory.totals,
         tables.settings[0],
     )
-    for field, reference in ((OUTDOOR, settings.outdoor), (PRICE, settings.price), (CARBON, settings.carbon)):
+    for field, reference in (
+        (OUTDOOR, settings.outdoor),
+        (PRICE, settings.price),
+        (CARBON, settings.carbon),
+        (DAY, settings.day_of_year),
+    ):
         row = _row(tables, step, reference)
         for e in _each(count):
             totals[field, first + e] = tape[row, first + e]
+    hour = 24 * (step % settings.steps_per_day) / settings.steps_per_day
     for e in _each(count):
-        totals[REWARD, first + e] = 0.0
+        totals[REWARD, first + e], totals[HOUR, first + e] = 0.0, hour
     heating, cooling, slope = settings.heating_cop, settings.cooling_cop, settings.cop_slope
     kwh_per_watt, kwh_weight, weight = settings.kwh_per_watt, settings.kwh_weight, settings.tracking_weight
     for room, each in enumerate(tables.rooms):

@@ -1,4 +1,4 @@
-"""Turning a task into the tables that the compiled step reads."""
+"""Turning a task's model and observation into the tables that the compiled step reads."""
 
 from typing import Any
 
@@ -9,8 +9,7 @@ from building_env.engine import tables
 from building_env.engine.kernel import ROOM_FIELDS
 from building_env.engine.tables import Records, Tables
 from building_env.model.actuator import CONTROLS
-from building_env.model.cost import JOULES_PER_KWH, cop_lines
-from building_env.model.series import step_series
+from building_env.model.discretisation import step_series
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes.signals import Signals
 from building_env.tasks.observation import BOUND, Feature
@@ -33,7 +32,7 @@ def room_fields(task: Task) -> list[str]:
         fields += ["supply_temperature", "airflow"]
     if task.cost.reward != "paper" or task.generator.occupancy or not task.network.comfort_counts.all():
         fields += ["occupied", "discomfort"]
-    if cop_lines(task.building.heat_pump) != (1, 1, 0):
+    if task.model.cost.cop_lines != (1, 1, 0):
         fields += ["electricity_kwh"]
     return fields
 
@@ -75,7 +74,7 @@ class TableBuilder:
         return max(float(rate) * task.clock.step_seconds * (1 + spread) / (1 - spread), 1e-3)
 
     def _settings(self) -> Records:
-        task, cost = self._task, self._task.cost
+        task, cost = self._task, self._task.model.cost
         return _table(
             tables.SETTINGS,
             1,
@@ -85,20 +84,24 @@ class TableBuilder:
             outdoor=self._refer("outdoor"),
             price=self._refer("price"),
             carbon=self._refer("carbon", absent=ZERO),
+            day_of_year=self._refer("day_of_year"),
+            steps_per_day=task.clock.steps_per_day,
             stretch=2 / self._stiffness(),
             tracking_weight=cost.tracking_weight,
-            effort_weight=cost.effort_weight,
             kwh_weight=cost.kwh_weight,
             reward_scale=cost.reward_scale,
-            kwh_per_watt=task.clock.step_seconds / JOULES_PER_KWH,
-            **dict(zip(("heating_cop", "cooling_cop", "cop_slope"), cop_lines(task.building.heat_pump), strict=True)),
+            kwh_per_watt=cost.kwh_per_watt,
+            **dict(zip(("heating_cop", "cooling_cop", "cop_slope"), cost.cop_lines, strict=True)),
         )
 
     def _nodes(self) -> Records:
-        network, clock = self._task.network, self._task.clock
-        weekly = network.scheduled_gain()
+        network, model, clock = self._task.network, self._task.model, self._task.clock
         gain = np.zeros(network.nodes, np.int64)
-        gain[weekly.any(axis=0)] = self._know(weekly[:, weekly.any(axis=0)][clock.hour % 168])
+        if "schedule" in model.gains:  # the same in all episodes, so summed here
+            node, channel, weight = model.gains["schedule"]
+            weekly = np.zeros((network.nodes, 168))
+            np.add.at(weekly, node, weight[:, None] * model.weekly_schedule.T[channel])
+            gain[np.unique(node)] = self._know(weekly[np.unique(node)].T[clock.hour % 168])
         factor = self._refer("capacity", np.arange(network.nodes))
         return _table(
             tables.NODE, network.nodes, kelvin_per_watt=clock.step_seconds / network.capacity, factor=factor, gain=gain
@@ -118,30 +121,29 @@ class TableBuilder:
         return _table(tables.OPENING, len(moving), moved=self._refer("moved", moving), **columns)
 
     def _gains(self) -> Records:
-        network = self._task.network
-        sunlit, plane = np.nonzero(network.aperture * ("sun" in self._signals))
-        warmed = np.flatnonzero(network.occupant_gain * ("occupied" in self._signals))
-        sources = [
-            (sunlit, network.aperture[sunlit, plane], self._refer("sun", plane)),
-            (warmed, network.occupant_gain[warmed], self._refer("occupied", network.room_of_node[warmed])),
+        drawn = [
+            _table(tables.GAIN, len(node), node=node, weight=weight, signal=self._refer(signal, channel))
+            for signal, (node, channel, weight) in self._task.model.gains.items()
+            if signal != "schedule"
         ]
-        return np.concatenate([_table(tables.GAIN, len(n), node=n, weight=w, signal=s) for n, w, s in sources])
+        return np.concatenate([np.zeros(0, tables.GAIN), *drawn])
 
     def _rooms(self) -> Records:
-        network, actuator = self._task.network, self._task.actuator
+        network, actuator, cost = self._task.network, self._task.actuator, self._task.model.cost
         return _table(
             tables.ROOM,
             network.rooms,
             **{name: self._refer(name, np.arange(network.rooms)) for name in ("strength", "setpoint", "occupied")},
+            node=actuator.node,
             centre=actuator.centre,
             up=actuator.high - actuator.centre,
             down=actuator.centre - actuator.low,
             conductance=actuator.conductance,
             source=actuator.source_per_command,
-            effort=actuator.effort_per_command,
+            effort=cost.effort,
             airflow_kg_h=3600 * actuator.airflow,
-            half_band=self._task.cost.half_band(network),
-            comfort_counts=network.comfort_counts,
+            half_band=cost.half_band,
+            comfort_counts=cost.counts,
         )
 
     def _entries(self, feature: Feature) -> Records:

@@ -30,8 +30,10 @@ SETTINGS = _record(
     outdoor=_REFERENCE,
     price=_REFERENCE,
     carbon=_REFERENCE,
+    day_of_year=_REFERENCE,
+    steps_per_day="i8",
     stretch="f8",  # maps the spectrum of the step's matrix into [−2, 0]
-    **_floats("tracking_weight", "effort_weight", "kwh_weight", "reward_scale", "kwh_per_watt"),
+    **_floats("tracking_weight", "kwh_weight", "reward_scale", "kwh_per_watt"),
     **_floats("heating_cop", "cooling_cop", "cop_slope"),
 )
 NODE = _record(kelvin_per_watt="f8", factor=_REFERENCE, gain="i8")  # the first is the step over the capacity
@@ -39,6 +41,7 @@ PATH = _record(conductance="f8", factor=_REFERENCE, ends=("u8", (2,)))
 OPENING = _record(path="u8", change="f8", moved=_REFERENCE)
 GAIN = _record(node="u8", weight="f8", signal=_REFERENCE)
 ROOM = _record(
+    node="u8",
     strength=_REFERENCE,
     setpoint=_REFERENCE,
     occupied=_REFERENCE,

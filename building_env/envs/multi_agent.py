@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
+from gymnasium.utils.seeding import np_random
 from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from building_env.arrays import Singles
 from building_env.engine.batch import Batch, checked_action
+from building_env.envs.common import Seeds, start_option
 from building_env.errors import unknown_name
 from building_env.render.renderer import RENDER_METADATA, Renderer
 from building_env.tasks.agent_view import LocalView
@@ -38,7 +40,8 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.observation_spaces = {agent: self.view.observation_space() for agent in self.possible_agents}
         self.action_spaces = {agent: self.view.action_space() for agent in self.possible_agents}
         self.state_space = self.task.observation_space()
-        self.batch = Batch(self.task, 1)
+        self.batch, self._seeds = Batch(self.task, 1), Seeds()
+        self.np_random, self.np_random_seed = np_random()
         self._action_shape = (self.task.actuator.inputs_per_room, len(self.possible_agents))
 
     def observation_space(self, agent: str) -> Box:
@@ -48,10 +51,13 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Singles], Infos]:
-        self.batch.reset(seeds=[seed])
+        seed = self._seeds.choose(seed, self.np_random)
+        self.batch.reset(seeds=[seed], start=start_option(options))
+        if seed is not None:
+            self.np_random, self.np_random_seed = np_random(seed)
         self.agents = list(self.possible_agents)
-        temperature = self.batch.memory.temperature[:, 0].tolist()
-        infos = {agent: {"temperature": temperature[room]} for room, agent in enumerate(self.agents)}
+        start = {name: np.resize(each, len(self.agents)).tolist() for name, each in self.batch.start_info().items()}
+        infos = {agent: {name: each[room] for name, each in start.items()} for room, agent in enumerate(self.agents)}
         return self._show(self.batch.observe()), infos
 
     def step(

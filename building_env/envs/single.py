@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from building_env.arrays import Singles
 from building_env.engine.batch import Batch
+from building_env.envs.common import Seeds, WithSpec, start_option
 from building_env.render.renderer import RENDER_METADATA, Renderer
 from building_env.tasks.catalogue import make_task
 from building_env.tasks.definition import Task
-from building_env.validation import whole_number
 
 
-class BuildingEnv(gymnasium.Env[NDArray[Any], ArrayLike]):
+class BuildingEnv(WithSpec, gymnasium.Env[NDArray[Any], ArrayLike]):
     """One building, controlled by one agent."""
 
     metadata = RENDER_METADATA
@@ -25,18 +25,20 @@ class BuildingEnv(gymnasium.Env[NDArray[Any], ArrayLike]):
         self.observation_space = self.task.observation_space()
         self.action_space = self.task.action_space()
         self.batch = Batch(self.task, 1)
-        self._running = False
+        self._running, self._seeds = False, Seeds()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, dict[str, Any]]:
-        seed = None if seed is None else whole_number("seed", seed, 0)
+        seed = self._seeds.choose(seed, self.np_random)
+        self.batch.reset(seeds=[seed], start=start_option(options))
         super().reset(seed=seed)
-        self.batch.reset(seeds=[seed])
         self._running = True
         if self.render_mode == "human":
             self.render()
-        return self.batch.observe(), {"temperature": self.batch.memory.temperature[: self.task.network.rooms, 0].copy()}
+        return self.batch.observe(), {
+            name: each[0] if each.ndim > 1 else each.item() for name, each in self.batch.start_info().items()
+        }
 
     def step(self, action: ArrayLike) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
         batch = self.batch

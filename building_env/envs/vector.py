@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from building_env.arrays import Bools, Floats, Singles
 from building_env.engine.batch import Batch, checked_action
+from building_env.envs.common import Seeds, WithSpec, start_option
 from building_env.render.renderer import RENDER_METADATA, Renderer
 from building_env.tasks.catalogue import make_task
 from building_env.tasks.definition import Task
@@ -18,7 +19,7 @@ from building_env.validation import choice, whole_number
 Info = dict[str, Any]
 
 
-class BuildingVectorEnv(VectorEnv[Singles, ArrayLike, Any]):
+class BuildingVectorEnv(WithSpec, VectorEnv[Singles, ArrayLike, Any]):
     """Many buildings in one compiled call, equal to `SyncVectorEnv` bit for bit.
 
     `info` has the entries for each room only with `room_info=True`. Observations are in Fortran order.
@@ -33,9 +34,12 @@ class BuildingVectorEnv(VectorEnv[Singles, ArrayLike, Any]):
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
         room_info: bool = False,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
         self.task = make_task(task, **options)
+        if max_episode_steps not in (None, self.task.clock.steps):  # `gym.make_vec(env.spec)` passes it
+            raise ValueError(f"An episode has {self.task.clock.steps} steps, not {max_episode_steps}. Use days=.")
         self.num_envs = whole_number("num_envs", num_envs, 1)
         if not isinstance(autoreset_mode, AutoresetMode):
             autoreset_mode = AutoresetMode(choice("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode]))
@@ -48,17 +52,18 @@ class BuildingVectorEnv(VectorEnv[Singles, ArrayLike, Any]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.batch = Batch(self.task, self.num_envs)
         self._action_shape = (self.num_envs, *self.task.action_space().shape)
-        self._started = False
+        self._started, self._seeds = False, Seeds()
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Singles, Info]:
-        seeds: list[int | None]
-        if seed is None or isinstance(seed, Sequence | np.ndarray):
-            seeds = [None] * self.num_envs if seed is None else list(seed)
+        start = start_option(options, "reset_mask")
+        seeds: Sequence[int | None]
+        if isinstance(seed, Sequence | np.ndarray):
+            seeds, self._seeds.given = list(seed), True
         else:
-            seed = whole_number("seed", seed, 0)
-            seeds = list(range(seed, seed + self.num_envs))
+            seed = self._seeds.choose(seed, self.np_random)
+            seeds = [None] * self.num_envs if seed is None else range(seed, seed + self.num_envs)
         if len(seeds) != self.num_envs:
             raise ValueError(f"Expected one seed or {self.num_envs} of them, but got {len(seeds)}.")
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
@@ -67,7 +72,7 @@ class BuildingVectorEnv(VectorEnv[Singles, ArrayLike, Any]):
         if not (self._started or mask.all()):
             raise ValueError("The first reset() must start every environment, so it takes no reset_mask.")
         chosen = np.flatnonzero(mask)
-        self.batch.reset(chosen, [seeds[index] for index in chosen])
+        self.batch.reset(chosen, [seeds[index] for index in chosen], start)
         super().reset(seed=seed if isinstance(seed, int) else None)
         self._started = True
         if self.render_mode == "human":
@@ -105,7 +110,23 @@ class BuildingVectorEnv(VectorEnv[Singles, ArrayLike, Any]):
     def render(self) -> Any:
         if self.render_mode == "human":  # one window, for the first building
             return self._renderer.render(self.batch, 0)
-        return tuple(self._renderer.render(self.batch, index) for index in range(self.num_envs))
+        return self.call("render")
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute as each environment would have it, as in `SyncVectorEnv`. They share all but their seeds."""
+        if name == "np_random_seed":
+            return tuple((self.np_random_seed or 0) + index for index in range(self.num_envs))
+        return (getattr(self, f"single_{name}" if name.endswith("_space") else name),) * self.num_envs
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """As `SyncVectorEnv.call`, for attributes and `render`. The batch has no other method for each environment."""
+        if name == "render":
+            return tuple(self._renderer.render(self.batch, index) for index in range(self.num_envs))
+        if name == "get_wrapper_attr":
+            return self.get_attr(*args, **kwargs)
+        if callable((values := self.get_attr(name))[0]):
+            raise ValueError(f"The environments are one batch: call {name}() on the vector environment itself.")
+        return values
 
     def close_extras(self, **kwargs: Any) -> None:
         self._renderer.close()
@@ -114,13 +135,20 @@ class BuildingVectorEnv(VectorEnv[Singles, ArrayLike, Any]):
         return flat.reshape(-1, self.num_envs).T
 
     def _start_info(self, mask: Bools) -> Info:
-        temperature = self.batch.memory.temperature[: self.task.network.rooms].T
-        return _masked({"temperature": temperature} if self.room_info else {}, mask)
+        return _masked({name: each for name, each in self.batch.start_info().items() if self._shows(each)}, mask)
+
+    def _shows(self, values: Floats) -> bool:
+        return self.room_info or values.ndim == 1
 
     def _restart(self, restarting: Bools, values: Info, stepped: Bools) -> Info:
         """Reset some environments, and merge their info with that of the others' step."""
         self.batch.reset(np.flatnonzero(restarting))
-        return _masked(values, stepped) | self._start_info(restarting | stepped)
+        merged = {
+            name: np.where(restarting, each.T, values[name].T).T
+            for name, each in self.batch.start_info().items()
+            if self._shows(each)
+        }
+        return _masked(values, stepped) | _masked(merged, restarting | stepped)
 
 
 def _masked(values: Info, mask: Bools) -> Info:

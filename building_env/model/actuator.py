@@ -25,6 +25,7 @@ class Actuator:
         self.inputs_per_room = 3 if control == "full" else 1
         equipment = [room.equipment for room in building.rooms]
         self.equipped = np.array([each is not None for each in equipment])
+        self.node = np.arange(len(equipment))  # that each room's equipment heats
         self.airflow = np.array([each.nominal_airflow if each else 0.0 for each in equipment])  # kg/s
         if control == "power":
             limits = [(-each.cooling, each.heating) if each else (0.0, 0.0) for each in equipment]
@@ -53,6 +54,14 @@ class Actuator:
             return 1.0
         _, airflow, switch = np.split(np.asarray(action, np.float64), 3, axis=-1)
         return np.asarray((airflow.clip(-1, 1) + 1) / 2 * (switch > 0))
+
+    def heat(self, command: Floats, temperature: Floats | Singles) -> Floats:
+        """The W that these commands give at nominal airflow, to rooms at these temperatures."""
+        return np.asarray(self.source_per_command * command - self.conductance * temperature)
+
+    def command_for_heat(self, heat: Floats | float, temperature: Floats) -> Floats:
+        """The inverse of `heat`."""
+        return (heat + self.conductance * temperature) / np.where(self.equipped, self.source_per_command, 1.0)
 
     def action(self, command: Floats, airflow_share: Floats | float = 1.0) -> Singles:
         """The action that gives these commands. Under "full", a room with no share of its airflow is switched off."""

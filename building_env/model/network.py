@@ -38,6 +38,7 @@ class Network:
         self.gain_share = self._shares("gain_share")
         self.mass_gain = np.array([0.0] * self.rooms + [mass.gain for mass in masses])
         self.occupant_gain = self.gain_share * np.array([room.occupant_gain for room in rooms])[self.room_of_node]
+        self.room_gain = self.gain_share * np.array([room.gain for room in rooms])[self.room_of_node]
         self._connect()
         self._place_sun()
         self._refuse_instant_nodes()
@@ -143,8 +144,3 @@ class Network:
         """The schedule that each room names under the key, for the 168 hours from Monday; 1 where it names none."""
         weeks = {name: np.array(each.week) for name, each in self.building.schedules.items()}
         return np.stack([weeks.get(getattr(room, key), np.ones(168)) for room in self.building.rooms], axis=1)
-
-    def scheduled_gain(self) -> Floats:
-        """The heat in W that each node gets whoever is in, for the 168 hours from Monday."""
-        by_room = self.weekly("gain_schedule") * [room.gain for room in self.building.rooms]
-        return np.asarray(by_room[:, self.room_of_node] * self.gain_share + self.mass_gain)

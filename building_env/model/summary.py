@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 
 from building_env.arrays import Floats
 from building_env.model.building import AIR_HEAT_CAPACITY, Building
+from building_env.model.model import Model
 from building_env.model.network import Network
 
 NEGLIGIBLE = 1e-9  # W/K; a smaller conductance counts as none
@@ -36,7 +37,10 @@ def summarise(building: Building, cold: float, hot: float) -> dict[str, Any]:
         excess += _solve(matrix, floats, gain - matrix @ excess)
         return np.where(equipped, matrix @ excess - gain, 0.0)
 
-    peak_gain = network.scheduled_gain().max(axis=0) + network.occupant_gain + DESIGN_SUN * network.aperture.sum(axis=1)
+    model = Model(network)
+    everything = {"outdoor": np.zeros(1), "sun": np.full(len(network.sun_planes), DESIGN_SUN)}
+    everything |= {"occupied": np.ones(network.rooms), "schedule": model.weekly_schedule.max(axis=0)}
+    peak_gain = model.heat_gains(everything)
     heating = holding_power(low - cold, network.mass_gain.clip(max=0)).clip(min=0)
     cooling = (-holding_power(high - hot, peak_gain)).clip(min=0)
     # Let go from one temperature, a node's excess over outdoors has this integral: a lone room's C / G.

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from building_env.arrays import Floats
 from building_env.engine.batch import Batch
 from building_env.escaping import printable
-from building_env.model.cost import JOULES_PER_KWH
 from building_env.tasks.definition import Task
 
 MAX_PLAN_ROOMS = 24  # a larger building is shown as a heat map
@@ -33,9 +32,8 @@ class Scene:
     @classmethod
     def of(cls, batch: Batch, episode: int) -> "Scene":
         task, step = batch.task, int(batch.memory.step[episode])
-        signals = {name: batch.signal(name, episode) for name in ("outdoor", "setpoint", "occupied", "moved")}
-        held = {name: values[max(step - 1, 0)] for name, values in signals.items() if values is not None}
-        half_band = task.cost.half_band(task.network)
+        held = {name: each[0] for name, each in batch.signals(episode, slice(max(step - 1, 0), max(step, 1))).items()}
+        half_band = task.model.cost.half_band
         usually_open = np.array([opening.open for opening in task.building.openings], dtype=np.bool_)
         moved = (held.get("moved", 0) * task.network.opening_change) != 0  # a fixed pane stays shut
         return cls(
@@ -45,7 +43,7 @@ class Scene:
             temperature=batch.memory.temperature[: task.network.rooms, episode].copy(),
             low=held["setpoint"] - half_band,
             high=held["setpoint"] + half_band,
-            heat=batch.memory.heat[:, episode] * JOULES_PER_KWH / task.clock.step_seconds,
+            heat=batch.memory.heat[:, episode] / task.model.cost.kwh_per_watt,
             occupied=held["occupied"] > 0 if "occupied" in held else None,
             open=usually_open ^ moved,
         )

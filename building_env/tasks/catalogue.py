@@ -1,12 +1,17 @@
 """The tasks. A released one never changes: declare a new version beside it."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
+import gymnasium
+
 from building_env.errors import unknown_name
 from building_env.model.cost import Cost
+from building_env.registration import TASK_IDS, register
 from building_env.tasks import paper_day
 from building_env.tasks.buildings import HOUSE, SIX_ROOM, tower
+from building_env.tasks.clock import Clock
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes import (
     BandCentres,
@@ -19,9 +24,9 @@ from building_env.tasks.episodes import (
     Openings,
     RecordedWeather,
 )
-from building_env.tasks.episodes.signals import Clock
 from building_env.tasks.observation import ForecastError, Sensors
 from building_env.tasks.options import apply_options
+from building_env.validation import whole_number
 from building_env.weather.sources import as_prices
 
 _WINTER_DAY = CosineDay(lowest=(-6, -1), highest=(-1, 4), coldest_hour=(2, 6))
@@ -35,6 +40,7 @@ _SIX_ROOM = Task(
     "temperature",
     Cost(),
     Sensors(setpoint_lead_steps=(1, 2, 4, 7)),
+    test_episodes=100,
 )
 
 _PAPER = replace(
@@ -42,9 +48,10 @@ _PAPER = replace(
     id="SixRoomPaper-v0",
     generator=Generator(paper_day.OUTDOORS, paper_day.SETPOINTS, DrawnStart((10, 10))),
     control="full",
+    test_episodes=1,
 )
 
-_TOWER = replace(_SIX_ROOM, id="Tower-v0", building=tower(120), resize=tower)
+_TOWER = replace(_SIX_ROOM, id="Tower-v0", building=tower(120), resize=tower, test_episodes=30)
 
 _UNCERTAIN = Task(
     "SixRoomUncertain-v0",
@@ -63,6 +70,7 @@ _UNCERTAIN = Task(
     Sensors(
         habit_lead_minutes=(0, 30, 60), forecast_lead_hours=(1, 2, 3), noise_sigma=0.2, outdoor_error=_BOPTEST_MEDIUM
     ),
+    test_episodes=100,
 )
 
 _HOUSE = Task(
@@ -105,6 +113,24 @@ def make_task(task: str | Task, **options: Any) -> Task:
             raise unknown_name("task", task, TASKS)
         task = TASKS[task.removeprefix("building_env:")]
     return apply_options(task, options)
+
+
+def register_task(task_id: str, base: str | Task, test_episodes: int | None = None, **options: Any) -> Task:
+    """Give a task of your own an id, for `gym.make`, `gym.make_vec`, `parallel_env`, `evaluate` and the rest.
+
+    It is `base`, an id or a `Task`, changed by any task options. The baselines keep the settings tuned for `base`.
+    `evaluate` scores it on `test_episodes` episodes, and the leaderboard does not rank it. Returns the new task.
+    """
+    if not isinstance(task_id, str) or not re.fullmatch(r"\w[\w.-]*-v\d+", task_id):
+        raise ValueError(f'A task id is a name and a version, such as "MyHouse-v0", not {task_id!r}.')
+    if task_id in TASK_IDS or (task_id in gymnasium.registry and task_id not in TASKS):
+        raise ValueError(f"The id {task_id} is taken. Choose another name or version.")
+    task = make_task(base, **options)
+    episodes = task.test_episodes if test_episodes is None else whole_number("test_episodes", test_episodes, 1)
+    TASKS[task_id] = replace(task, id=task_id, test_episodes=episodes, based_on=task.based_on or task.id)
+    if task_id not in gymnasium.registry:
+        register(task_id)
+    return TASKS[task_id]
 
 
 def task_of(env: Any) -> Task:

@@ -10,9 +10,11 @@ from gymnasium.spaces import Box
 from building_env.model.actuator import Actuator
 from building_env.model.building import Building
 from building_env.model.cost import Cost
+from building_env.model.model import Model
 from building_env.model.network import Network
-from building_env.tasks.episodes import Generator
-from building_env.tasks.episodes.signals import Clock, Scenario
+from building_env.tasks.clock import Clock
+from building_env.tasks.episodes import Generator, RecordedWeather
+from building_env.tasks.episodes.signals import Scenario
 from building_env.tasks.observation import BOUND, Layout, Sensors
 
 
@@ -29,18 +31,30 @@ class Task:
     sensors: Sensors
     split: str = "train"
     resize: Callable[[int], Building] | None = None  # the building for the option `rooms`
+    test_episodes: int = 30  # on which it is scored
+    based_on: str | None = None  # the id of the task whose tuned settings it takes
 
     @cached_property
+    def model(self) -> Model:
+        clock, generator = self.clock, self.generator
+        return Model(
+            *(Network(self.building), self.control, self.cost, clock.step_seconds),
+            step_share=clock.step_minutes / clock.own.step_minutes,
+            sunlit=isinstance(generator.outdoors, RecordedWeather),
+            occupied=generator.occupancy is not None,
+        )
+
+    @property
     def network(self) -> Network:
-        return Network(self.building)
+        return self.model.network
 
-    @cached_property
+    @property
     def actuator(self) -> Actuator:
-        return Actuator(self.building, self.control)
+        return self.model.actuator
 
     @cached_property
     def scenario(self) -> Scenario:
-        return Scenario(self.network, self.clock, self.split)
+        return Scenario(self.model, self.clock, self.split)
 
     @cached_property
     def layout(self) -> Layout:

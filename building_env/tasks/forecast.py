@@ -20,30 +20,37 @@ class Reading(NamedTuple):
 
 
 class Forecaster:
-    """Each method gives an array whose first axis is the batch and whose last is the horizon."""
+    """Forecasts run batch by step ahead by channel. Between the leads that are observed they are interpolated."""
 
     def __init__(self, task: Task, horizon: int) -> None:
         self._task, self._layout, self.horizon = task, task.layout, horizon
         clock, generator, slices = task.clock, task.generator, task.layout.slices
-        steps = np.arange(clock.steps + 1)[:, None]
-        self._ahead = steps + np.arange(horizon)
+        self._ahead = ahead = np.arange(horizon)
 
         # Set-points switch at known hours, so a step's set-point is that of any observed lead in the same period.
         leads = np.array([0, *task.sensors.setpoint_lead_steps])
-        period = period_of_step(clock)
-        following = np.searchsorted(leads, np.arange(horizon)).clip(max=len(leads) - 1)
-        unchanged = period[self._ahead] == period[steps + leads[following]]
-        lead = np.where(unchanged | (np.arange(horizon) > leads[-1]), following, following - 1)
-        entry = np.arange(len(leads))[:, None]  # the error, and then the change to each lead
-        self._setpoint_sums = 1.0 * ((entry == 0) | (entry == lead[:, None]))
+        period, steps = period_of_step(clock).astype(np.int8), np.arange(clock.steps + 1)[:, None]
+        following = np.searchsorted(leads, ahead[: leads[-1] + 1])
+        unchanged = period.take(steps + ahead[: leads[-1] + 1], mode="clip") == period[steps + leads[following]]
+        self._lead = np.where(unchanged, following, following - 1)  # past the furthest lead, its set-point is held
+        self._held = ahead.clip(max=leads[-1])
+        entry = np.arange(len(leads))  # the error, and then the change to each lead
+        self._setpoint_sums = 1.0 * ((entry == 0) | (entry == entry[:, None]))
         self._setpoint_entries = slice(slices["error"].start, slices["error"].start + len(leads) * task.network.rooms)
 
         hours = np.array([0, *task.sensors.forecast_lead_hours])
-        self._forecast_count = len(hours)
-        self._smooth = _interpolation(np.arange(horizon) * clock.step_hours, hours)
-        hours_ahead = self._ahead[: clock.steps_per_hour] // clock.steps_per_hour
-        self._hourly = np.stack([_interpolation(each, hours) for each in hours_ahead])
-        self._sun = [entries.start for name, entries in slices.items() if name.startswith("sun_")]
+        self._smooth = _interpolation(ahead * clock.step_hours, hours)
+        phases = range(clock.steps_per_hour)
+        self._hourly = np.stack([_interpolation((phase + ahead) // clock.steps_per_hour, hours) for phase in phases])
+        self._entries = {  # lead by channel
+            signal: np.array(entries).reshape(-1, len(hours)).T
+            for signal in ("outdoor", "sun", "price")
+            if (
+                entries := [
+                    slices[f.name].start for f in task.layout.features if f.reads and f.reads[0].signal == signal
+                ]
+            )
+        }
         if generator.occupancy:
             present, arrive, stay = generator.occupancy.habits(task.scenario)
             self._present, self._memory = present, stay - arrive
@@ -54,49 +61,42 @@ class Forecaster:
         occupied = values[:, slices["occupied"]].round() if "occupied" in slices else None
         return Reading(values, step, values[:, slices["temperature"]], occupied)
 
+    def signals(self, seen: Reading) -> dict[str, Floats]:
+        """The forecast of every signal that the model takes. A weekly tariff and the schedules are known."""
+        model, prices, per_hour = self._task.model, self._task.generator.prices, self._task.clock.steps_per_hour
+        signals = {"setpoint": self.setpoints(seen)}
+        for name, entries in self._entries.items():
+            weights = self._smooth if name == "outdoor" else self._hourly[seen.step % per_hour]
+            signals[name] = weights @ seen.values[:, entries]
+        if seen.occupied is not None:
+            signals["occupied"] = self.occupancy(seen)
+        if prices or "schedule" in model.channels:
+            hour_of_week = (seen.step[:, None] + self._ahead) // per_hour % 168
+            signals["schedule"] = model.weekly_schedule[hour_of_week]
+            if prices:
+                signals["price"] = (
+                    prices.hourly_price[hour_of_week, None] if prices.weekly else signals["price"].clip(0)
+                )
+        return signals
+
     def setpoints(self, seen: Reading) -> Floats:
-        """Past the furthest lead that is observed, its set-point is held."""
         changes = seen.values[:, self._setpoint_entries].reshape(len(seen.step), -1, self._layout.rooms)
-        return np.asarray(changes.swapaxes(1, 2) @ self._setpoint_sums[seen.step] + seen.temperature[..., None])
+        sums = self._setpoint_sums[self._lead[seen.step][:, self._held]]
+        return np.asarray(sums @ changes + seen.temperature[:, None])
 
     def habit(self, step: Ints) -> Floats:
-        return np.asarray(self._present[self._ahead[step]].swapaxes(1, 2))
+        """The usual chance that each room is occupied."""
+        return np.asarray(self._present.take(step[:, None] + self._ahead, axis=0, mode="clip"))
 
-    def occupancy(self, seen: Reading) -> Floats | None:
+    def occupancy(self, seen: Reading) -> Floats:
         """The chance that each room is occupied, given whether it is now. After the episode's end, none is."""
-        if seen.occupied is None:
-            return None
-        habit, memory = self.habit(seen.step), self._memory[self._ahead[seen.step]].swapaxes(1, 2)
-        memory[..., 0] = seen.occupied - habit[..., 0]
-        running = self._ahead[seen.step, None] < self._task.clock.steps
-        return np.asarray((habit + memory.cumprod(axis=-1)).clip(0, 1) * running)
-
-    def outdoor(self, seen: Reading) -> Floats:
-        return self._forecast(seen, "outdoor+0h") @ self._smooth
-
-    def sun(self, seen: Reading) -> Floats | None:
-        if not self._sun:
-            return None
-        at_leads = seen.values[:, self._sun].reshape(len(seen.step), -1, self._forecast_count)
-        return at_leads @ self._hourly[seen.step % len(self._hourly)]
-
-    def price(self, seen: Reading) -> Floats | float:
-        """A weekly tariff is part of the task's description; a series is known only by its forecast."""
-        prices = self._task.generator.prices
-        if prices is None:
-            return 1.0
-        if prices.weekly:
-            return prices.hourly_price[self.hour_of_week(seen.step)]
-        return (self._forecast(seen, "price+0h")[:, None] @ self._hourly[seen.step % len(self._hourly)])[:, 0].clip(0)
-
-    def hour_of_week(self, step: Ints) -> Ints:
-        return self._ahead[step] // self._task.clock.steps_per_hour % 168
-
-    def _forecast(self, seen: Reading, first: str) -> Floats:
-        start = self._layout.slices[first].start
-        return seen.values[:, start : start + self._forecast_count]
+        steps, habit = seen.step[:, None] + self._ahead, self.habit(seen.step)
+        assert seen.occupied is not None
+        memory = self._memory.take(steps, axis=0, mode="clip")
+        memory[:, 0] = seen.occupied - habit[:, 0]
+        return np.asarray((habit + memory.cumprod(axis=1)).clip(0, 1) * (steps < self._task.clock.steps)[..., None])
 
 
 def _interpolation(wanted: NDArray[Any], given: Ints) -> Floats:
     """The matrix that takes values at the given times to the wanted ones, holding the last."""
-    return np.array([np.interp(wanted, given, row) for row in np.eye(len(given))])
+    return np.array([np.interp(wanted, given, row) for row in np.eye(len(given))]).T

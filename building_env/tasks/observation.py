@@ -196,7 +196,7 @@ class Layout:
             Feature("day_sin", "1", "Sine of the time of day", known=np.sin(angle).round(9)),
             Feature("elapsed", "h", "Time since the episode began", half, half, known=step * clock.step_hours),
         ]
-        if clock.steps > clock.steps_per_day:
+        if clock.own.days > 1:  # so that a policy fits its task at any number of days
             weekend = 1.0 * (step // clock.steps_per_day % 7 >= 5)
             features.append(Feature("weekend", "1", "1 on Saturday and Sunday", 0.5, 0.5, known=weekend))
         return features

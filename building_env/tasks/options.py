@@ -10,6 +10,7 @@ from building_env.model.actuator import CONTROLS
 from building_env.model.building import MAX_ROOMS, Building
 from building_env.model.building_file import read_building
 from building_env.model.cost import KWH_WEIGHT, PAPER_EFFORT_WEIGHT, REWARDS
+from building_env.tasks.clock import checked_start
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes import RecordedWeather
 from building_env.tasks.episodes.draws import SPLITS
@@ -50,9 +51,27 @@ def _weather(task: Task, value: Any) -> Task:
     return _with_generator(task, outdoors=RecordedWeather((as_weather(value),), warm_up=task.generator.start is None))
 
 
+def _days(task: Task, value: Any) -> Task:
+    return replace(task, clock=task.clock.changed(steps=whole_number("days", value, 1, 366) * task.clock.steps_per_day))
+
+
+def _step_minutes(task: Task, value: Any) -> Task:
+    minutes, length = whole_number("step_minutes", value, 1), task.clock.steps * task.clock.step_minutes
+    return replace(task, clock=task.clock.changed(step_minutes=minutes, steps=-(-length // minutes)))
+
+
+def _months(task: Task, value: Any) -> Task:
+    if not (months := {whole_number("Each of months", each, 1, 12) for each in _listed(value)}):
+        raise ValueError("months must hold at least one month, as [12, 1, 2] does.")
+    return replace(task, clock=task.clock.changed(months=tuple(sorted(months))))
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
 def _disable(task: Task, value: Any) -> Task:
-    names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    for name in [choice("source of uncertainty", each, UNCERTAINTIES) for each in names]:
+    for name in [choice("source of uncertainty", each, UNCERTAINTIES) for each in _listed(value)]:
         if name == "sensors":
             task = replace(task, sensors=replace(task.sensors, noise_sigma=0.0))
         elif name == "forecasts":
@@ -76,6 +95,10 @@ OPTIONS: dict[str, Callable[[Task, Any], Task]] = {
     "weather": _weather,
     "price": lambda task, value: _with_generator(task, prices=as_prices(value)),
     "disable": _disable,
+    "step_minutes": _step_minutes,
+    "days": _days,
+    "months": _months,
+    "start": lambda task, value: replace(task, clock=task.clock.changed(start=checked_start(value))),
 }
 
 

@@ -27,7 +27,7 @@ class WholeDays:
     """The whole days within some rows. Rows that fill a year lose none: the year's end joins its start."""
 
     count: int
-    first_day: int  # of the year, from 0
+    first_date: np.datetime64
     lead_hours: float  # from the first row's start to the first midnight
     step_hours: float
     cyclic: bool
@@ -42,8 +42,12 @@ class WholeDays:
         if count < 1 or span < 24:
             raise ValueError(f"holds {span:g} hours, but at least one whole day from midnight to midnight is needed.")
         midnight = (times[0] + duration(lead)).astype("datetime64[D]")
-        first_day = int((midnight - midnight.astype("datetime64[Y]")).astype(np.int64))
-        return cls(count, first_day, lead, step_hours, cyclic)
+        return cls(count, midnight, lead, step_hours, cyclic)
+
+    @property
+    def first_day(self) -> int:
+        """Of the year, from 0."""
+        return int((self.first_date - self.first_date.astype("datetime64[Y]")).astype(np.int64))
 
     def sample(self, values: Floats, offset_hours: float, step_hours: float) -> Floats:
         """The value at the middle of each step, from values that hold `offset_hours` after their rows' starts."""

@@ -40,6 +40,16 @@ class Weather:
         """The day of the year, from 0, on which the whole days start."""
         return self._whole_days.first_day
 
+    @property
+    def dates(self) -> Times:
+        """The date of each whole day. A typical year has those of 2001."""
+        return self._whole_days.first_date + np.arange(self.days)
+
+    @property
+    def cyclic(self) -> bool:
+        """Whether this is one whole year, whose end joins its start."""
+        return self._whole_days.cyclic
+
     def step_temperature(self, step_hours: float) -> Floats:
         """The temperature at the middle of each step of the whole days."""
         return self._whole_days.sample(self.temperature, self.temperature_offset_hours, step_hours)

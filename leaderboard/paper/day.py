@@ -7,6 +7,7 @@ from building_env.arrays import Floats
 from building_env.baselines import optimum
 from building_env.baselines.adapters import Actor
 from building_env.envs.single import BuildingEnv
+from building_env.envs.trace import measure
 from building_env.leaderboard.scoring.contestant import Contestant
 from building_env.leaderboard.scoring.playing import play
 from building_env.tasks.catalogue import make_task
@@ -76,14 +77,14 @@ def run_day(policy: str, task: str | Task = PAPER_TASK, repeats: int = 1, **sett
     """Of several repeats the fastest is kept, which leaves out compilation and most of a busy machine's noise."""
     contestant = Contestant(policy, make_task(task), settings)
     played = min((play(contestant, 0) for _ in range(repeats)), key=lambda each: each.trace["decision_seconds"].sum())
-    trace, heat = played.trace, played.trace["heat_kwh"]
+    trace, figures = played.trace, measure(contestant.task, played.trace)
     return Day(
         contestant.task,
         trace,
         table_columns(trace),
-        heat_kwh=float(heat.clip(min=0).sum()),
-        cooling_kwh=float((-heat).clip(min=0).sum()),
-        cost=float(trace["tracking_cost"].sum() + trace["energy_cost"].sum()),
+        heat_kwh=figures["heating_kwh"],
+        cooling_kwh=figures["cooling_kwh"],
+        cost=figures["cost"],
         failed_solves=played.failed_solves,
     )
 

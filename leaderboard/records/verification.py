@@ -14,7 +14,7 @@ from building_env.leaderboard.records.entry import Entry, read_entry
 from building_env.leaderboard.scoring.contestant import Contestant, kind_of
 from building_env.leaderboard.scoring.evaluation import Evaluation, Progress, run
 from building_env.leaderboard.scoring.playing import PolicyError
-from building_env.leaderboard.scoring.protocol import FILE_OPTIONS, TEST_EPISODES, Benchmark, make_benchmark
+from building_env.leaderboard.scoring.protocol import FILE_OPTIONS, Benchmark, make_benchmark
 from building_env.leaderboard.scoring.results import regret, summarise
 from building_env.leaderboard.scoring.statistics import chance_of_gap
 from building_env.validation import whole_number
@@ -57,7 +57,7 @@ def verify(
     count = len(entry.episodes) if episodes is None else min(whole_number("episodes", episodes, 1), len(entry.episodes))
     source = _policy_source(entry, folder, allow_code)
     benchmark = _benchmark(entry, folder)
-    if fresh and (len(entry.episodes) < _FEWEST_KNOWN or TEST_EPISODES[benchmark.task.id] == 1):
+    if fresh and (len(entry.episodes) < _FEWEST_KNOWN or benchmark.episodes == 1):
         raise ValueError(f"Fresh episodes can be compared only with at least {_FEWEST_KNOWN} different ones.")
     outcome = Verification(entry, benchmark.ranks(entry.seeds), list(inconsistencies(entry, benchmark)))
     contestant = Contestant(source, benchmark.task, entry.policy.arguments)

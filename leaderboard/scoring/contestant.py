@@ -4,7 +4,9 @@ import hashlib
 import json
 import os
 import sys
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -46,12 +48,16 @@ class Contestant:
         self.policy = policy if self.kind == "object" else os.fspath(policy)
         if self.kind == "onnx":
             self.policy = str(Path(policy).expanduser().absolute())
-        self.task = task
+        self.task, self._training_task = task, replace(task, split="train")
 
     def make(self) -> Any:
         if self.kind == "object":
             return fresh_copy(self.policy)
-        return load_policy(self.policy, BuildingEnv(self.task, split="train"), **self.arguments)
+        if self.kind != "code":
+            return load_policy(self.policy, self._training_task, **self.arguments)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of episodes that are never run
+            env = BuildingEnv(self._training_task)
+        return load_policy(self.policy, env, **self.arguments)
 
     def describe(self) -> tuple[PolicyRecord, list[Path]]:
         """The record for an entry, and the user's files that have to go with it."""

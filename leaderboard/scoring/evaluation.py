@@ -14,7 +14,7 @@ from building_env import __version__
 from building_env.leaderboard.scoring.contestant import Contestant, PolicyRecord
 from building_env.leaderboard.scoring.journal import Journal
 from building_env.leaderboard.scoring.playing import score
-from building_env.leaderboard.scoring.protocol import TEST_EPISODES, Benchmark, make_benchmark
+from building_env.leaderboard.scoring.protocol import Benchmark, make_benchmark
 from building_env.leaderboard.scoring.results import Episode, regret, summarise
 from building_env.leaderboard.scoring.workers import run_jobs
 from building_env.tasks.definition import Task
@@ -86,8 +86,7 @@ def evaluate(
 
 
 def first_seeds(benchmark: Benchmark, episodes: int | None) -> range:
-    default = TEST_EPISODES.get(benchmark.task.id, 30)
-    return range(default if episodes is None else whole_number("episodes", episodes, 1, MAX_EPISODES))
+    return range(benchmark.episodes if episodes is None else whole_number("episodes", episodes, 1, MAX_EPISODES))
 
 
 def library_versions() -> dict[str, str]:

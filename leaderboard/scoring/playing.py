@@ -1,7 +1,6 @@
 """One policy in one episode."""
 
 import random
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -10,9 +9,10 @@ import numpy as np
 
 from building_env.baselines.adapters import Actor
 from building_env.envs.single import BuildingEnv
+from building_env.envs.trace import Trace, run_episode
 from building_env.leaderboard.scoring.contestant import Contestant
 from building_env.leaderboard.scoring.protocol import in_unseen_climate, optimal_cost
-from building_env.leaderboard.scoring.results import Episode, Trace, measure
+from building_env.leaderboard.scoring.results import Episode, episode_figures
 
 
 class PolicyError(ValueError):
@@ -29,21 +29,15 @@ class Played(NamedTuple):
 def play(contestant: Contestant, seed: int) -> Played:
     env = BuildingEnv(contestant.task)
     observation, _ = env.reset(seed=seed)
-    steps = []
     with _seeded_generators(observation.round(1).tobytes()):
         try:
             actor = Actor(contestant.make, contestant.task)
             failed_before = actor.failed_solves
-            for _ in range(contestant.task.clock.steps):
-                start = time.perf_counter()
-                action = actor(observation)
-                seconds = time.perf_counter() - start
-                observation, _, _, _, info = env.step(action)
-                steps.append({**info, "action": np.asarray(action).astype(np.float64), "decision_seconds": seconds})
+            trace = run_episode(env, observation, actor)
         except (Exception, SystemExit) as error:
             cause = " ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
-            raise PolicyError(f"The policy failed in episode {seed}, at step {len(steps)}: {cause}") from error
-    trace = {name: np.array([step[name] for step in steps]) for name in steps[0]}
+            step = env.batch.memory.step[0]
+            raise PolicyError(f"The policy failed in episode {seed}, at step {step}: {cause}") from error
     return Played(trace, in_unseen_climate(env), actor.local, actor.failed_solves - failed_before)
 
 
@@ -55,7 +49,7 @@ def score(contestant: Contestant, seed: int, optimum: float | None) -> tuple[Epi
         unseen=played.unseen,
         optimum=optimal_cost(contestant.task, seed) if optimum is None else optimum,
         failed_solves=played.failed_solves,
-        **measure(contestant.task, played.trace),
+        **episode_figures(contestant.task, played.trace),
     )
     return episode, played.local
 

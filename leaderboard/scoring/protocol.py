@@ -11,19 +11,15 @@ from typing import Any
 import numpy as np
 
 from building_env.baselines import optimum
+from building_env.envs.common import plain
 from building_env.envs.single import BuildingEnv
-from building_env.leaderboard.scoring.results import Trace
+from building_env.envs.trace import Trace, replaying, run_episode
+from building_env.registration import TASK_IDS
 from building_env.tasks.catalogue import TASKS, make_task
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes.outdoors import RecordedWeather
 
-TEST_EPISODES = {
-    "SixRoom-v0": 100,
-    "SixRoomUncertain-v0": 100,
-    "SixRoomHouse-v0": 30,
-    "Tower-v0": 30,
-    "SixRoomPaper-v0": 1,
-}
+TEST_EPISODES = {task_id: TASKS[task_id].test_episodes for task_id in TASK_IDS}  # of the tasks that are ranked
 FILE_OPTIONS = ("building", "weather", "price")
 FINGERPRINT_TOLERANCE = 1e-5
 
@@ -59,7 +55,12 @@ class Benchmark:
         return len(own) == len(fingerprint) and np.allclose(fingerprint, own, rtol=FINGERPRINT_TOLERANCE, atol=0)
 
     def ranks(self, seeds: Sequence[int]) -> bool:
-        return not self.options and list(seeds) == list(range(TEST_EPISODES[self.task.id]))
+        return not self.options and self.task.id in TEST_EPISODES and list(seeds) == list(range(self.episodes))
+
+    @property
+    def episodes(self) -> int:
+        """How many a score is made of, unless the caller says."""
+        return self.task.test_episodes if self.task.id in TASKS else 30
 
 
 def make_benchmark(task: str | Task, options: Mapping[str, Any]) -> Benchmark:
@@ -72,26 +73,21 @@ def make_benchmark(task: str | Task, options: Mapping[str, Any]) -> Benchmark:
     if base is not TASKS.get(base.id):
         given["task"] = base
     if set(given) <= {"split"}:
-        return _unchanged(base.id, changed.split)
+        return _unchanged(base, changed.split)
     named = {name: given[name] for name in FILE_OPTIONS if isinstance(given.get(name), str | os.PathLike)}
     files = {name: Path(value).expanduser().absolute() for name, value in named.items()}
     return Benchmark(changed, as_json(given), {name: path for name, path in files.items() if path.is_file()})
 
 
 @cache
-def _unchanged(task_id: str, split: str) -> Benchmark:
-    return Benchmark(make_task(task_id, split=split), {} if split == "test" else {"split": split}, {})
+def _unchanged(task: Task, split: str) -> Benchmark:
+    return Benchmark(make_task(task, split=split), {} if split == "test" else {"split": split}, {})
 
 
 def as_json(values: Mapping[str, Any]) -> dict[str, Any]:
     """Only the type is kept of a value that JSON cannot hold."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, os.PathLike):
-            return os.fspath(value)
-        return value.tolist() if isinstance(value, np.ndarray | np.generic) else f"<{type(value).__name__}>"
-
-    return dict(json.loads(json.dumps(dict(values), default=plain), parse_constant=str))
+    text = json.dumps(plain(dict(values)), default=lambda value: f"<{type(value).__name__}>")
+    return dict(json.loads(text, parse_constant=str))
 
 
 def optimal_cost(task: Task, seed: int) -> float:
@@ -108,13 +104,9 @@ def in_unseen_climate(env: BuildingEnv) -> bool:
 def probe(task: Task, seed: int) -> Trace:
     """All that an episode shows under fixed actions, which depend on no library's random numbers."""
     env = BuildingEnv(task)
-    observations, steps = [env.reset(seed=seed)[0]], []
-    for action in _sawtooth(task.clock.steps * task.action_space().shape[0]).reshape(task.clock.steps, -1):
-        observation, reward, _, _, info = env.step(action)
-        observations.append(observation)
-        steps.append({**info, "reward": reward})
-    trace = {name: np.array([step[name] for step in steps], np.float64) for name in steps[0]}
-    return {**trace, "observation": np.array(observations, np.float64)}
+    actions = _sawtooth(task.clock.steps * task.action_space().shape[0]).reshape(task.clock.steps, -1)
+    trace = run_episode(env, env.reset(seed=seed)[0], replaying(actions))
+    return {name: each.astype(np.float64) for name, each in trace.items() if name not in ("action", "decision_seconds")}
 
 
 def _sawtooth(count: int) -> Any:

@@ -9,10 +9,9 @@ from pydantic import Field
 
 from building_env.arrays import Floats
 from building_env.baselines.record import Record
+from building_env.envs.trace import Trace, measure
 from building_env.tasks.definition import Task
 
-Trace = dict[str, Floats]  # each entry of `info`, with "action" and "decision_seconds", step first
-PEAK_MINUTES = 15
 Figure = Annotated[float, Field(ge=-1e30, le=1e30)]
 
 
@@ -37,27 +36,13 @@ class Episode(Record):
 MEANS = tuple(name for name in Episode.model_fields if name not in ("seed", "unseen", "failed_solves"))
 
 
-def measure(task: Task, trace: Trace) -> dict[str, float]:
-    """The figures that follow from an episode's trace alone."""
-    clock, comfort_counts = task.clock, task.network.comfort_counts
-    bought_kwh = trace.get("electricity_kwh", np.abs(trace["heat_kwh"])).sum(axis=1)
-    distance = trace.get("discomfort", np.abs(trace["temperature"] - trace["setpoint"]))
-    counted = trace.get("occupied", np.ones_like(distance)) * comfort_counts
-    window = PEAK_MINUTES // clock.step_minutes if PEAK_MINUTES % clock.step_minutes == 0 else 1
-    window_kwh = np.add.reduceat(bought_kwh, np.arange(0, len(bought_kwh), window))
-    figures = {
-        "cost": trace["tracking_cost"].sum() + trace["energy_cost"].sum(),
-        "energy_kwh": bought_kwh.sum(),
-        "discomfort_kh": distance.sum() * clock.step_hours / max(comfort_counts.sum(), 1),
-        "peak_kw": window_kwh.max() / (window * clock.step_hours),
-        "tracking_error": np.sqrt((distance**2).sum() / max(counted.sum(), 1)),
+def episode_figures(task: Task, trace: Trace) -> dict[str, float]:
+    """Those that follow from an episode's trace alone."""
+    return {
+        **{name: value for name, value in measure(task, trace).items() if name in Episode.model_fields},
         "actuator_travel": _travel(task, trace["action"]),
-        "decision_ms": 1000 * np.median(trace["decision_seconds"]),  # the median leaves out compilation
+        "decision_ms": 1000 * float(np.median(trace["decision_seconds"])),  # the median leaves out compilation
     }
-    for name, per_kwh in (("money", "price"), ("carbon_kg", "carbon_intensity")):
-        if per_kwh in trace:
-            figures[name] = bought_kwh @ trace[per_kwh]
-    return {name: float(value) for name, value in figures.items()}
 
 
 def _travel(task: Task, actions: Floats) -> float:

@@ -107,7 +107,7 @@ def test_the_optimums_two_solvers_agree(monkeypatch):
     env.reset(seed=0)
     by_factorising = optimum(env).cost
     monkeypatch.setattr(importlib.import_module("building_env.baselines.optimal.solve"), "_LARGE", 0)
-    monkeypatch.setattr("building_env.baselines.optimal.plant._DENSE_UP_TO", 0)
+    monkeypatch.setattr("building_env.model.discretisation._DENSE_UP_TO", 0)
     assert optimum(env).cost == pytest.approx(by_factorising, rel=1e-6)
 
 

@@ -140,9 +140,7 @@ def test_the_preview_rebuilds_set_points_and_the_odds_of_occupancy():
     forecaster, (observation, _) = Forecaster(envs.task, 8), envs.reset(seed=0)
     truth = envs.batch.signal("setpoint", 0)
     for step in range(232):
-        assert (
-            pytest.approx(truth[step : step + 8], abs=1e-4) == forecaster.setpoints(forecaster.read(observation))[0].T
-        )
+        assert pytest.approx(truth[step : step + 8], abs=1e-4) == forecaster.setpoints(forecaster.read(observation))[0]
         observation, *_ = envs.step(np.zeros((1, 6)))
 
     envs = gym.make_vec("SixRoomUncertain-v0", 4000)
@@ -150,7 +148,7 @@ def test_the_preview_rebuilds_set_points_and_the_odds_of_occupancy():
     for _ in range(175):
         observation, *_ = envs.step(np.zeros((4000, 6), np.float32))
     forecaster = Forecaster(envs.task, 20)
-    odds = forecaster.occupancy(forecaster.read(observation))[:, 3]
+    odds = forecaster.occupancy(forecaster.read(observation))[..., 3]
     truth = np.array([envs.batch.signal("occupied", each)[175:195, 3] for each in range(4000)])
     for now in (0, 1):
         assert odds[truth[:, 0] == now][0] == pytest.approx(truth[truth[:, 0] == now].mean(axis=0), abs=0.05)

@@ -197,7 +197,7 @@ def test_the_observer_removes_the_offset_from_heat_that_the_model_lacks(kind):
 
 def test_the_terminal_weight_solves_each_rooms_lyapunov_equation():
     policy = DistributedMPC("SixRoom-v0", terminal_weight=True)
-    np.testing.assert_allclose(policy.cost_unit * policy.weight[:, -1], own_lyapunov(), rtol=1e-9)
+    np.testing.assert_allclose(policy.cost_unit * 1.5 * policy.weight_scale[:, -1], own_lyapunov(), rtol=1e-9)
     models = DistributedMPC("SixRoomHouse-v0").models  # rooms with masses
     air = np.diag(np.eye(models.states)[0])
     expected = [solve_discrete_lyapunov(each.T, air)[0, 0] for each in models.transition]
@@ -223,7 +223,9 @@ def test_in_regulation_the_cost_falls_the_state_is_bounded_and_every_problem_is_
             observation, *_, info = env.step(policy.predict(observation, episode_start=step == 0)[0])
             supply = policy._plans.inputs[0] / policy.input_per_command[:, None]
             assert supply.min() >= -1e-9 and supply.max() <= 40 + 1e-9
-            planned.append(policy.cost_unit * (policy.weight * policy._plans.air[0] ** 2).sum() + R * (supply**2).sum())
+            planned.append(
+                policy.cost_unit * (1.5 * policy.weight_scale * policy._plans.air[0] ** 2).sum() + R * (supply**2).sum()
+            )
             paid.append(info["tracking_cost"].sum() + info["energy_cost"].sum())
             states.append(info["temperature"])
         norms = np.linalg.norm(states, axis=1)

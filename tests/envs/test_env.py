@@ -37,7 +37,7 @@ def test_a_whole_episode_keeps_the_contract(task, control):
     env.action_space.seed(0)
     description = env.unwrapped.task
     observation, info = env.reset(seed=0)
-    assert list(info) == ["temperature"]
+    assert list(info) == ["temperature", *(["day_of_year", "hour_of_day"] if task == "SixRoomHouse-v0" else [])]
     for step in range(1, description.clock.steps + 1):
         assert observation in env.observation_space
         observation, reward, terminated, truncated, info = env.step(env.action_space.sample())

@@ -25,6 +25,7 @@ def test_pettingzoos_own_tests_pass_without_a_warning(task, options):
     parallel, aec = partial(parallel_env, task, **options), partial(aec_env, task, **options)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", "Unknown reset option 'options'")  # which the suite passes on purpose
         suite.api_test(aec(), num_cycles=250)
         suite.parallel_api_test(parallel(), num_cycles=250)
         suite.seed_test(aec, num_cycles=20)

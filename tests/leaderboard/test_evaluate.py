@@ -10,7 +10,7 @@ import pytest
 import building_env
 from building_env.baselines import load_policy, optimum
 from building_env.leaderboard import PolicyError, evaluate
-from building_env.leaderboard.scoring.results import measure
+from building_env.leaderboard.scoring.results import episode_figures
 
 AGENTS = [f"room_{number}" for number in range(1, 7)]
 
@@ -60,7 +60,7 @@ def test_figures_of_a_made_up_day(step_minutes, peak_kw):
         "heat_kwh": np.where(first, -3, ones) * step_minutes / 60,
         "action": np.where(first, -7, ones),
     }
-    figures = measure(task, trace)
+    figures = episode_figures(task, trace)
     assert figures["energy_kwh"] == pytest.approx(6 * 24 + 12 * step_minutes / 60)
     names = ("discomfort_kh", "tracking_error", "peak_kw", "actuator_travel")
     assert [figures[name] for name in names] == pytest.approx([48, 2, peak_kw, 1])

@@ -153,7 +153,7 @@ def test_failed_write_leaves_the_old_entry(entry, result, monkeypatch):
 
 
 def test_folder_holds_all_that_its_entries_need(tmp_path):
-    building = Path(building_env.__file__).parent / "buildings" / "six_room.toml"
+    building = Path(building_env.__file__).parent / "tasks" / "buildings" / "six_room.toml"
     for name, bias in (("first", 0.1), ("second", 0.2)):
         network = write_network(tmp_path / "policy.onnx", bias)
         save_entry(evaluate(network, episodes=1, building=building), tmp_path / "out" / f"{name}.json")

@@ -13,7 +13,7 @@ both_tasks = pytest.mark.parametrize("task", ["SixRoomUncertain-v0", "SixRoomHou
 
 def draw(task, count=2000, **options):
     description = make_task(task, **options)
-    return description, description.generator.draw(description.setting, np.arange(count, dtype=np.uint64))
+    return description, description.generator.draw(description.scenario, np.arange(count, dtype=np.uint64))
 
 
 def first_observations(task, count=6000, steps=0, **options):
@@ -71,7 +71,7 @@ def test_people_keep_their_habits_on_average_but_not_exactly(task):
     description, signals = draw(task)
     occupied, knot_of_step = signals["occupied"]
     steps = description.clock.steps
-    present = description.generator.occupancy.habits(description.setting).present[:steps]
+    present = description.generator.occupancy.habits(description.scenario).present[:steps]
     assert np.abs(occupied.mean(axis=2)[knot_of_step[:steps]] - present).max() < 0.05
     schedule = description.network.weekly("occupancy")[description.clock.hour[:steps]]
     assert np.abs(present - schedule).mean() < 0.05

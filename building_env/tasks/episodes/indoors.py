@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from building_env.arrays import Ints
+from building_env.tasks.clock import Clock
 from building_env.tasks.episodes.draws import Draws
-from building_env.tasks.episodes.signals import Clock, Scenario, Signal, Signals
+from building_env.tasks.episodes.signals import Scenario, Signal, Signals
 
 SWITCH_HOURS = (6, 12, 18, 21)  # the paper's five periods
 

@@ -11,7 +11,7 @@ from building_env.compiled import compiled
 from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
 
-STEPS_PER_SLOT = 2  # people act once a slot
+STEPS_PER_SLOT = 2  # of the task's own steps; people act once a slot
 
 
 class Habits(NamedTuple):
@@ -51,25 +51,28 @@ class Occupancy:
         return _habits(self, scenario)
 
     def draw(self, scenario: Scenario, draws: Draws) -> Signals:
-        clock = scenario.clock
-        _, arrive, stay = (each[: clock.steps + 1 : STEPS_PER_SLOT] for each in self.habits(scenario))
+        clock, slot = scenario.clock, scenario.clock.steps_for(STEPS_PER_SLOT)
+        _, arrive, stay = (each[: clock.steps + 1 : slot] for each in self.habits(scenario))
         uniform = draws.unit("occupied", *arrive.shape)
         occupied = _chains(uniform, arrive, stay, np.ones(uniform.shape, np.float32))
-        return {"occupied": Signal(occupied, np.minimum(clock.span, clock.steps) // STEPS_PER_SLOT)}
+        return {"occupied": Signal(occupied, np.minimum(clock.span, clock.steps) // slot)}
 
 
 @lru_cache(maxsize=8)
 def _habits(occupancy: Occupancy, scenario: Scenario) -> Habits:
     clock, weekly = scenario.clock, scenario.network.weekly("occupancy")
-    slot_hours = STEPS_PER_SLOT * clock.step_hours
-    middle = (clock.span // STEPS_PER_SLOT + 0.5) * slot_hours
+    slot = clock.steps_for(STEPS_PER_SLOT)
+    slot_hours = slot * clock.step_hours
+    middle = (clock.span // slot + 0.5) * slot_hours
     present = np.stack([np.interp(middle, np.arange(168) + 0.5, room, period=168) for room in weekly.T], axis=1)
     if not occupancy.random:
         present = 1.0 * (present > 0.5)
     before = np.concatenate([np.zeros_like(present[:1]), present[:-1]])
     # As many leave as arrive on top of the net change, so the chain's marginal is exactly the schedule.
-    churn = slot_hours / occupancy.memory_hours * np.minimum(before, present) * (1 - np.maximum(before, present))
-    churn *= (clock.span % STEPS_PER_SLOT == 0)[:, None]
+    churn = (
+        min(slot_hours / occupancy.memory_hours, 1) * np.minimum(before, present) * (1 - np.maximum(before, present))
+    )
+    churn *= (clock.span % slot == 0)[:, None]
     arrive = ((present - before).clip(min=0) + churn) / np.maximum(1 - before, 1e-12)
     leave = ((before - present).clip(min=0) + churn) / np.maximum(before, 1e-12)
     return Habits(present, arrive, 1 - leave)
@@ -85,6 +88,6 @@ class Openings:
     def draw(self, scenario: Scenario, draws: Draws, occupied: Signal) -> Signals:
         one_side, other_side = scenario.network.opening_rooms.T
         attended = np.maximum(occupied.values.take(one_side, axis=1), occupied.values.take(other_side, axis=1))
-        slot_hours, shape = STEPS_PER_SLOT * scenario.clock.step_hours, attended.shape[:2]
+        slot_hours, shape = scenario.clock.steps_for(STEPS_PER_SLOT) * scenario.clock.step_hours, attended.shape[:2]
         move, stay = np.full(shape, self.moves_per_hour * slot_hours), np.full(shape, 1 - slot_hours / self.mean_hours)
         return {"moved": Signal(_chains(draws.unit("moved", *shape), move, stay, attended), occupied.knot_of_step)}

@@ -1,57 +1,28 @@
 """The form in which an episode's parts hand over what they draw."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from building_env.arrays import Ints
+from building_env.model.model import Model
 from building_env.model.network import Network
+from building_env.tasks.clock import Clock
 
 
 @dataclass(frozen=True)
-class Clock:
-    """An episode starts on a Monday at midnight. A step divides an hour."""
-
-    step_minutes: int
-    steps: int
-
-    @property
-    def step_hours(self) -> float:
-        return self.step_minutes / 60
-
-    @property
-    def step_seconds(self) -> float:
-        return 60.0 * self.step_minutes
-
-    @property
-    def steps_per_hour(self) -> int:
-        return 60 // self.step_minutes
-
-    @property
-    def steps_per_day(self) -> int:
-        return 24 * self.steps_per_hour
-
-    @cached_property
-    def span(self) -> Ints:
-        """The steps for which signals exist: the episode, and the day after it for forecasts."""
-        return np.arange(self.steps + self.steps_per_day + 1)
-
-    @cached_property
-    def hour(self) -> Ints:
-        """The whole hours since the start, for each step of the span."""
-        return self.span // self.steps_per_hour
-
-
-@dataclass(frozen=True, eq=False)
 class Scenario:
     """What episodes are drawn for."""
 
-    network: Network
+    model: Model
     clock: Clock
     split: str
+
+    @property
+    def network(self) -> Network:
+        return self.model.network
 
 
 class Signal(NamedTuple):

@@ -1,0 +1,135 @@
+"""The one model of a task. The kernel's tables, the optimum, the MPCs and users' controllers are derived from it.
+
+    capacity · dT/dt = gain_matrix @ disturbances + the equipment's heat − loss_matrix @ T
+
+Signals are the quantities that an episode supplies, by name. The same functions take an episode's true signals, for the
+plant and the optimum, and a forecast of them, for a controller. A signal that is missing has its nominal value.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from building_env.arrays import Floats, Ints, Values
+from building_env.model.actuator import Actuator
+from building_env.model.cost import Cost, StageCost
+from building_env.model.network import Network
+
+
+class Gains(NamedTuple):
+    """For each row, a node gets `weight` W for each unit of one channel of a signal."""
+
+    node: Ints
+    channel: Ints
+    weight: Floats
+
+
+class Plant(NamedTuple):
+    """The network and its equipment as they stand in one step of one episode."""
+
+    capacity: Floats  # J/K, by node
+    conductance: Floats  # W/K, by path
+    source: Floats  # by room: the equipment gives `source · command − supply · the room's temperature`, in W
+    supply: Floats
+
+
+class Model:
+    """The states are the network's nodes, and the inputs the actuator's commands, one for each room and its agent.
+
+    `sunlit` and `occupied` say whether the task has those signals. `step_share` is explained by `StageCost`.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        control: str = "power",
+        cost: Cost | None = None,
+        step_seconds: float = 3600.0,
+        step_share: float = 1.0,
+        sunlit: bool = True,
+        occupied: bool = True,
+    ) -> None:
+        self.network, self.step_seconds, building = network, step_seconds, network.building
+        self.actuator = Actuator(building, control)
+        self.cost = StageCost(cost or Cost(), network, self.actuator, step_seconds, step_share)
+
+        # The disturbances are the channels of these signals, in this order.
+        self.channels: dict[str, list[str]] = {"outdoor": ["outdoor"]}
+        self.gains: dict[str, Gains] = {}
+        if sunlit:
+            node, plane = np.nonzero(network.aperture)
+            names = [f"sun_{each.name}" for each in network.sun_planes]
+            self._add("sun", names, Gains(node, plane, network.aperture[node, plane]))
+        if occupied:
+            node = np.flatnonzero(network.occupant_gain)
+            names = [f"occupied.{room.name}" for room in building.rooms]
+            self._add("occupied", names, Gains(node, network.room_of_node[node], network.occupant_gain[node]))
+        scheduled, constant = np.flatnonzero(network.room_gain), np.flatnonzero(network.mass_gain)
+        named = [building.rooms[room].gain_schedule for room in network.room_of_node[scheduled]] + [None] * len(
+            constant
+        )
+        used = {name: channel for channel, name in enumerate(dict.fromkeys(named))}
+        weeks = [np.ones(168) if name is None else building.schedules[name].week for name in used]
+        self.weekly_schedule: Floats = np.array(weeks).reshape(-1, 168).T  # the signal, by hour from Monday
+        weight = np.r_[network.room_gain[scheduled], network.mass_gain[constant]]
+        gains = Gains(np.r_[scheduled, constant], np.array([used[name] for name in named], np.int64), weight)
+        self._add("schedule", ["constant" if name is None else f"schedule.{name}" for name in used], gains)
+
+    def _add(self, signal: str, names: list[str], gains: Gains) -> None:
+        if len(gains.node):
+            self.channels[signal], self.gains[signal] = names, gains
+
+    def plant(self, signals: Values) -> Plant:
+        """From one step's signals: the hidden factors, and which doors and windows are moved."""
+        network, strength = self.network, signals.get("strength", 1.0)
+        conductance = network.conductance.copy()
+        np.add.at(conductance, network.opening_path, signals.get("moved", 0.0) * network.opening_change)
+        return Plant(
+            network.capacity * signals.get("capacity", 1.0),
+            conductance * signals.get("conductance", 1.0),
+            self.actuator.source_per_command * strength,
+            self.actuator.conductance * strength,
+        )
+
+    def loss_matrix(self, plant: Plant) -> Any:
+        """Sparse, from temperatures to the W that leave each node, through the air supply too."""
+        from scipy import sparse
+
+        supply = np.pad(plant.supply, (0, self.network.nodes - self.network.rooms))
+        return self.network.loss_matrix(plant.conductance) + sparse.diags_array(supply)
+
+    def input_matrix(self, plant: Plant) -> Any:
+        """Sparse, from commands to the W that enter each node."""
+        from scipy import sparse
+
+        rooms = self.network.rooms
+        return sparse.csr_array((plant.source, (self.actuator.node, np.arange(rooms))), (self.network.nodes, rooms))
+
+    def gain_matrix(self, plant: Plant) -> Any:
+        """Sparse, from the disturbances to the W that they would bring to each node at 0 °C."""
+        from scipy import sparse
+
+        nodes = self.network.nodes
+        outdoor = Gains(np.arange(nodes), np.zeros(nodes, np.int64), plant.conductance[:nodes])
+        blocks = [
+            sparse.coo_array((each.weight, (each.node, each.channel)), (nodes, len(self.channels[signal])))
+            for signal, each in {"outdoor": outdoor, **self.gains}.items()
+        ]
+        return sparse.hstack(blocks, format="csr")
+
+    def disturbances(self, signals: Values) -> Floats:
+        """Side by side along the last axis. The signals' other axes must agree."""
+        return np.concatenate([signals[name] for name in self.channels], axis=-1)
+
+    def heat_gains(self, signals: Values, plant: Plant | None = None) -> Floats:
+        """The W that the disturbances bring to each node at 0 °C, by default of the nominal plant."""
+        matrix = self._nominal_gains if plant is None else self.gain_matrix(plant)
+        disturbances = self.disturbances(signals)
+        heat = (matrix @ disturbances.reshape(-1, matrix.shape[1]).T).T
+        return np.asarray(heat.reshape(*disturbances.shape[:-1], -1))
+
+    @cached_property
+    def _nominal_gains(self) -> Any:
+        matrix = self.gain_matrix(self.plant({}))
+        return matrix.toarray() if matrix.shape[1] <= 32 else matrix  # an MPC asks at every step

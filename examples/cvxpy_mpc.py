@@ -1,0 +1,45 @@
+"""A model predictive controller in cvxpy, beside the built-in one: pip install cvxpy; python examples/cvxpy_mpc.py"""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+import building_env
+from building_env.leaderboard import evaluate
+
+HORIZON = 10
+
+
+class MPC:
+    """Minimises the paper's cost over the horizon. The problem is built once, and each step sets its parameters."""
+
+    def __init__(self, env: Any) -> None:
+        self.model = building_env.linear_model(env)
+        self.problem: cp.Problem | None = None
+
+    def build(self, forecast: Any) -> cp.Problem:
+        model = self.model
+        self.start = cp.Parameter(len(model.states))
+        self.d, self.setpoint = cp.Parameter(forecast.disturbances.shape), cp.Parameter(forecast.setpoint.shape)
+        x, self.u = cp.Variable((HORIZON + 1, len(model.states))), cp.Variable((HORIZON, len(model.inputs)))
+        dynamics = [x[0] == self.start, x[1:] == x[:-1] @ model.A.T + self.u @ model.B.T + self.d @ model.E.T]
+        limits = [self.u >= np.tile(model.low, (HORIZON, 1)), self.u <= np.tile(model.high, (HORIZON, 1))]
+        tracking = cp.multiply(forecast.weight, cp.square(x[1:] @ model.C.T - self.setpoint))
+        effort = cp.multiply(forecast.effort, cp.square(self.u))
+        return cp.Problem(cp.Minimize(cp.sum(tracking) + cp.sum(effort)), dynamics + limits)
+
+    def predict(self, observation: np.ndarray) -> np.ndarray:
+        forecast = self.model.forecast(observation, HORIZON)
+        self.problem = self.problem or self.build(forecast)
+        self.start.value = self.model.state(observation)
+        self.d.value, self.setpoint.value = forecast.disturbances, forecast.setpoint
+        self.problem.solve(solver=cp.CLARABEL)
+        return self.model.action(self.u.value[0])
+
+
+if __name__ == "__main__":
+    mine, built_in = (
+        evaluate(policy, "SixRoom-v0", episodes=2, split="train") for policy in (MPC("SixRoom-v0"), "cmpc")
+    )
+    print(f"{mine}\n{built_in}\nThe cost differs by {mine.cost / built_in.cost - 1:+.3%}.")

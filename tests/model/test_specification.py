@@ -1,0 +1,93 @@
+"""The compiled step against the plain NumPy step and observation, and the public model against both."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import random_building, reference_step
+
+import building_env
+from building_env.model.reference import step as plain_step
+from building_env.tasks.reference import observe
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+CASES = {task: (task, {"rooms": 14} if task == "Tower-v0" else {}) for task in building_env.TASK_IDS}
+CASES |= {
+    f"{control} {reward}": (
+        "SixRoomUncertain-v0",
+        {"building": random_building(seed), "weather": "tampa", "price": 0.3, "control": control, "reward": reward},
+    )
+    for seed, (control, reward) in enumerate([("full", "paper"), ("full", "comfort"), ("temperature", "energy")], 1)
+}
+CASES["calendar"] = ("SixRoomHouse-v0", {"days": 3, "step_minutes": 60, "months": [7]})
+
+
+@pytest.mark.parametrize(("task", "options"), CASES.values(), ids=CASES)
+def test_the_kernel_equals_the_specification(task, options):
+    env, rng = gym.make(task, **options), np.random.default_rng(0)
+    observation, _ = env.reset(seed=3)
+    task, batch = env.task, env.batch
+    signals, key = batch.signals(0, slice(None)), int(batch.memory.noise_key[0])
+    state = signals["start"][0]
+    for step in range(task.clock.steps):
+        assert observation == pytest.approx(observe(task.layout, signals, step, state, key), abs=1e-5)
+        action = rng.uniform(-1.1, 1.1, env.action_space.shape).astype(np.float32)
+        observation, reward, _, _, info = env.step(action)
+        state, expected, rooms = plain_step(task.model, {n: each[step] for n, each in signals.items()}, state, action)
+        assert reward == pytest.approx(expected, rel=1e-6)
+        for name in batch.room_fields:
+            np.testing.assert_allclose(info[name], rooms[name], rtol=1e-6, atol=1e-6, err_msg=name)
+    assert observation == pytest.approx(observe(task.layout, signals, step + 1, state, key), abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_matrices_are_a_matrix_exponential_of_the_description(seed):
+    building, control = random_building(seed), ("power", "temperature")[seed % 2]
+    model = building_env.linear_model("SixRoom-v0", building=building, control=control, step_minutes=20)
+    rng, rooms = np.random.default_rng(seed), len(building.rooms)
+    x, u = rng.uniform(10, 25, len(model.states)), rng.uniform(model.low, model.high)
+    d = np.r_[-3.0, np.zeros(len(model.disturbances) - 1)]
+    supply = np.array([r.equipment.nominal_airflow * 1005.4 if r.equipment else 0 for r in building.rooms])
+    conductance, source = (np.zeros(rooms), u) if control == "power" else (supply, supply * u)
+    end, joules = reference_step(building, x, 1200, -3.0, conductance, source)
+    assert model.A @ x + model.B @ u + model.E @ d == pytest.approx(end, abs=1e-8)
+    assert model.heat(x, u, d) == pytest.approx(joules / 1200, abs=1e-6)
+    assert (model.states[:rooms], model.disturbances[0]) == ([room.name for room in building.rooms], "outdoor")
+
+
+@pytest.mark.parametrize("task", building_env.TASK_IDS)
+def test_with_nothing_hidden_the_model_and_its_forecast_give_the_next_state_and_the_cost(task):
+    env = gym.make(task, disable=["occupancy", "openings", "parameters", "sensors", "forecasts"])
+    model, rng = building_env.linear_model(env), np.random.default_rng(0)
+    observation, _ = env.reset(seed=1)
+    x = env.batch.memory.temperature[:, 0].copy()
+    for _ in range(70):
+        ahead, u = model.forecast(observation, 3), rng.uniform(model.low, model.high) / 4
+        heat, x = model.heat(x, u, ahead.disturbances[0]), model.A @ x + model.B @ u + model.E @ ahead.disturbances[0]
+        observation, *_, info = env.step(model.action(u))
+        assert info["temperature"] == pytest.approx(model.C @ x, abs=1e-4)
+        outside = info["temperature"] - info["temperature"].clip(ahead.band_low[0], ahead.band_high[0])
+        energy = ahead.effort[0] * u**2 + np.where(heat > 0, ahead.heating_price[0], -ahead.cooling_price[0]) * heat
+        assert info["tracking_cost"] == pytest.approx(ahead.weight[0] * outside**2, rel=1e-3, abs=1e-4)
+        assert info["energy_cost"] == pytest.approx(energy, rel=1e-4, abs=1e-7)
+        assert info.get("price", 1) == pytest.approx(ahead.price[0])
+
+
+def test_the_model_is_the_same_in_every_episode_and_kind_of_environment():
+    task, env = "SixRoomHouse-v0", gym.make("SixRoomHouse-v0")
+    observation, _ = env.reset(seed=4)
+    models = map(building_env.linear_model, (env, gym.make_vec(task, 2), building_env.parallel_env(task)))
+    nominal = building_env.linear_model(task)
+    assert all(np.array_equal(each.A, nominal.A) and np.array_equal(each.B, nominal.B) for each in models)
+    assert {len(each) for each in nominal.forecast(observation, 300)} == {300}
+
+
+def test_bad_arguments_are_named():
+    model = building_env.linear_model("SixRoom-v0")
+    for call, message in [
+        (lambda: model.action([1, 2]), "each of the 6 inputs"),
+        (lambda: model.action([np.nan] * 6), "finite"),
+        (lambda: model.forecast(np.zeros(3), 2), "shape"),
+        (lambda: model.forecast(np.zeros(41), 0), "steps"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            call()
