@@ -8,9 +8,8 @@ from typing import Annotated, Any
 import typer
 from rich.table import Table
 
+from building_env.cli.check_building import building_lines, building_report
 from building_env.cli.common import JsonOption, console, print_json
-
-MAX_ROWS = 30
 
 
 def check(
@@ -27,18 +26,16 @@ def check(
         print_json(report)
         return
     shown = console()
-    for item in {"building": _building, "weather": _weather, "prices": _prices}[report["kind"]](report):
+    for item in {"building": building_lines, "weather": _weather, "prices": _prices}[report["kind"]](report):
         shown.print(printable(item) if isinstance(item, str) else item)
 
 
 def _report(file: Path, cold: float, hot: float) -> dict[str, Any]:
-    from building_env.model.building_file import read_building
-    from building_env.model.summary import summarise
     from building_env.weather import read_prices, read_weather
     from building_env.weather.sources import is_price_file
 
     if _is_building(file):
-        return {"kind": "building", **summarise(read_building(file), cold, hot)}
+        return {"kind": "building", **building_report(file, cold, hot)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the report lists the repairs
         if is_price_file(file):
@@ -56,53 +53,6 @@ def _is_building(file: Path) -> bool:
         return bool(re.search(r"(?im)^[ \t]*(format_version[ \t]*=|\[\[rooms\]\])", read_text(file, MAX_BYTES)))
     except ValueError:  # the other readers take larger files, and word any other fault
         return False
-
-
-def _building(report: dict[str, Any]) -> list[str | Table]:
-    from building_env.escaping import printable
-
-    rooms, design = report["rooms"], report["design"]
-    table = Table("room", box=None, pad_edge=False)
-    for heading in ("fast\nhours", "slow\nhours", "heating W\nneeded / has", "cooling W\nneeded / has"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    if len(rooms) > MAX_ROWS:
-        rooms = sorted(rooms, key=lambda room: (bool(room["heating_is_enough"]), bool(room["cooling_is_enough"])))
-    for room in rooms[:MAX_ROWS]:
-        hours = [room[f"{speed}_time_constant_hours"] for speed in ("fast", "slow")]
-        times = ["never" if each is None else f"{each:,.0f}" if each >= 100 else f"{each:.3g}" for each in hours]
-        table.add_row(printable(room["name"]), *times, _supply(room, "heating"), _supply(room, "cooling"))
-    lines: list[str | Table] = [
-        f"Building: {report['name']}",
-        ", ".join(f"{kind}: {count:,}" for kind, count in report["counts"].items()),
-        f"Heat loss {report['heat_loss']:,.1f} W/K; heat capacity {report['capacity'] / 1e6:,.2f} MJ/K.",
-        "",
-        table,
-        *([f"… and {len(rooms) - MAX_ROWS:,} more rooms, which --json lists."] if len(rooms) > MAX_ROWS else []),
-        "",
-        "Time constants: fast is the room's air alone, slow the room with all that it stores.",
-        f"Heating at {design['cold']:g} °C outdoors, with no sun or gains: {_verdict(rooms, 'heating')}",
-        f"Cooling at {design['hot']:g} °C, with sun and all gains: {_verdict(rooms, 'cooling')}",
-    ]
-    return lines + [f"Note: {note}" for note in report["notes"]]
-
-
-def _supply(room: dict[str, Any], service: str) -> str:
-    if room[f"{service}_power"] is None:
-        return "none"
-    mark = " " if room[f"{service}_is_enough"] else "!"
-    return f"{room[f'{service}_needed']:,.0f} / {room[f'{service}_power']:,.0f} {mark}"
-
-
-def _verdict(rooms: list[dict[str, Any]], service: str) -> str:
-    equipped = [room for room in rooms if room[f"{service}_power"] is not None]
-    if not equipped:
-        return "no room has equipment."
-    short = sum(not room[f"{service}_is_enough"] for room in equipped)
-    short_by_air = sum(room[f"{service}_by_air"] < room[f"{service}_needed"] for room in equipped)
-    verdict = f"too small in {short:,} of {len(equipped):,} rooms (!)." if short else "large enough."
-    if short_by_air != short:
-        verdict += f' As supply air (control="temperature" or "full") it is too small in {short_by_air:,}.'
-    return verdict
 
 
 def _weather(report: dict[str, Any]) -> list[str | Table]:

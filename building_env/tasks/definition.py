@@ -56,6 +56,11 @@ class Task:
     def scenario(self) -> Scenario:
         return Scenario(self.model, self.clock, self.split)
 
+    @property
+    def setting(self) -> Scenario:
+        """Its name in release 1.0, which the parts of `episodes` keep for their argument."""
+        return self.scenario
+
     @cached_property
     def layout(self) -> Layout:
         return Layout(self.sensors, self.generator, self.scenario)

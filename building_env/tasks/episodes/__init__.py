@@ -44,16 +44,16 @@ class Generator:
     parameters: HiddenParameters | None = None
     prices: Prices | None = None
 
-    def draw(self, scenario: Scenario, keys: Keys) -> Signals:
+    def draw(self, setting: Scenario, keys: Keys) -> Signals:
         """The signals of one episode for each key."""
         draws = Draws(keys)
         signals: Signals = {}
         for part in (self.outdoors, self.setpoints, self.start, self.occupancy, self.parameters):
             if part is not None:
-                signals |= part.draw(scenario, draws)
+                signals |= part.draw(setting, draws)
         if self.openings is not None:
-            signals |= self.openings.draw(scenario, draws, signals["occupied"])
+            signals |= self.openings.draw(setting, draws, signals["occupied"])
         if self.prices is not None:
             day = signals["day"].values[0, 0].astype(np.int64) if "day" in signals else np.zeros(1, np.int64)
-            signals |= price_signals(self.prices, scenario.clock, day)
+            signals |= price_signals(self.prices, setting.clock, day)
         return signals

@@ -27,10 +27,10 @@ class DrawnSetpoints:
     high: tuple[float, float]
     low: tuple[float, float]
 
-    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
+    def draw(self, setting: Scenario, draws: Draws) -> Signals:
         bounds = np.array([self.high, self.low, self.low, self.high, self.high])[:, :, None, None]
-        values = bounds[:, 0] + (bounds[:, 1] - bounds[:, 0]) * draws.unit("setpoint", 5, scenario.network.rooms)
-        return {"setpoint": Signal(values, period_of_step(scenario.clock))}
+        values = bounds[:, 0] + (bounds[:, 1] - bounds[:, 0]) * draws.unit("setpoint", 5, setting.network.rooms)
+        return {"setpoint": Signal(values, period_of_step(setting.clock))}
 
 
 @dataclass(frozen=True)
@@ -39,17 +39,17 @@ class FixedSetpoints:
 
     rows: tuple[tuple[float, ...], ...]
 
-    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
-        values = np.resize(np.array(self.rows, dtype=np.float64), (scenario.network.rooms, 5))
-        return {"setpoint": Signal(values.T[:, :, None], period_of_step(scenario.clock))}
+    def draw(self, setting: Scenario, draws: Draws) -> Signals:
+        values = np.resize(np.array(self.rows, dtype=np.float64), (setting.network.rooms, 5))
+        return {"setpoint": Signal(values.T[:, :, None], period_of_step(setting.clock))}
 
 
 @dataclass(frozen=True)
 class BandCentres:
     """The middle of each room's comfort band, at all times."""
 
-    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
-        return {"setpoint": Signal.constant(scenario.network.comfort_band.mean(axis=1)[:, None], scenario.clock)}
+    def draw(self, setting: Scenario, draws: Draws) -> Signals:
+        return {"setpoint": Signal.constant(setting.network.comfort_band.mean(axis=1)[:, None], setting.clock)}
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,9 @@ class DrawnStart:
 
     bounds: tuple[float, float]
 
-    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
-        rooms = draws.uniform("start", self.bounds, scenario.network.rooms)
-        return {"start": Signal.constant(rooms[scenario.network.room_of_node], scenario.clock)}
+    def draw(self, setting: Scenario, draws: Draws) -> Signals:
+        rooms = draws.uniform("start", self.bounds, setting.network.rooms)
+        return {"start": Signal.constant(rooms[setting.network.room_of_node], setting.clock)}
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class HiddenParameters:
 
     spread: float
 
-    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
-        network, bounds = scenario.network, (1 - self.spread, 1 + self.spread)
+    def draw(self, setting: Scenario, draws: Draws) -> Signals:
+        network, bounds = setting.network, (1 - self.spread, 1 + self.spread)
         counts = {"capacity": network.nodes, "conductance": len(network.conductance), "strength": network.rooms}
-        return {name: Signal.constant(draws.uniform(name, bounds, n), scenario.clock) for name, n in counts.items()}
+        return {name: Signal.constant(draws.uniform(name, bounds, n), setting.clock) for name, n in counts.items()}

@@ -21,8 +21,8 @@ class CosineDay:
     highest: tuple[float, float]
     coldest_hour: tuple[float, float]
 
-    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
-        clock, day = scenario.clock, scenario.clock.steps_per_day
+    def draw(self, setting: Scenario, draws: Draws) -> Signals:
+        clock, day = setting.clock, setting.clock.steps_per_day
         if clock.months or clock.start:
             raise ValueError(
                 'months= and start= need recorded weather, which this task lacks. Add weather="chicago", say.'
@@ -49,8 +49,8 @@ class RecordedWeather:
     test_only: tuple[str | Weather, ...] = ()
     warm_up: bool = False
 
-    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
-        windows = weather_windows(self.records, self.test_only, self.warm_up, scenario)
+    def draw(self, setting: Scenario, draws: Draws) -> Signals:
+        windows = weather_windows(self.records, self.test_only, self.warm_up, setting)
         chosen = draws.integers("window", windows["record"].values.shape[2])
         return {name: Signal(values.take(chosen, axis=2), knots) for name, (values, knots) in windows.items()}
 

@@ -47,20 +47,20 @@ class Occupancy:
     memory_hours: float  # how long it takes, at a steady probability, to forget whether the room was occupied
     random: bool = True  # if not, people are in whenever that is more likely than not
 
-    def habits(self, scenario: Scenario) -> Habits:
-        return _habits(self, scenario)
+    def habits(self, setting: Scenario) -> Habits:
+        return _habits(self, setting)
 
-    def draw(self, scenario: Scenario, draws: Draws) -> Signals:
-        clock, slot = scenario.clock, scenario.clock.steps_for(STEPS_PER_SLOT)
-        _, arrive, stay = (each[: clock.steps + 1 : slot] for each in self.habits(scenario))
+    def draw(self, setting: Scenario, draws: Draws) -> Signals:
+        clock, slot = setting.clock, setting.clock.steps_for(STEPS_PER_SLOT)
+        _, arrive, stay = (each[: clock.steps + 1 : slot] for each in self.habits(setting))
         uniform = draws.unit("occupied", *arrive.shape)
         occupied = _chains(uniform, arrive, stay, np.ones(uniform.shape, np.float32))
         return {"occupied": Signal(occupied, np.minimum(clock.span, clock.steps) // slot)}
 
 
 @lru_cache(maxsize=8)
-def _habits(occupancy: Occupancy, scenario: Scenario) -> Habits:
-    clock, weekly = scenario.clock, scenario.network.weekly("occupancy")
+def _habits(occupancy: Occupancy, setting: Scenario) -> Habits:
+    clock, weekly = setting.clock, setting.network.weekly("occupancy")
     slot = clock.steps_for(STEPS_PER_SLOT)
     slot_hours = slot * clock.step_hours
     middle = (clock.span // slot + 0.5) * slot_hours
@@ -85,9 +85,9 @@ class Openings:
     moves_per_hour: float
     mean_hours: float
 
-    def draw(self, scenario: Scenario, draws: Draws, occupied: Signal) -> Signals:
-        one_side, other_side = scenario.network.opening_rooms.T
+    def draw(self, setting: Scenario, draws: Draws, occupied: Signal) -> Signals:
+        one_side, other_side = setting.network.opening_rooms.T
         attended = np.maximum(occupied.values.take(one_side, axis=1), occupied.values.take(other_side, axis=1))
-        slot_hours, shape = scenario.clock.steps_for(STEPS_PER_SLOT) * scenario.clock.step_hours, attended.shape[:2]
+        slot_hours, shape = setting.clock.steps_for(STEPS_PER_SLOT) * setting.clock.step_hours, attended.shape[:2]
         move, stay = np.full(shape, self.moves_per_hour * slot_hours), np.full(shape, 1 - slot_hours / self.mean_hours)
         return {"moved": Signal(_chains(draws.unit("moved", *shape), move, stay, attended), occupied.knot_of_step)}

@@ -1,0 +1,62 @@
+"""What `building-env check` says of a building."""
+
+from pathlib import Path
+from typing import Any
+
+from rich.table import Table
+
+MAX_ROWS = 30
+
+
+def building_report(file: Path, cold: float, hot: float) -> dict[str, Any]:
+    from building_env.model.building_file import read_building
+    from building_env.model.summary import summarise
+
+    return summarise(read_building(file), cold, hot)
+
+
+def building_lines(report: dict[str, Any]) -> list[str | Table]:
+    from building_env.escaping import printable
+
+    rooms, design = report["rooms"], report["design"]
+    table = Table("room", box=None, pad_edge=False)
+    for heading in ("fast\nhours", "slow\nhours", "heating W\nneeded / has", "cooling W\nneeded / has"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    if len(rooms) > MAX_ROWS:
+        rooms = sorted(rooms, key=lambda room: (bool(room["heating_is_enough"]), bool(room["cooling_is_enough"])))
+    for room in rooms[:MAX_ROWS]:
+        hours = [room[f"{speed}_time_constant_hours"] for speed in ("fast", "slow")]
+        times = ["never" if each is None else f"{each:,.0f}" if each >= 100 else f"{each:.3g}" for each in hours]
+        table.add_row(printable(room["name"]), *times, _supply(room, "heating"), _supply(room, "cooling"))
+    lines: list[str | Table] = [
+        f"Building: {report['name']}",
+        ", ".join(f"{kind}: {count:,}" for kind, count in report["counts"].items()),
+        f"Heat loss {report['heat_loss']:,.1f} W/K; heat capacity {report['capacity'] / 1e6:,.2f} MJ/K.",
+        "",
+        table,
+        *([f"… and {len(rooms) - MAX_ROWS:,} more rooms, which --json lists."] if len(rooms) > MAX_ROWS else []),
+        "",
+        "Time constants: fast is the room's air alone, slow the room with all that it stores.",
+        f"Heating at {design['cold']:g} °C outdoors, with no sun or gains: {_verdict(rooms, 'heating')}",
+        f"Cooling at {design['hot']:g} °C, with sun and all gains: {_verdict(rooms, 'cooling')}",
+    ]
+    return lines + [f"Note: {note}" for note in report["notes"]]
+
+
+def _supply(room: dict[str, Any], service: str) -> str:
+    if room[f"{service}_power"] is None:
+        return "none"
+    mark = " " if room[f"{service}_is_enough"] else "!"
+    return f"{room[f'{service}_needed']:,.0f} / {room[f'{service}_power']:,.0f} {mark}"
+
+
+def _verdict(rooms: list[dict[str, Any]], service: str) -> str:
+    equipped = [room for room in rooms if room[f"{service}_power"] is not None]
+    if not equipped:
+        return "no room has equipment."
+    short = sum(not room[f"{service}_is_enough"] for room in equipped)
+    short_by_air = sum(room[f"{service}_by_air"] < room[f"{service}_needed"] for room in equipped)
+    verdict = f"too small in {short:,} of {len(equipped):,} rooms (!)." if short else "large enough."
+    if short_by_air != short:
+        verdict += f' As supply air (control="temperature" or "full") it is too small in {short_by_air:,}.'
+    return verdict
