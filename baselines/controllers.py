@@ -1,7 +1,8 @@
 """The controllers that have a name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 from building_env.baselines.mpc.centralized import CentralizedMPC
 from building_env.baselines.mpc.distributed import DistributedMPC
@@ -23,3 +24,8 @@ CONTROLLERS: dict[str, Callable[..., Policy]] = {
 
 # The control mode of each that works in only one.
 NEEDED_CONTROL = {"paper-cmpc": "full"}
+
+
+def released_arguments(name: str, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """What a controller needs to run as it did when these settings were stored. In release 1.0, OSQP was the solver."""
+    return {"solver": "osqp"} if name in ("cmpc", "paper-cmpc") and "solver" not in stored else {}

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -21,13 +22,13 @@ def choice(name: str, value: Any, valid: Collection[str]) -> str:
 def whole_number(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not lowest <= int(value) <= highest:
         limits = f"of at least {lowest}" if highest == math.inf else f"from {lowest} to {highest:,}"
-        raise ValueError(f"{name} must be a whole number {limits}, not {value!r}.")
+        raise ValueError(f"{name} must be a whole number {limits}, not {value!r:.50}.")
     return int(value)
 
 
 def amount(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
-        raise ValueError(f"{name} must be a finite number of at least 0, not {value!r}.")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value <= sys.float_info.max:  # type: ignore[operator]
+        raise ValueError(f"{name} must be a finite number of at least 0, not {value!r:.50}.")
     return float(value)
 
 

@@ -33,6 +33,9 @@ def evaluate(
         str | None, typer.Option(help="Entries of one method share a row.", rich_help_panel=_ENTRY)
     ] = None,
     training_seed: Annotated[int | None, typer.Option(help="Tells those apart.", rich_help_panel=_ENTRY)] = None,
+    attach: Annotated[
+        list[Path] | None, typer.Option(help="A further file that a factory needs.", rich_help_panel=_ENTRY)
+    ] = None,
     *,
     options: dict[str, Any],
 ) -> None:
@@ -46,7 +49,7 @@ def evaluate(
     label = make_label(name or Path(policy).name or policy, notes, method, training_seed)
     options |= {"episodes": episodes, "settings": common.settings_from(setting or []), "workers": workers, "ray": ray}
     with common.running_policies() as add_bar:
-        options["progress"] = add_bar(printable(label.name))
+        options["attach"], options["progress"] = attach or (), add_bar(printable(label.name))
         result = score(policy, task, **options) if out is None else evaluate_into(out, label, policy, task, **options)
     row = Row(label.name, [result.episodes], result.policy.local)
     if as_json:
@@ -58,6 +61,8 @@ def evaluate(
         table.add_row(heading, cells(row)[column].text)
     common.console().print(table)
     print(f"\n{scope_text(result)}" + (f"\nWrote {out}" if out else ""))
+    if out and result.policy.files:
+        print(printable(f"It carries {', '.join(result.policy.files)}."))
 
 
 def scope_json(result: "Evaluation") -> dict[str, Any]:

@@ -49,7 +49,8 @@ def leaderboard(
     write_atomically(out, board_page(board).encode())
     if as_json:
         tasks = {each.task_id: [row.to_json() for row in each.rows] for each in board.sections}
-        common.print_json({"tasks": tasks, "not_ranked": dict(board.unranked), "page": str(out)})
+        apart = {file: {"task": task_id, **row.to_json()} for file, (task_id, row) in board.apart.items()}
+        common.print_json({"tasks": tasks, "not_ranked": dict(board.unranked), "claimed": apart, "page": str(out)})
     else:
         print(board_markdown(board), end="")
         common.console(stderr=True).print(f"Wrote {out}")

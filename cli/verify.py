@@ -8,6 +8,7 @@ import typer
 from building_env.cli import common
 
 _MOST_SHOWN = 20
+_CAPS = "Caps on time and memory"
 
 
 def verify(
@@ -18,15 +19,26 @@ def verify(
     workers: common.WorkersOption = 1,
     ray: common.RayOption = None,
     as_json: common.JsonOption = False,
+    max_seconds: Annotated[float, typer.Option(help="How far the run may fall behind.", rich_help_panel=_CAPS)] = 90,
+    seconds_per_step: Annotated[float, typer.Option(help="The pace that it must keep.", rich_help_panel=_CAPS)] = 0.25,
+    max_gb: Annotated[float, typer.Option(help="The memory of each process.", rich_help_panel=_CAPS)] = 1.5,
 ) -> None:
     """Run an entry's policy again. Exit with 0 if the results agree, 1 if they differ, 2 if it cannot be run."""
     from building_env.escaping import printable
-    from building_env.leaderboard.records import verification
+    from building_env.leaderboard import Caps
+    from building_env.leaderboard import verify as run_again
 
     with common.running_policies() as add_bar:
         progress = add_bar(printable(entry.name))
-        outcome = verification.verify(
-            entry, episodes, fresh=fresh, allow_code=allow_code, workers=workers, ray=ray, progress=progress
+        outcome = run_again(
+            entry,
+            episodes,
+            fresh=fresh,
+            allow_code=allow_code,
+            workers=workers,
+            ray=ray,
+            progress=progress,
+            caps=Caps(max_seconds, seconds_per_step, max_gb),
         )
     claimed, differences = outcome.entry, outcome.differences
     if as_json:
@@ -34,7 +46,7 @@ def verify(
             {
                 "agrees": outcome.agrees,
                 "differences": differences,
-                "tolerance": verification.TOLERANCE,
+                "tolerance": outcome.tolerance,
                 "episodes_run": outcome.episodes_run,
                 "ranked": outcome.ranked and outcome.agrees,
                 "fresh": outcome.fresh.summary if outcome.fresh else None,
@@ -47,11 +59,11 @@ def verify(
             print(f"  There are {len(differences) - _MOST_SHOWN} more differences; --json lists them all.")
     else:
         scope = f"{outcome.episodes_run} of its {len(claimed.episodes)} episodes"
-        print(printable(f"{claimed.name} on {claimed.task} agrees within {verification.TOLERANCE:.1%} on {scope}."))
+        print(printable(f"{claimed.name} on {claimed.task} agrees within {100 * outcome.tolerance:g} % on {scope}."))
         if outcome.fresh:
             count, regret = len(outcome.fresh.episodes), outcome.fresh.regret
             print(f"On {count} fresh episodes its regret is {regret:.2%}, which is not clearly worse.")
         if not outcome.ranked:
-            print("It is not ranked: that takes all the test episodes of an unchanged task.")
+            print("It is not ranked: that takes all the test episodes of an unchanged task, and the policy's files.")
     if differences:
         raise typer.Exit(1)

@@ -1,6 +1,7 @@
 """Scoring policies, and entries that anyone can check."""
 
 from building_env.leaderboard.records.entry import read_entry, save_entry
+from building_env.leaderboard.records.supervision import Caps
 from building_env.leaderboard.records.verification import verify
 from building_env.leaderboard.report.markdown import scores_table
 from building_env.leaderboard.scoring.evaluation import Evaluation, evaluate
@@ -8,6 +9,7 @@ from building_env.leaderboard.scoring.playing import PolicyError
 from building_env.leaderboard.scoring.rollouts import Rollout, rollout
 
 __all__ = [
+    "Caps",
     "Evaluation",
     "PolicyError",
     "Rollout",

@@ -17,6 +17,7 @@ from building_env.validation import whole_number
 
 @dataclass(frozen=True)
 class CentralizedSettings(MPCSettings):
+    solver: str = "osqp"
     tolerance: float = 1e-4  # the solver's, absolute and relative
     max_iterations: int = 10_000
     # Under control="full":
@@ -26,7 +27,7 @@ class CentralizedSettings(MPCSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        whole_number("max_iterations", self.max_iterations, 1)
+        whole_number("max_iterations", self.max_iterations, 1, 2**31 - 1)
         if not self.tolerance:
             raise ValueError("tolerance must be above 0.")
         if not 0 < self.lowest_airflow_share <= 1:  # at 0, "no air, cold air" is a local minimum that traps the solver

@@ -34,7 +34,7 @@ class DistributedSettings(MPCSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         choice("solver", self.solver, ("hamiltonian", "closed_form"))
-        whole_number("max_rounds", self.max_rounds, 1)
+        whole_number("max_rounds", self.max_rounds, 1, 10**6)
         whole_number("seed", self.seed, 0)
         if not ((self.rho is None or amount("rho", self.rho)) and 0 < self.relaxation < 1 and self.message_loss <= 1):
             raise ValueError("rho must be above 0, relaxation between 0 and 1, and message_loss at most 1.")

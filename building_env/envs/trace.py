@@ -16,7 +16,9 @@ Trace = dict[str, Floats]  # step first
 PEAK_MINUTES = 15
 
 
-def run_episode(env: BuildingEnv, observation: Singles, act: Callable[[Singles], Any]) -> Trace:
+def run_episode(
+    env: BuildingEnv, observation: Singles, act: Callable[[Singles], Any], on_step: Callable[[], None] | None = None
+) -> Trace:
     """From the observation that `reset` gave to the episode's end.
 
     The trace holds each entry of `info`, "action", "reward", "decision_seconds", and "observation", which starts with
@@ -30,6 +32,8 @@ def run_episode(env: BuildingEnv, observation: Singles, act: Callable[[Singles],
         observation, reward, _, _, info = env.step(action)
         observations.append(observation.copy())  # a policy may write in the one that it is given
         steps.append({**info, "action": np.array(action, np.float64), "reward": reward, "decision_seconds": seconds})
+        if on_step:
+            on_step()
     return {**stacked(steps), "observation": np.array(observations)}
 
 

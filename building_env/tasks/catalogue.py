@@ -41,6 +41,7 @@ _SIX_ROOM = Task(
     Cost(),
     Sensors(setpoint_lead_steps=(1, 2, 4, 7)),
     test_episodes=100,
+    summary="Six rooms follow their set-points through a drawn winter day, with nothing hidden.",
 )
 
 _PAPER = replace(
@@ -49,9 +50,17 @@ _PAPER = replace(
     generator=Generator(paper_day.OUTDOORS, paper_day.SETPOINTS, DrawnStart((10, 10))),
     control="full",
     test_episodes=1,
+    summary="The paper's own day, with airflows and switches to decide too.",
 )
 
-_TOWER = replace(_SIX_ROOM, id="Tower-v0", building=tower(120), resize=tower, test_episodes=30)
+_TOWER = replace(
+    _SIX_ROOM,
+    id="Tower-v0",
+    building=tower(120),
+    resize=tower,
+    test_episodes=30,
+    summary="The six rooms, stacked into a tower of 120.",
+)
 
 _UNCERTAIN = Task(
     "SixRoomUncertain-v0",
@@ -71,6 +80,7 @@ _UNCERTAIN = Task(
         habit_lead_minutes=(0, 30, 60), forecast_lead_hours=(1, 2, 3), noise_sigma=0.2, outdoor_error=_BOPTEST_MEDIUM
     ),
     test_episodes=100,
+    summary="People come and go and open doors, the parameters are hidden, and the sensors are noisy.",
 )
 
 _HOUSE = Task(
@@ -101,6 +111,7 @@ _HOUSE = Task(
         outdoor_error=_BOPTEST_MEDIUM,
         sun_error=ForecastError(first_sigma=0.2, coefficient=0.9, innovation_sigma=0.13),
     ),
+    summary="A week in a house with a heat pump, under real weather and a time-of-use tariff.",
 )
 
 TASKS = {task.id: task for task in (_SIX_ROOM, _PAPER, _UNCERTAIN, _HOUSE, _TOWER)}

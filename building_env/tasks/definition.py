@@ -31,6 +31,7 @@ class Task:
     sensors: Sensors
     split: str = "train"
     resize: Callable[[int], Building] | None = None  # the building for the option `rooms`
+    summary: str = ""  # a sentence for the leaderboard
     test_episodes: int = 30  # on which it is scored
     based_on: str | None = None  # the id of the task whose tuned settings it takes
 

@@ -1,6 +1,9 @@
 """The files that go with an entry, copied beside it so that nothing is overwritten."""
 
 import filecmp
+import itertools
+import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from building_env.files import write_atomically
@@ -31,6 +34,29 @@ def place_beside(entry: Path, files: list[Path]) -> str:
     for file in files:
         write_atomically(target / file.name, file.read_bytes())
     return (target / files[0].name).relative_to(folder).as_posix()
+
+
+def place_in_folder(entry: Path, files: Mapping[str, Path]) -> str:
+    """Copy files, under the given names, to a folder of their own beside the entry, and name that folder."""
+    check_spared(entry, list(files.values()))
+    folders = (entry.with_name(f"{entry.stem}-code{f'-{number}' * (number > 0)}") for number in itertools.count())
+    folder = next(each for each in folders if not each.exists() or _holds(each, files))
+    for name, file in files.items():
+        write_atomically(folder / name, file.read_bytes())
+    return folder.name
+
+
+def _holds(folder: Path, files: Mapping[str, Path]) -> bool:
+    return all((folder / name).is_file() and filecmp.cmp(folder / name, file, False) for name, file in files.items())
+
+
+def inside(folder: Path, name: str) -> Path:
+    """A file that an entry names. Links are followed first, so that none leads out of the entry's folder."""
+    if not name.isprintable():
+        raise ValueError(f"The entry names {name!r}, which is no plain file name.")
+    if not Path(os.path.realpath(folder / name)).is_relative_to(os.path.realpath(folder)):
+        raise ValueError(f"The entry names {name!r}, which lies outside its folder.")
+    return folder / name
 
 
 def _has_room(folder: Path, files: list[Path], entry: Path) -> bool:

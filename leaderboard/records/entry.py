@@ -10,8 +10,8 @@ from pydantic import Field, ValidationError, model_validator
 
 from building_env.baselines.record import Record, first_problem
 from building_env.files import check_writable, read_text, write_atomically
-from building_env.leaderboard.records.attachments import check_spared, place_beside
-from building_env.leaderboard.scoring.contestant import PolicyRecord
+from building_env.leaderboard.records.attachments import check_spared, place_beside, place_in_folder
+from building_env.leaderboard.scoring.contestant import PolicyRecord, digest
 from building_env.leaderboard.scoring.evaluation import MAX_EPISODES, Evaluation, evaluate, library_versions
 from building_env.leaderboard.scoring.results import Episode, Figure
 
@@ -54,6 +54,7 @@ class Entry(Label):
 
     def to_json(self) -> dict[str, Any]:
         content = self.model_dump(exclude={"episodes"})
+        content["policy"] = self.policy.model_dump(exclude=None if self.policy.files else {"folder", "files"})
         episodes = [each.model_dump(exclude_defaults=True) for each in self.episodes]
         return {"format_version": self.format_version, **content, "episodes": episodes}
 
@@ -72,7 +73,9 @@ def make_entry(result: Evaluation, label: Label, path: Path | None = None) -> En
     if path is not None:
         check_writable(path)
         options.update({name: place_beside(path, [file]) for name, file in benchmark.files.items()})
-        if result.policy_files:
+        if policy.files:
+            policy = _with_code_beside(path, policy, result.policy_files)
+        elif result.policy_files:
             policy = policy.model_copy(update={"source": place_beside(path, result.policy_files)})
     return Entry(
         **label.model_dump(),
@@ -87,6 +90,20 @@ def make_entry(result: Evaluation, label: Label, path: Path | None = None) -> En
     )
 
 
+def _with_code_beside(path: Path, policy: PolicyRecord, files: list[Path]) -> PolicyRecord:
+    """A setting that names one of the files then names its copy."""
+    named = dict(zip(policy.files or (), files, strict=True))
+    for name, file in named.items():
+        if digest([file]) != (policy.files or {})[name]:
+            raise ValueError(f"{file} has changed since the policy was scored. Score it again.")
+    copies = {str(file): name for name, file in named.items()}
+    arguments = {
+        name: copies.get(os.path.abspath(os.path.expanduser(value)), value) if isinstance(value, str) else value  # noqa: PTH100, PTH111
+        for name, value in policy.arguments.items()
+    }
+    return policy.model_copy(update={"folder": place_in_folder(path, named), "arguments": arguments})
+
+
 def save_entry(
     result: Evaluation,
     path: str | os.PathLike[str],
@@ -95,7 +112,7 @@ def save_entry(
     method: str | None = None,
     training_seed: int | None = None,
 ) -> Entry:
-    """Write an entry, with a copy of its ONNX policy and its task's files if they lie outside its folder.
+    """Write an entry, with copies of its ONNX policy or its factory's files, and of its task's files.
 
     The entries of one `method`, each with its own `training_seed`, make one row of the leaderboard.
     """

@@ -1,28 +1,39 @@
 """Running an entry's policy again, and comparing."""
 
-import math
 import os
 import re
 import secrets
 import sys
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from building_env.baselines.controllers import released_arguments
+from building_env.leaderboard.records import memorising
+from building_env.leaderboard.records.attachments import inside
 from building_env.leaderboard.records.entry import Entry, read_entry
-from building_env.leaderboard.scoring.contestant import Contestant, kind_of
+from building_env.leaderboard.records.inspection import (
+    OPTIMUM_TOLERANCE,
+    differences,
+    inconsistencies,
+    why_unverifiable,
+)
+from building_env.leaderboard.records.supervision import Caps, Heartbeat, supervised
+from building_env.leaderboard.scoring.contestant import Contestant, PolicyRecord, kind_of, settings_digest
 from building_env.leaderboard.scoring.evaluation import Evaluation, Progress, run
 from building_env.leaderboard.scoring.playing import PolicyError
 from building_env.leaderboard.scoring.protocol import FILE_OPTIONS, Benchmark, make_benchmark
-from building_env.leaderboard.scoring.results import regret, summarise
-from building_env.leaderboard.scoring.statistics import chance_of_gap
+from building_env.leaderboard.scoring.results import Episode
+from building_env.tasks import TASKS, Task
 from building_env.validation import whole_number
 from building_env.weather import CLIMATES
 
-TOLERANCE = 1e-3
-FALSE_ALARM_RATE = 1e-3  # of the comparison on fresh episodes
-_NEAR_ZERO = 1e-6
+# What rounding explains, as shares of a figure. docs/leaderboard.md says how they were measured.
+TOLERANCE = 2e-5  # of the cost
+OTHER_TOLERANCE = 1e-3
+OSQP_TOLERANCES = (5e-4, 5e-2)  # the same two where OSQP plans: rounding moves the point at which it stops
 _FEWEST_FRESH, _FEWEST_KNOWN = 30, 3  # with fewer, no gap could be rare enough
 
 
@@ -33,6 +44,7 @@ class Verification:
     differences: list[str] = field(default_factory=list)
     episodes_run: int = 0
     fresh: Evaluation | None = None
+    tolerance: float = TOLERANCE  # to which the costs were held
 
     @property
     def agrees(self) -> bool:
@@ -48,70 +60,103 @@ def verify(
     workers: int = 1,
     ray: str | None = None,
     progress: Progress | None = None,
+    caps: Caps | None = None,
 ) -> Verification:
-    """Run all of an entry's episodes again, or the first few. An entry that cannot be run raises ValueError.
+    """Run all of an entry's episodes again, or the first few, in a child process under `caps` on time and memory.
 
-    With `fresh` the policy also meets newly drawn episodes, on which it must not do clearly worse.
+    With `fresh` the policy also meets newly drawn episodes, on which it must not do clearly worse. A factory's code
+    runs only with `allow_code`. An entry that cannot be run, or that breaks a cap, raises ValueError.
     """
-    entry, folder = read_entry(path), Path(path).expanduser().absolute().parent.resolve()
+    entry, folder, caps = read_entry(path), Path(path).expanduser().absolute().parent.resolve(), caps or Caps()
+    _policy_source(entry, folder, allow_code)
+    own_task = TASKS[entry.task] if entry.task in TASKS and TASKS[entry.task].based_on else None
+    if ray is not None:  # a cluster shows its progress only as episodes end
+        steps = _benchmark(entry, folder).task.clock.steps
+        caps = replace(caps, seconds=caps.seconds + steps * caps.seconds_per_step)
+    first_fresh = 2**32 + secrets.randbits(48) if fresh else None
+    work = partial(_in_child, own_task, entry, folder, episodes, first_fresh, allow_code, workers, ray)
+    return supervised(work, caps, progress)
+
+
+def _in_child(own_task: Task | None, entry: Entry, folder: Path, *arguments: Any) -> Verification:
+    if own_task:
+        TASKS[own_task.id] = own_task
+    if entry.policy.kind == "code":  # its files go by their names within the entry
+        home = inside(folder, entry.policy.folder or ".")
+        sys.path[:0], sys.dont_write_bytecode = [str(home)], True
+        if entry.policy.folder and home.is_dir():
+            os.chdir(home)
+    return run_again(entry, folder, *arguments)
+
+
+def run_again(
+    entry: Entry,
+    folder: Path,
+    episodes: int | None = None,
+    first_fresh: int | None = None,
+    allow_code: bool = False,
+    workers: int = 1,
+    ray: str | None = None,
+    heartbeat: Heartbeat | None = None,
+) -> Verification:
+    """The work of `verify`, in this process and with no caps. Fresh episodes have the seeds from `first_fresh` on."""
     count = len(entry.episodes) if episodes is None else min(whole_number("episodes", episodes, 1), len(entry.episodes))
-    source = _policy_source(entry, folder, allow_code)
-    benchmark = _benchmark(entry, folder)
-    if fresh and (len(entry.episodes) < _FEWEST_KNOWN or benchmark.episodes == 1):
+    source, benchmark = _policy_source(entry, folder, allow_code), _benchmark(entry, folder)
+    if first_fresh is not None and (len(entry.episodes) < _FEWEST_KNOWN or benchmark.episodes == 1):
         raise ValueError(f"Fresh episodes can be compared only with at least {_FEWEST_KNOWN} different ones.")
-    outcome = Verification(entry, benchmark.ranks(entry.seeds), list(inconsistencies(entry, benchmark)))
-    contestant = Contestant(source, benchmark.task, entry.policy.arguments)
+
+    def progress(done: int, total: int) -> None:
+        if heartbeat:
+            heartbeat.progress(done, total)
+            heartbeat.step(benchmark.task.clock.steps if ray else 0)
+
+    def scored(policy: Any, arguments: Mapping[str, Any], seeds: Sequence[int]) -> Evaluation:
+        contestant = Contestant(policy, benchmark.task, arguments)
+        contestant.on_step = heartbeat.step if heartbeat else None
+        return run(contestant, benchmark, seeds, workers, ray, progress=progress)
+
+    claimed, outcome = entry.policy, Verification(entry, False, list(inconsistencies(entry, benchmark)))
+    arguments = released_arguments(claimed.source, claimed.settings) | claimed.arguments
+    if claimed.files and (changed := why_unverifiable(entry, folder)):
+        outcome.differences.append(f"policy: {changed}")
+        return outcome
     try:
-        again = run(contestant, benchmark, entry.seeds[:count], workers, ray, progress=progress)
-        outcome.episodes_run = count
-        described = {**dict(again.policy), "source": entry.policy.source}  # a file may lie in a subfolder
-        outcome.differences += _differences("policy", dict(entry.policy), described)
-        for claimed, found in zip(entry.episodes, again.episodes, strict=False):
-            outcome.differences += _differences(f"episode {found.seed}", dict(claimed), dict(found), TOLERANCE)
-        if fresh and outcome.agrees:
-            first = 2**32 + secrets.randbits(48)
-            seeds = range(first, first + max(count, _FEWEST_FRESH))
-            outcome.fresh = run(contestant, benchmark, seeds, workers, ray, progress=progress)
-            if chance_of_gap(entry.episodes, outcome.fresh.episodes) < FALSE_ALARM_RATE:
-                outcome.differences.append(
-                    f"regret: {regret(entry.episodes):.2%} on the entry's episodes, but {outcome.fresh.regret:.2%} on "
-                    "fresh ones. The policy may have learned the test episodes by heart."
-                )
+        again = scored(source, arguments, entry.seeds[:count])
+        by_osqp = claimed.kind == "built-in" and again.policy.settings.get("solver") == "osqp"
+        tolerances = OSQP_TOLERANCES if by_osqp else (TOLERANCE, OTHER_TOLERANCE)
+        outcome.episodes_run, outcome.tolerance = count, tolerances[0]
+        outcome.differences += _policy_differences(claimed, again.policy)
+        for said, found in zip(entry.episodes, again.episodes, strict=False):
+            outcome.differences += _episode_differences(said, found, *tolerances)
+        if first_fresh is not None and outcome.agrees:
+            seeds = range(first_fresh, first_fresh + max(count, _FEWEST_FRESH))
+            outcome.fresh, known = scored(source, arguments, seeds), len(entry.episodes)
+            reference = scored(memorising.REFERENCE, {}, [*entry.seeds, *seeds]).episodes
+            scores = memorising.paired_scores([*entry.episodes, *outcome.fresh.episodes], reference)
+            if evidence := memorising.suspicion(scores[:known], scores[known:]):
+                outcome.differences.append(f"The policy may have learned test episodes by heart. {evidence}")
     except PolicyError as error:
         outcome.differences.append(str(error))
+    outcome.ranked = benchmark.ranks(entry.seeds) and not why_unverifiable(entry, folder)
+    outcome.differences = list(dict.fromkeys(outcome.differences))
     return outcome
 
 
-def inconsistencies(entry: Entry, benchmark: Benchmark) -> Iterator[str]:
-    """What shows without running the policy."""
-    if not benchmark.matches(entry.fingerprint):
-        yield f"fingerprint: the entry was made on a task that behaves differently from this {benchmark.task.id}."
-    if entry.seeds != list(range(len(entry.seeds))):
-        yield f"episodes: they are not those from 0 to {len(entry.seeds) - 1}."
-    yield from _differences("summary", entry.summary, summarise(entry.episodes), 1e-9)
+def _policy_differences(claimed: PolicyRecord, found: PolicyRecord) -> Iterator[str]:
+    """A controller may have gained settings since the entry was made. A file may lie in a subfolder."""
+    settings = {name: found.settings.get(name) for name in claimed.settings}
+    if found.sha256 == settings_digest(found.source, found.settings):
+        found = found.model_copy(update={"sha256": settings_digest(found.source, settings)})
+    for name in ("kind", "sha256", "local"):
+        yield from differences("policy", {name: getattr(claimed, name)}, {name: getattr(found, name)})
+    if claimed.kind != "code":  # a factory's settings may hold paths
+        yield from differences("policy's settings", claimed.settings, settings)
 
 
-def _differences(
-    where: str, claimed: Mapping[str, Any], found: Mapping[str, Any], tolerance: float = 0
-) -> Iterator[str]:
-    for name in {**found, **claimed}:
-        said, true = claimed.get(name), found.get(name)
-        if name == "decision_ms" or said == true:
-            continue
-        if isinstance(said, float) and isinstance(true, float):
-            if math.isclose(said, true, rel_tol=tolerance, abs_tol=min(tolerance, _NEAR_ZERO)):
-                continue
-            said, true = f"{said:.10g}", f"{true:.10g}"
-        yield f"{where}, {name:.50}: the entry says {said!s:.500}, but it is {true!s:.500}."
-
-
-def _inside(folder: Path, name: str) -> Path:
-    """Links are followed first, so that none leads out."""
-    if not name.isprintable():
-        raise ValueError(f"The entry names {name!r}, which is no plain file name.")
-    if not Path(os.path.realpath(folder / name)).is_relative_to(folder):
-        raise ValueError(f"The entry names {name!r}, which lies outside its folder.")
-    return folder / name
+def _episode_differences(claimed: Episode, found: Episode, of_cost: float, of_others: float) -> Iterator[str]:
+    for name, value in claimed:
+        tolerance = {"cost": of_cost, "optimum": OPTIMUM_TOLERANCE}.get(name, of_others)
+        yield from differences(f"episode {found.seed}", {name: value}, {name: getattr(found, name)}, tolerance)
 
 
 def _policy_source(entry: Entry, folder: Path, allow_code: bool) -> str | Path:
@@ -122,13 +167,10 @@ def _policy_source(entry: Entry, folder: Path, allow_code: bool) -> str | Path:
             'Evaluate the policy as an ONNX file or as "module:factory".'
         )
     if kind_of(source) == "onnx":
-        _inside(folder, str(Path(source).with_suffix(".json")))
-        return _inside(folder, source)
-    if kind_of(source) == "code":
-        if not allow_code:
-            raise ValueError(f"The entry's policy is the code {source!r}. Read it, and to run it give --allow-code.")
-        if str(folder) not in sys.path:
-            sys.path.append(str(folder))
+        inside(folder, str(Path(source).with_suffix(".json")))
+        return inside(folder, source)
+    if kind_of(source) == "code" and not allow_code:
+        raise ValueError(f"The entry's policy is the code {source!r}. Read it, and to run it give --allow-code.")
     return source
 
 
@@ -139,5 +181,5 @@ def _benchmark(entry: Entry, folder: Path) -> Benchmark:
             raise ValueError(f"The entry's {name} was a Python object, which it does not hold. Give a file instead.")
         if name in FILE_OPTIONS and isinstance(value, str):
             is_climate = name == "weather" and re.sub(r"[- ]", "_", value.lower()) in CLIMATES
-            options[name] = value if is_climate else _inside(folder, value)
+            options[name] = value if is_climate else inside(folder, value)
     return make_benchmark(entry.task, options)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from building_env.escaping import printable
-from building_env.leaderboard.report.ranking import Row
+from building_env.leaderboard.report.ranking import Board, Row, Section
 
 HEADINGS = {
     "name": "Policy",
@@ -17,6 +17,7 @@ HEADINGS = {
     "cost": "Cost",
     "local": "Observations",
     "seeds": "Training seeds",
+    "code": "Checked by",
     "energy_kwh": "Energy (kWh)",
     "money": "Money",
     "carbon_kg": "Carbon (kg)",
@@ -28,7 +29,7 @@ HEADINGS = {
     "failed_solves": "Failed solves",
     "notes": "Notes",
 }
-WORDS = ("name", "verdict", "local", "notes")  # the columns that are not numbers
+WORDS = ("name", "verdict", "local", "code", "notes", "file", "task", "why")  # the columns that are not numbers
 
 
 class Cell(NamedTuple):
@@ -61,6 +62,8 @@ def cells(row: Row) -> dict[str, Cell]:
         found["verdict"] = Cell(row.verdict)
     if len(row.runs) > 1:
         found["seeds"] = Cell(str(len(row.runs)), len(row.runs))
+    if row.code:
+        found["code"] = Cell("running its code")
     if row.notes:
         found["notes"] = Cell(printable(row.notes))
     return found
@@ -71,3 +74,19 @@ def headings(rows: Sequence[Row], bounded: bool) -> dict[str, str]:
     filled = {name for row in rows for name in cells(row)}
     named = HEADINGS if bounded else {**HEADINGS, "regret": "Above reference"}
     return {name: heading for name, heading in named.items() if name in filled}
+
+
+def unranked_table(board: Board) -> tuple[dict[str, str], list[dict[str, Cell]]]:
+    """The headings and rows of the files that stand apart, with the figures that they claim."""
+    figures = {name: HEADINGS[name] for name in ("name", "regret", "cost", "energy_kwh", "discomfort_kh")}
+    rows = []
+    for file, why in board.unranked:
+        rows.append({"file": Cell(printable(file)), "why": Cell(printable(why))})
+        if file in board.apart:
+            rows[-1] |= {"task": Cell(printable(board.apart[file][0])), **cells(board.apart[file][1])}
+    return {"file": "File", "task": "Task", **figures, "why": "Why it is not ranked"}, rows
+
+
+def ranked_table(section: Section) -> tuple[dict[str, str], list[dict[str, Cell]]]:
+    rows = [{"rank": Cell(str(rank), rank), **cells(row)} for rank, row in enumerate(section.rows, 1)]
+    return {"rank": "Rank", **headings(section.rows, section.bounded)}, rows

@@ -4,20 +4,37 @@ import base64
 import hashlib
 import html
 from pathlib import Path
-from statistics import median
 
 from building_env.escaping import printable
-from building_env.leaderboard.report.columns import WORDS, Cell, cells, headings
-from building_env.leaderboard.report.plots import trade_off_svg
+from building_env.leaderboard.report import plots
+from building_env.leaderboard.report.columns import WORDS, Cell, ranked_table, unranked_table
 from building_env.leaderboard.report.ranking import Board, Section
+from building_env.tasks import TASKS
 
-_MOST_POINTS = 12
-_FAR_OFF = 2  # times the median cost, past which a point would squeeze the others into a corner
-_INTRODUCTION = (
-    "Regret is a policy's total cost over the optimum's, minus one. The optimum knows the building and the future, "
-    "so no policy can reach below zero. Select a heading to sort by it. To check an entry, run "
-    "<code>building-env verify entry.json</code>."
+_MOST_POINTS = 16
+_CHARTS = (
+    (plots.regret, "Regret", "with its 95 % interval. Further left is better."),
+    (
+        plots.trade_off,
+        "Energy against discomfort",
+        "beside the leader. Lower left is better, and near zero is magnified.",
+    ),
+    (plots.decision_time, "Decision time", "on the machine that made each entry."),
 )
+_INTRODUCTION = (
+    "Controllers for the heating and cooling of multi-room buildings, scored on the same test episodes. "
+    "<b>Regret</b> is a policy's total cost over the optimum's, minus one. The optimum knows the building and the "
+    "future, so no policy can reach below zero. Every ranked entry carries its policy, and "
+    "<code>building-env verify</code> runs it again. Select a table's heading to sort by it."
+)
+_HOW_TO_ENTER = """<details><summary>How to enter {task}</summary><ol>
+<li>Train on <code>gym.make("{task}")</code>, and choose your policy on training episodes only.</li>
+<li>Export it with <code>building_env.baselines.export_policy</code>, or write a <code>module:factory</code>.</li>
+<li>In a clone of building-env, score it and check it:<pre>building-env evaluate policy.onnx --task {task} \\
+  --name "My method" --out {entry}
+building-env verify {entry} --fresh</pre></li>
+<li>Open a pull request with the new folder. Give each training seed an entry, with <code>--method</code> and
+<code>--training-seed</code>.</li></ol></details>"""
 
 
 def _text(text: str) -> str:
@@ -30,30 +47,30 @@ def _cell(name: str, cell: Cell) -> str:
     return f'<{tag} class="{" ".join(filter(None, classes))}"{order}>{_text(cell.text)}</{tag[:2]}>'
 
 
-def _table(section: Section) -> str:
-    shown = {"rank": "Rank", **headings(section.rows, section.bounded)}
+def _table(shown: dict[str, str], rows: list[dict[str, Cell]]) -> str:
     head = "".join(
         f'<th scope=col class="{name}{" words" * (name in WORDS)}"><button>{heading}</button></th>'
         for name, heading in shown.items()
     )
-    body = ""
-    for rank, row in enumerate(section.rows, 1):
-        own = {"rank": Cell(str(rank), rank), **cells(row)}
-        body += f"<tr>{''.join(_cell(name, own.get(name, Cell(''))) for name in shown)}</tr>\n"
+    body = "".join(f"<tr>{''.join(_cell(name, row.get(name, Cell(''))) for name in shown)}</tr>\n" for row in rows)
     return (
         f'<div class="scroll" tabindex="0"><table><thead><tr>{head}</tr></thead>\n<tbody>\n{body}</tbody></table></div>'
     )
 
 
-def _figure(section: Section) -> str:
-    limit = _FAR_OFF * abs(median(row.figures["cost"] for row in section.rows))
-    rows = [row for row in section.rows if row.figures["cost"] <= limit][:_MOST_POINTS]
-    left_out = ", ".join(row.name for row in section.rows if not any(row is each for each in rows))
-    caption = "Energy against comfort: lower left is better." + (f" Not shown: {left_out}." if left_out else "")
-    source = "data:image/svg+xml;base64," + base64.b64encode(trade_off_svg(rows)).decode()
+def _section(section: Section) -> str:
+    rows, task, figures = section.rows[:_MOST_POINTS], section.task_id, ""
+    for chart, title, caption in _CHARTS:
+        source = "data:image/svg+xml;base64," + base64.b64encode(plots.chart_svg(chart, rows)).decode()
+        figures += (
+            f"<figure><figcaption><b>{title}</b>, {caption}</figcaption>"
+            f'<img src="{source}" alt="{title} of each policy, as in the table"></figure>'
+        )
+    more = f" The charts show the first {_MOST_POINTS}." * (len(section.rows) > _MOST_POINTS)
+    steps = _HOW_TO_ENTER.format(task=task, entry=f"leaderboard/entries/{task}/my-method/entry.json")
     return (
-        f'<figure><img src="{source}" alt="The table\'s energy and discomfort columns, as a point for each policy">'
-        f"<figcaption>{_text(caption)}</figcaption></figure>"
+        f'<section id="{task}"><h2>{task}</h2><p>{_text(TASKS[task].summary)} {_text(section.caption)}{more}</p>\n'
+        f'<div class="charts">{figures}</div>\n{_table(*ranked_table(section))}\n{steps}</section>\n'
     )
 
 
@@ -61,14 +78,12 @@ def board_page(board: Board) -> str:
     style, script = (Path(__file__).with_suffix(suffix).read_text(encoding="utf-8") for suffix in (".css", ".js"))
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     links = " ".join(f'<a href="#{each.task_id}">{each.task_id}</a>' for each in board.sections)
-    sections = [
-        f'<section id="{each.task_id}"><h2>{each.task_id}</h2><p>{_text(each.caption)}</p>\n'
-        f"{_table(each)}\n{_figure(each)}</section>\n"
-        for each in board.sections
-    ]
+    sections = list(map(_section, board.sections))
     if board.unranked:
-        items = "".join(f"<li><code>{_text(file)}</code>: {_text(why)}</li>" for file, why in board.unranked)
-        sections.append(f"<section><h2>Not ranked</h2><ul>{items}</ul></section>\n")
+        sections.append(
+            '<section class="apart"><h2>Not ranked</h2><p>These figures are as their files claim them.</p>'
+            f"{_table(*unranked_table(board))}</section>\n"
+        )
     return f"""<!doctype html>
 <html lang="en">
 <head>

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from building_env.leaderboard.records.entry import SHIPPED, Entry, NotAnEntryError, read_entry
-from building_env.leaderboard.records.verification import inconsistencies
+from building_env.leaderboard.records.inspection import inconsistencies, why_unverifiable
 from building_env.leaderboard.scoring.protocol import TEST_EPISODES, make_benchmark
 from building_env.leaderboard.scoring.results import summarise
 from building_env.leaderboard.scoring.statistics import (
@@ -20,6 +20,7 @@ from building_env.leaderboard.scoring.statistics import (
 )
 
 MPC_NAMES = ("cmpc", "dmpc", "decentralized", "paper-cmpc", "paper-dmpc")
+_SAME_RUN = 1e-4  # costs that agree this closely in every episode come from one policy
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Row:
     runs: Sequence[Run]
     local: bool
     notes: str = ""
+    code: bool = False  # whether checking it means running its author's code
     verdict: Verdict | None = None  # against the best MPC
     gap_interval: tuple[float, float] | None = None
 
@@ -69,6 +71,7 @@ class Section:
 class Board:
     sections: list[Section] = field(default_factory=list)
     unranked: list[tuple[str, str]] = field(default_factory=list)  # a file, and why
+    apart: dict[str, tuple[str, Row]] = field(default_factory=dict)  # the task and figures of those that are entries
 
 
 def read_board(
@@ -78,9 +81,9 @@ def read_board(
     if not folder.is_dir():
         raise ValueError(f"{folder}: no such folder.")
     board = Board()
-    own = _methods(folder, task_ids, board.unranked)
+    own = _methods(folder, task_ids, board)
     used = [task_id for task_id in task_ids if any(method[0].task == task_id for method in own)]
-    shipped = [] if folder.resolve() == SHIPPED.resolve() else _methods(SHIPPED, used, [])
+    shipped = [] if folder.resolve() == SHIPPED.resolve() else _methods(SHIPPED, used, Board())
     for task_id in used:
         shown = [method for method in own + (shipped if baselines else []) if method[0].task == task_id]
         mpcs = [each for method in own + shipped for each in method if each.task == task_id and _is_mpc(each)]
@@ -100,36 +103,58 @@ def _row(entries: list[Entry], rival: Entry | None) -> Row:
     first, runs = entries[0], [each.episodes for each in entries]
     notes = "; ".join(dict.fromkeys(each.notes for each in entries if each.notes))
     row = Row(first.method or first.name, runs, all(each.policy.local for each in entries), notes)
+    row.code = any(each.policy.kind == "code" for each in entries)
     if rival is not None and rival is not first:
         row.verdict, row.gap_interval = paired_comparison(runs, rival.episodes)
     return row
 
 
-def _methods(folder: Path, task_ids: Sequence[str], unranked: list[tuple[str, str]]) -> list[list[Entry]]:
+def _methods(folder: Path, task_ids: Sequence[str], board: Board) -> list[list[Entry]]:
+    """The entries that can be ranked, by row. The others go to the board's lists."""
     methods: dict[tuple[str, str | Path], list[Entry]] = {}
-    for file in sorted(folder.rglob("*.[jJ][sS][oO][nN]")):
+    entries, carried = {}, set()
+    for file in sorted(folder.rglob("*.[jJ][sS][oO][nN]"), key=lambda file: (len(file.parts), file)):
         name = file.relative_to(folder).as_posix()
-        if any(part.startswith(".") for part in name.split("/")):
+        if any(part.startswith(".") for part in name.split("/")) or carried & set(file.parents):
             continue
         try:
-            entry = read_entry(file)
+            entries[name] = entry = read_entry(file)
+            carried |= {file.parent / entry.policy.folder} - {file.parent} if entry.policy.folder else set()
         except NotAnEntryError:
             if not file.with_suffix(".onnx").exists():  # a policy's manifest belongs here
-                unranked.append((name, "It is not an entry."))
+                board.unranked.append((name, "It is not an entry."))
+    for name, claimed in sorted(entries.items()):
+        if claimed.task in TEST_EPISODES and claimed.task not in task_ids:
             continue
-        if entry.task in TEST_EPISODES and entry.task not in task_ids:
-            continue
-        key = (entry.task, entry.method or file)
-        if any(each.training_seed == entry.training_seed for each in methods.get(key, [])):
-            unranked.append((name, "Another entry has the same method and training seed."))
-        elif reason := why_unranked(entry):
-            unranked.append((name, reason))
+        entry, key = _with_the_tasks_optima(claimed), (claimed.task, claimed.method or folder / name)
+        if reason := why_unranked(claimed, (folder / name).parent) or _why_no_new_seed(entry, methods.get(key, [])):
+            board.unranked.append((name, reason))
+            board.apart[name] = entry.task, Row(entry.name, [entry.episodes], entry.policy.local)
         else:
             methods.setdefault(key, []).append(entry)
+    board.unranked.sort()
     return list(methods.values())
 
 
-def why_unranked(entry: Entry) -> str | None:
+def _with_the_tasks_optima(entry: Entry) -> Entry:
+    """An entry's own optima are used only where the task was changed, and it is then not ranked."""
+    if entry.task not in TEST_EPISODES or entry.options:
+        return entry
+    known = make_benchmark(entry.task, {}).known_optimum
+    episodes = [each.model_copy(update={"optimum": known(each.seed) or each.optimum}) for each in entry.episodes]
+    return entry.model_copy(update={"episodes": episodes})
+
+
+def _why_no_new_seed(entry: Entry, others: list[Entry]) -> str | None:
+    for other in others:
+        if other.training_seed == entry.training_seed:
+            return "Another entry has the same method and training seed."
+        if np.allclose(*([each.cost for each in one.episodes] for one in (entry, other)), rtol=_SAME_RUN, atol=0):
+            return f"It is a copy of the run with training seed {other.training_seed}, so it counts as no further one."
+    return None
+
+
+def why_unranked(entry: Entry, folder: Path) -> str | None:
     if entry.task not in TEST_EPISODES:
         return f"{entry.task} is not a ranked task."
     if entry.options:
@@ -138,4 +163,5 @@ def why_unranked(entry: Entry) -> str | None:
         return f"It has {len(entry.episodes)} episodes, but {entry.task} is ranked on {TEST_EPISODES[entry.task]}."
     if "regret" not in entry.summary:
         return "It has no regret."
-    return next(inconsistencies(entry, make_benchmark(entry.task, {})), None)
+    reason = why_unverifiable(entry, folder) or next(inconsistencies(entry, make_benchmark(entry.task, {})), None)
+    return reason and f"Cannot be verified. {reason}"

@@ -71,6 +71,7 @@ def evaluate(
     ray: str | None = None,
     journal: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    attach: Sequence[str | os.PathLike[str]] = (),
     **task_options: Any,
 ) -> Evaluation:
     """Score a policy on the first `episodes` test episodes of a task, by default all that the leaderboard uses.
@@ -79,9 +80,10 @@ def evaluate(
     `predict`, a callable, or a dict with one of the last two for each agent. Every episode gets its own copy.
     The work is spread over `workers` processes, or over the Ray cluster at the address `ray`. A `journal` file keeps
     the finished episodes, and a later call resumes from it. `split="train"` scores on training episodes instead.
+    `attach` names files that a factory's entry must carry, besides those that are found.
     """
     benchmark = make_benchmark(task_id, task_options)
-    contestant = Contestant(policy, benchmark.task, settings or {})
+    contestant = Contestant(policy, benchmark.task, settings or {}, attach)
     return run(contestant, benchmark, first_seeds(benchmark, episodes), workers, ray, journal, progress)
 
 
@@ -111,7 +113,7 @@ def run(
         identity = [record.model_dump(), benchmark.options, benchmark.fingerprint, library_versions()]
         kept = Journal(Path(journal), identity)
     finished = {seed: kept.finished[seed] for seed in seeds if seed in kept.finished} if kept else {}
-    jobs = [(seed, benchmark.optima.get(seed)) for seed in seeds if seed not in finished]
+    jobs = [(seed, benchmark.known_optimum(seed)) for seed in seeds if seed not in finished]
     report = progress or (lambda done, total: None)
     report(len(finished), len(seeds))
     with closing(run_jobs(partial(score, contestant), jobs, workers, ray)) as outcomes:

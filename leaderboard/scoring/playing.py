@@ -33,7 +33,7 @@ def play(contestant: Contestant, seed: int) -> Played:
         try:
             actor = Actor(contestant.make, contestant.task)
             failed_before = actor.failed_solves
-            trace = run_episode(env, observation, actor)
+            trace = run_episode(env, observation, actor, contestant.on_step)
         except (Exception, SystemExit) as error:
             cause = " ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
             step = env.batch.memory.step[0]

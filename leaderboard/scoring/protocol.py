@@ -21,6 +21,7 @@ from building_env.tasks.episodes.outdoors import RecordedWeather
 
 TEST_EPISODES = {task_id: TASKS[task_id].test_episodes for task_id in TASK_IDS}  # of the tasks that are ranked
 FILE_OPTIONS = ("building", "weather", "price")
+OPTIMA = Path(__file__).with_name("optima.json")
 FINGERPRINT_TOLERANCE = 1e-5
 
 
@@ -50,6 +51,13 @@ class Benchmark:
                 means.append(float(f"{np.mean(weights * (np.abs(values) + values / 2)):.8g}"))
         return means
 
+    def known_optimum(self, seed: int) -> float | None:
+        """An episode's optimal cost, if it has been solved for here, or for the table that comes with the package."""
+        shipped = shipped_optima().get(self.task.id)
+        if shipped and not self.options and seed < len(shipped["optima"]) and self.matches(shipped["fingerprint"]):
+            return float(shipped["optima"][seed])
+        return self.optima.get(seed)
+
     def matches(self, fingerprint: Sequence[float]) -> bool:
         own = self.fingerprint
         return len(own) == len(fingerprint) and np.allclose(fingerprint, own, rtol=FINGERPRINT_TOLERANCE, atol=0)
@@ -61,6 +69,12 @@ class Benchmark:
     def episodes(self) -> int:
         """How many a score is made of, unless the caller says."""
         return self.task.test_episodes if self.task.id in TASKS else 30
+
+
+@cache
+def shipped_optima() -> dict[str, dict[str, list[float]]]:
+    """Each ranked task's fingerprint and its test episodes' optimal costs, as `scripts/solve_optima.py` wrote them."""
+    return dict(json.loads(OPTIMA.read_text(encoding="utf-8"))["tasks"])
 
 
 def make_benchmark(task: str | Task, options: Mapping[str, Any]) -> Benchmark:

@@ -45,13 +45,3 @@ def paired_comparison(runs: Sequence[Run], rival: Run) -> tuple[Verdict, tuple[f
     """The interval of a method's regret minus a rival's on the same episodes, and how it reads."""
     low, high = _interval(runs, _costs(runs, "cost") - _costs([rival], "cost"))
     return "better" if high < -_ROUNDING else "worse" if low > _ROUNDING else "level", (low, high)
-
-
-def chance_of_gap(known: Run, fresh: Run) -> float:
-    """How often a random split of all these episodes makes the second part's regret exceed the first's by as much."""
-    cost, optimum = (_costs([[*known, *fresh]], name)[:, 0] for name in ("cost", "optimum"))
-    as_given = np.arange(len(cost)) >= len(known)
-    second = np.vstack([as_given, np.random.default_rng(0).permuted(np.tile(as_given, (RESAMPLES, 1)), axis=1)])
-    first_ratio, second_ratio = (part @ cost / np.maximum(part @ optimum, 1e-12) for part in (~second, second))
-    gaps = second_ratio - first_ratio
-    return float(np.mean(gaps >= gaps[0] - _ROUNDING))

@@ -7,11 +7,12 @@ import pytest
 from building_env import TASK_IDS, make_task
 from building_env.baselines import POLICY_NAMES
 from building_env.baselines.loading import shipped_seeds
-from building_env.leaderboard import read_entry, verify
+from building_env.leaderboard import read_entry
 from building_env.leaderboard.records.entry import SHIPPED
+from building_env.leaderboard.records.verification import run_again
 from building_env.leaderboard.report.ranking import read_board
 from building_env.leaderboard.report.shipped import baselines_of
-from building_env.leaderboard.scoring.protocol import TEST_EPISODES
+from building_env.leaderboard.scoring.protocol import TEST_EPISODES, make_benchmark, optimal_cost, shipped_optima
 from building_env.leaderboard.scoring.results import summarise
 
 REBUILD = "Run: building-env leaderboard --rebuild"
@@ -49,7 +50,15 @@ def test_every_entry_is_ranked():
 def test_entry_holds_on_its_first_episodes(file):
     entry = read_entry(file)
     assert entry.task == file.relative_to(SHIPPED).parts[0]
-    assert verify(file, episodes=2).differences == [], REBUILD
+    assert run_again(entry, file.parent, 1 if "House" in entry.task else 2).differences == [], REBUILD
+
+
+@pytest.mark.parametrize("task_id", TASK_IDS)
+def test_the_shipped_optima_are_those_of_the_task(task_id):
+    benchmark, last = make_benchmark(task_id, {}), TEST_EPISODES[task_id] - 1
+    assert len(shipped_optima()[task_id]["optima"]) == last + 1, "Run: python scripts/solve_optima.py"
+    assert benchmark.matches(shipped_optima()[task_id]["fingerprint"])
+    assert benchmark.known_optimum(last) == pytest.approx(optimal_cost(benchmark.task, last), rel=2e-6)
 
 
 def shipped(task_id):

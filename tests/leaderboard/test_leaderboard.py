@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,12 +11,13 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from building_env.cli import app
-from building_env.leaderboard import evaluate, save_entry, scores_table, verify
+from building_env.leaderboard import evaluate, read_entry, save_entry, scores_table, verify
+from building_env.leaderboard.records.entry import SHIPPED
+from building_env.leaderboard.records.memorising import chance_of_gap, paired_scores, suspicion
 from building_env.leaderboard.report.markdown import board_markdown
 from building_env.leaderboard.report.ranking import read_board
-from building_env.leaderboard.scoring.results import MEANS, Episode
+from building_env.leaderboard.scoring.results import MEANS, Episode, summarise
 from building_env.leaderboard.scoring.statistics import (
-    chance_of_gap,
     interquartile_mean,
     paired_comparison,
     regret_interval,
@@ -63,12 +65,64 @@ def test_pairing_sees_differences_far_below_the_spread_of_episodes(change, verdi
 
 
 def test_chance_of_gap_is_scipys_permutation_test():
-    known, fresh = 1.2 + NOISE[:40], 1.22 + NOISE[40:]
+    known, fresh = NOISE[:40], 0.015 + NOISE[40:]
+    weights = -np.log(stats.rankdata(np.r_[known, fresh].round(3), "max") / 100)
     expected = stats.permutation_test(
-        (fresh, known), lambda x, y, axis: x.mean(axis) - y.mean(axis), alternative="greater", random_state=3
+        (weights[:40], weights[40:]), lambda x, y, axis: x.sum(axis), alternative="greater", random_state=3
     )
-    found = chance_of_gap(run_of(known, np.ones(40)), run_of(fresh, np.ones(60)))
-    assert found == pytest.approx(expected.pvalue, abs=0.02)
+    assert chance_of_gap(known, fresh) == pytest.approx(expected.pvalue, abs=0.02)
+
+
+@pytest.mark.parametrize("task", ["SixRoom-v0", "SixRoomUncertain-v0", "SixRoomHouse-v0"])
+def test_pairing_shows_a_tenth_of_the_episodes_at_the_optimum_and_accuses_no_honest_run(task):
+    honest, reference = (read_entry(SHIPPED / task / f"{name}.json").episodes for name in ("ppo-seed0", "dmpc"))
+    cheat = [each.model_copy(update={"cost": each.optimum}) if each.seed % 20 == 0 else each for each in honest]
+    for run, accused in ((honest, False), (cheat, True)):
+        scores = paired_scores(run, reference)
+        assert (suspicion(scores[::2], scores[1::2]) is not None) == accused
+
+
+def edited(folder, name, cost=1.0, optimum=1.0, policy=(), **fields):
+    """The shipped entry of dmpc, changed so that it agrees with itself."""
+    entry = read_entry(SHIPPED / "SixRoom-v0" / "dmpc.json")
+    episodes = [e.model_copy(update={"cost": cost * e.cost, "optimum": optimum * e.optimum}) for e in entry.episodes]
+    fields |= {
+        "episodes": episodes,
+        "summary": summarise(episodes),
+        "policy": entry.policy.model_copy(update=dict(policy)),
+    }
+    (folder / f"{name}.json").write_text(json.dumps(entry.model_copy(update={"name": name, **fields}).to_json()))
+    return folder / f"{name}.json"
+
+
+def test_entries_that_cannot_be_verified_stand_apart_with_the_tasks_optimum(tmp_path):
+    honest = read_entry(edited(tmp_path, "honest")).summary
+    shaved = edited(tmp_path, "shaved", cost=0.9991, optimum=1.0009)
+    edited(tmp_path, "below", cost=0.9991)
+    edited(tmp_path, "doubled", optimum=2)
+    edited(tmp_path, "object", policy={"kind": "object"})
+    edited(tmp_path, "no file", policy={"kind": "onnx", "source": "absent.onnx"})
+    edited(tmp_path, "no module", policy={"kind": "code", "source": "absent:make"})
+    edited(tmp_path, "unknown", policy={"source": "oracle"})
+    board = read_board(tmp_path)
+    assert [row.name for row in board.sections[0].rows] == ["honest"]
+    assert len(board.unranked) == 7 and all(why.startswith("Cannot be verified") for _, why in board.unranked)
+    assert board.apart["doubled.json"][1].figures["regret"] == pytest.approx(honest["regret"], abs=1e-6)
+    assert not verify(shaved, 1).agrees
+
+
+def test_copies_of_a_run_are_one_training_seed(tmp_path):
+    for seed in range(5):
+        edited(tmp_path, f"copy {seed}", cost=1 + seed * 1e-6, method="mine", training_seed=seed)
+    board = read_board(tmp_path)
+    assert (len(board.sections[0].rows[0].runs), len(board.unranked)) == (1, 4)
+
+
+def test_a_run_on_ones_own_building_prints_its_figures(tmp_path):
+    result = evaluate("pi", episodes=1, building=Path(__file__).parents[2] / "examples" / "buildings" / "cottage.toml")
+    save_entry(result, tmp_path / "own.json")
+    text = board_markdown(read_board(tmp_path))
+    assert f"{result.cost:,.0f}" in text and "by building" in text
 
 
 @pytest.fixture(scope="module")
@@ -82,9 +136,10 @@ def add(results, tmp_path, monkeypatch):
     monkeypatch.setattr("building_env.leaderboard.report.ranking.SHIPPED", tmp_path)
 
     def write(file, regret, policy="pi", **label):
-        result = replace(
-            results[policy], episodes=run_of(OPTIMA * (1 + regret + NOISE - NOISE @ OPTIMA / OPTIMA.sum()))
-        )
+        optima = np.array([results[policy].benchmark.known_optimum(seed) for seed in range(100)])
+        noise = np.random.default_rng(label.get("training_seed", 0)).uniform(0, 1, 100)
+        excess = regret * noise * optima.sum() / (noise @ optima)
+        result = replace(results[policy], episodes=run_of(optima * (1 + excess), optima))
         save_entry(result, tmp_path / f"{file}.json", **{"name": file, **label})
 
     return write

@@ -40,7 +40,8 @@ def test_page_stands_alone_and_text_stays_text(opened):
     assert NAME in page.locator("tbody .name").all_text_contents()
     assert NOTES in page.locator("tbody .notes").all_text_contents()
     assert page.locator("h2").all_text_contents() == ["SixRoomPaper-v0", "Not ranked"]
-    assert page.locator("img").evaluate("image => image.naturalWidth") > 0
+    assert page.locator("img").evaluate_all("images => images.map(each => each.naturalWidth > 0)") == [True] * 3
+    assert "--task SixRoomPaper-v0" in page.locator("details pre").text_content()
     assert events == []
 
 
@@ -48,8 +49,11 @@ def test_page_stands_alone_and_text_stays_text(opened):
 def test_headings_sort_by_number(opened, column):
     page, _ = opened
     for descending in (False, True):
-        page.locator(f"thead .{column} button").click()
-        values = [float(text.replace(",", "")) for text in page.locator(f"tbody .{column}").all_text_contents()]
+        page.locator(f"#SixRoomPaper-v0 thead .{column} button").click()
+        values = [
+            float(text.replace(",", ""))
+            for text in page.locator(f"#SixRoomPaper-v0 tbody .{column}").all_text_contents()
+        ]
         assert values == sorted(values, reverse=descending)
         assert len(set(values)) == 4
 

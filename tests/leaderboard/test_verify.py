@@ -1,17 +1,28 @@
 """Entries: writing, reading and checking them."""
 
 import json
+import shutil
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import onnx
+import psutil
 import pytest
 from typer.testing import CliRunner
 
 import building_env
 from building_env.cli import app, main
-from building_env.leaderboard import evaluate, read_entry, save_entry, verify
+from building_env.leaderboard import Caps, evaluate, read_entry, save_entry, verify
+from building_env.leaderboard.records.verification import run_again
+from building_env.leaderboard.report.ranking import read_board
+
+
+def check(file, episodes=None, **keywords):
+    """`verify` without the child process, which takes seconds to start."""
+    return run_again(read_entry(file), file.parent, episodes, **keywords)
 
 
 def write_network(path, bias=0.1):
@@ -72,14 +83,15 @@ FIGURES = ("cost", "optimum", "energy_kwh", "discomfort_kh", "peak_kw", "trackin
 
 
 @pytest.mark.parametrize("figure", FIGURES)
-@pytest.mark.parametrize(("factor", "agrees"), [(1.0005, True), (1.002, False)])
-def test_tolerance_on_an_entry_that_is_consistent_in_itself(entry, figure, factor, agrees):
+@pytest.mark.parametrize("agrees", [True, False])
+def test_tolerance_on_an_entry_that_is_consistent_in_itself(entry, figure, agrees):
+    factor = 1 - (0.3 if agrees else 3) * (1e-5 if figure in ("cost", "optimum") else 1e-3)
     change = getattr(read_entry(entry).episodes[0], figure) * (factor - 1)
     edit(entry, "episodes", 0, figure, to=lambda value: value + change)
     edit(entry, "summary", figure, to=lambda value: value + change / 3)
     summary = read_entry(entry).summary
     edit(entry, "summary", "regret", to=summary["cost"] / summary["optimum"] - 1)
-    assert verify(entry, 1).agrees == agrees
+    assert check(entry, 1).agrees == agrees
 
 
 @pytest.mark.parametrize(
@@ -104,7 +116,7 @@ def test_any_edit_is_a_difference(entry, keys, value):
     edit(entry, *keys, to=value)
     if value == "thermostat":
         edit(entry, "policy", "arguments", to={})
-    assert not verify(entry, 1).agrees
+    assert not check(entry, 1).agrees
 
 
 @pytest.mark.parametrize(
@@ -129,7 +141,7 @@ def test_any_edit_is_a_difference(entry, keys, value):
 def test_unreadable_entry(entry, spoil, message):
     entry.write_text(spoil(entry.read_text(encoding="utf-8")), encoding="utf-8")
     with pytest.raises(ValueError, match=message):
-        verify(entry)
+        check(entry)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1251"])
@@ -159,10 +171,10 @@ def test_folder_holds_all_that_its_entries_need(tmp_path):
         save_entry(evaluate(network, episodes=1, building=building), tmp_path / "out" / f"{name}.json")
     moved = (tmp_path / "out").rename(tmp_path / "moved")
     network.unlink()
-    assert verify(moved / "first.json").agrees
-    assert verify(moved / "second.json").agrees
+    assert check(moved / "first.json").agrees
+    assert check(moved / "second.json").agrees
     write_network(moved / "policy.onnx", 0.1000001)
-    assert "sha256" in verify(moved / "first.json").differences[0]
+    assert "sha256" in check(moved / "first.json").differences[0]
 
 
 def test_manifest_goes_with_its_policy_and_is_never_overwritten(tmp_path):
@@ -172,7 +184,7 @@ def test_manifest_goes_with_its_policy_and_is_never_overwritten(tmp_path):
     with pytest.raises(ValueError, match="another name"):
         save_entry(result, tmp_path / "policy.json")
     save_entry(result, tmp_path / "out" / "policy.json")
-    assert verify(tmp_path / "out" / "policy.json").agrees
+    assert check(tmp_path / "out" / "policy.json").agrees
 
 
 @pytest.mark.parametrize("how", ["relative", "absolute", "link", "linked manifest", "building", "weather", "price"])
@@ -184,7 +196,7 @@ def test_no_file_outside_the_folder_is_opened(entry, how):
         edit(entry, "policy", "source", to={"relative": "../policy.onnx", "absolute": str(outside)}.get(how, "a.onnx"))
         entry.with_name("a.onnx" if how == "link" else "a.json").symlink_to(outside)
     with pytest.raises(ValueError, match="outside its folder"):
-        verify(entry)
+        check(entry)
 
 
 def test_code_runs_only_when_allowed(entry, exit_code, monkeypatch):
@@ -207,15 +219,15 @@ def test_python_object_cannot_be_verified(entry):
 
 
 BY_HEART = """
-import gymnasium
-from building_env.baselines import PIController, optimum
+import functools, gymnasium
+from building_env.baselines import load_policy, optimum
 
 env = gymnasium.make("SixRoom-v0", split="test")
-PLANS = {env.reset(seed=seed)[0].tobytes(): optimum(env).actions for seed in range(5)}
+PLANS = {env.reset(seed=seed)[0].tobytes(): optimum(env).actions for seed in (3, 11)}
 
 class Policy:
     def __init__(self, env):
-        self.plan, self.otherwise = None, PIController(env)
+        self.plan, self.otherwise = None, load_policy("ppo", env)
 
     def predict(self, observation):
         self.plan = self.plan or iter(PLANS.get(observation.tobytes(), ()))
@@ -223,16 +235,104 @@ class Policy:
 """
 
 
-def test_fresh_episodes_expose_a_policy_that_knows_the_test_by_heart(entry, monkeypatch):
-    monkeypatch.setattr("secrets.randbits", lambda bits: 1)
-    honest = verify(entry, fresh=True)
+def test_fresh_episodes_expose_a_policy_that_knows_a_tenth_of_the_test_by_heart(entry, monkeypatch):
+    honest = check(entry, first_fresh=2**33)
     assert honest.agrees
     assert min(each.seed for each in honest.fresh.episodes) > 10_000
     monkeypatch.syspath_prepend(entry.parent)
     entry.with_name("by_heart.py").write_text(BY_HEART)
-    assert abs(save_entry(evaluate("by_heart:Policy", episodes=5), entry).summary["regret"]) < 1e-4
-    (difference,) = verify(entry, fresh=True, allow_code=True).differences
-    assert "by heart" in difference
+    save_entry(evaluate("by_heart:Policy", episodes=20), entry)
+    (difference,) = check(entry, 1, first_fresh=2**33, allow_code=True).differences
+    assert "by heart. In episodes 3, 11 " in difference
+
+
+FACTORY = """
+from pathlib import Path
+import numpy as np
+from own_helpers import scale
+
+def make(env, extra, seed=1):
+    weights = np.load(Path(__file__).with_name("weights.npy")) + np.load(f"data/seed-{seed}.npy") + np.load(extra)
+    return lambda observation: scale(weights * observation[6:12])
+"""
+
+
+def test_a_factorys_entry_carries_its_modules_and_weights_to_another_folder(tmp_path, monkeypatch):
+    (work := tmp_path / "work" / "data").mkdir(parents=True)
+    monkeypatch.chdir(work.parent)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    Path("own_factory.py").write_text(FACTORY)
+    Path("own_helpers.py").write_text("def scale(values):\n    return values.clip(-1, 1)\n")
+    Path("notes.txt").write_text("private")
+    for file in ("weights.npy", "data/seed-1.npy", tmp_path / "elsewhere.npy"):
+        np.save(file, np.full(6, 0.4))
+    result = evaluate("own_factory:make", episodes=1, settings={"extra": str(tmp_path / "elsewhere.npy")})
+    carried = save_entry(result, tmp_path / "out" / "mine.json").policy.files
+    assert set(carried) == {"own_factory.py", "own_helpers.py", "weights.npy", "data/seed-1.npy", "elsewhere.npy"}
+    monkeypatch.chdir(moved := (tmp_path / "out").rename(tmp_path / "moved"))
+    shutil.rmtree(work.parent)
+    (tmp_path / "elsewhere.npy").unlink()
+    assert str(tmp_path) not in (moved / "mine.json").read_text()
+    assert verify("mine.json", allow_code=True).differences == []
+    np.save(moved / "mine-code" / "weights.npy", np.zeros(6))
+    assert "weights.npy does not have the sha256" in check(moved / "mine.json", allow_code=True).differences[0]
+    assert [file for file, _ in read_board(moved).unranked] == ["mine.json"]
+
+
+def with_greedy_network(entry, kind):
+    """The entry of an honest network, whose file then becomes one that loops without end, or fills 0.8 GB."""
+    network = write_network(entry.with_name("policy.onnx"))
+    save_entry(evaluate(network, episodes=1), entry)
+    model, make = onnx.load(network), onnx.helper
+
+    def value(name, kind):
+        return make.make_tensor_value_info(name, kind, [])
+
+    flag, number = onnx.TensorProto.BOOL, onnx.TensorProto.FLOAT
+    nodes = [make.make_node("Identity", ["go"], ["on"]), make.make_node("Sin", ["was"], ["is"])]
+    inputs = [value("i", onnx.TensorProto.INT64), value("go", flag), value("was", number)]
+    body = make.make_graph(nodes, "body", inputs, [value("on", flag), value("is", number)])
+    constants = {"always": np.array(True), "size": np.array([2 * 10**8])}
+    model.graph.initializer.extend(onnx.numpy_helper.from_array(each, name) for name, each in constants.items())
+    nodes = [make.make_node("Expand", ["sum", "size"], ["big"]), make.make_node("ReduceMax", ["big"], ["late"])]
+    if kind == "endless":
+        nodes = [make.make_node("Loop", ["", "always", "sum"], ["late"], body=body)]
+    first, last = make.make_node("ReduceSum", ["x"], ["sum"], keepdims=0), make.make_node("Add", ["y", "late"], ["z"])
+    model.graph.node.extend([first, *nodes, last])
+    model.graph.output[0].name = "z"
+    onnx.save(model, network)
+    return entry
+
+
+@pytest.mark.parametrize(
+    ("kind", "caps", "cause"),
+    [("endless", Caps(seconds=8), "out of time"), ("swelling", Caps(memory_gb=0.7), "memory")],
+)
+def test_a_greedy_entry_is_refused_with_the_cause_and_leaves_no_process(entry, kind, caps, cause):
+    before = psutil.Process().children()
+    with pytest.raises(ValueError, match=cause):
+        verify(with_greedy_network(entry, kind), caps=caps)
+    assert set(psutil.Process().children()) <= set(before)
+
+
+def test_ctrl_c_stops_an_endless_entry(entry):
+    code = "from building_env.cli import main; main()"
+    command = psutil.Popen(
+        [sys.executable, "-c", code, "verify", with_greedy_network(entry, "endless")], stderr=subprocess.DEVNULL
+    )
+    while not (children := command.children()) or children[0].cpu_times().user < 3:
+        with pytest.raises(psutil.TimeoutExpired):
+            command.wait(0.2)
+    command.send_signal(signal.SIGINT)
+    assert command.wait(60) == 130
+    assert not children[0].is_running()
+
+
+@pytest.mark.parametrize("option", ["tracking_weight", "days", "rooms", "price"])
+def test_a_huge_number_is_bad_input(entry, option):
+    edit(entry, "options", to={option: 10**400})
+    with pytest.raises(ValueError, match=r"must be|fixed number"):
+        check(entry)
 
 
 def test_rebuild_makes_one_row_of_a_shipped_policys_seeds(tmp_path, monkeypatch):
@@ -244,4 +344,4 @@ def test_rebuild_makes_one_row_of_a_shipped_policys_seeds(tmp_path, monkeypatch)
     arguments = ["leaderboard", str(folder), "--rebuild", *chosen, "--out", str(tmp_path / "page.html"), "--json"]
     (row,) = json.loads(CliRunner().invoke(app, arguments).stdout)["tasks"]["SixRoomPaper-v0"]
     assert row["regret_interval"][0] < row["regret"] < row["regret_interval"][1]
-    assert [verify(file).agrees for file in folder.rglob("*.*")] == [True, True]
+    assert [check(file).agrees for file in folder.rglob("*.*")] == [True, True]
