@@ -108,7 +108,12 @@ class PIController(_Feedback):
         super().__init__(env, PISettings, "pi", settings)
         if not self.settings["integral_hours"]:
             raise ValueError("integral_hours must be above 0.")
-        self._gain = self.settings["gain"] / RoomModels(self.task.model).kelvin_per_watt
+        # An emitter acts late. The loop is slowed by the time to its pulse's peak, in the manner of Skogestad's rule.
+        models, clock = RoomModels(self.task.model), self.task.clock
+        pulse = models.impulse_response(clock.steps_per_day // 2, of_equipment=True)
+        delay = pulse.argmax(axis=1)
+        self._gain = self.settings["gain"] / (models.kelvin_per_watt * pulse.max(axis=1).clip(1e-9) * (1 + delay))
+        self._integral_hours = np.maximum(self.settings["integral_hours"], 4 * delay * clock.step_hours)
 
     def allocate(self, rows: int) -> None:
         self._integral = np.zeros((rows, self.task.network.rooms))  # W
@@ -123,6 +128,6 @@ class PIController(_Feedback):
         lowest, highest = np.where(apart & heats, 0, -np.inf), np.where(apart & ~heats, 0, np.inf)
         wanted = actuator.command_for_heat(np.clip(proportional + integral, lowest, highest), temperature)
         saturated = ((wanted >= actuator.high) & (proportional > 0)) | ((wanted <= actuator.low) & (proportional < 0))
-        change = proportional * self.task.clock.step_hours / self.settings["integral_hours"]
+        change = proportional * self.task.clock.step_hours / self._integral_hours
         self._integral = np.clip(integral + change * ~saturated, lowest, highest)
         return actuator.action(wanted)

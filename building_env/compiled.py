@@ -7,15 +7,26 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Without Numba's runtime and with inlining, passing arrays costs neither reference counts nor copies.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
+
 
 def compiled(function: Function) -> Function:
     """Compile a function that allocates nothing. The cache misses edits to other files, so keep callees in the same."""
-    # Without Numba's runtime and with inlining, passing arrays costs neither reference counts nor copies.
-    options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no writable place for a cache
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """A function that only compiled code may call. Leaving out its door to Python shortens the first start."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def spliced(function: Function) -> Function:
+    """A helper whose source goes into its caller's, so that the helpers under it are optimised once less."""
+    return cast(Function, numba.njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def specialised(function: Function, *example: Any) -> Function:

@@ -12,7 +12,7 @@ from building_env.cli.evaluate import scope_json, scope_text
 from building_env.cli.task_flags import with_task_flags
 
 _COLUMNS = (
-    *("name", "cost", "regret", "regret_seen", "regret_unseen"),
+    *("name", "cost", "regret", "excess", "regret_seen", "regret_unseen"),
     *("energy_kwh", "tracking_error", "decision_ms", "failed_solves"),
 )
 

@@ -85,7 +85,12 @@ def scope_text(result: "Evaluation") -> str:
     lines = [f"{f'Means of {count}' if count > 1 else 'One'} {task.split} episode{'s' * (count > 1)} of {task.id}."]
     if unseen := sum(each.unseen for each in result.episodes):
         lines.append(f"In climates that training never sees: {unseen} of them.")
-    if benchmark.bounded:
+    if (gross := sum(each.scale for each in result.episodes) / count) > optimum + 1e-9 * gross:
+        lines.append(
+            f"Some prices are negative. No policy can cost under {optimum:,.2f}. Regret is the cost above that, over "
+            f"the optimum's gross cost of {gross:,.2f}, which counts its earnings as payments."
+        )
+    elif benchmark.bounded:
         lines.append(f"The optimum costs {optimum:,.2f}. Regret is cost over that, minus one.")
     else:
         lines.append(f"The reference, {optimum:,.2f}, is the optimum at fixed airflow. It is not a bound.")

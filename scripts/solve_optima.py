@@ -13,12 +13,17 @@ from building_env.leaderboard.scoring.protocol import OPTIMA, make_benchmark, op
 def main() -> None:
     for task_id in sys.argv[1:] or TASK_IDS:
         benchmark = make_benchmark(task_id, {})
-        optima = [float(f"{optimal_cost(benchmark.task, seed):.10g}") for seed in range(benchmark.episodes)]
+        optima = [
+            [float(f"{each:.10g}") for each in optimal_cost(benchmark.task, seed) if each is not None]
+            for seed in range(benchmark.episodes)
+        ]
         shipped_optima.cache_clear()
         tasks = shipped_optima() | {task_id: {"fingerprint": benchmark.fingerprint, "optima": optima}}
         rows = ",\n".join(f'    "{name}": {json.dumps(row)}' for name, row in tasks.items())
         OPTIMA.write_text(f'{{\n  "format_version": 1,\n  "tasks": {{\n{rows}\n  }}\n}}\n', encoding="utf-8")
-        print(f"{task_id}: {len(optima)} episodes, mean {sum(optima) / len(optima):.6g}", flush=True)
+        print(
+            f"{task_id}: {len(optima)} episodes, mean {sum(each[0] for each in optima) / len(optima):.6g}", flush=True
+        )
 
 
 if __name__ == "__main__":

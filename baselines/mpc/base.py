@@ -12,6 +12,8 @@ from building_env.baselines.policy import Policy, Settings
 from building_env.tasks.forecast import Forecaster, Reading
 from building_env.validation import whole_number
 
+FREE_HEAT = 5.0  # K by which sun and people keep a room above outdoors, roughly
+
 
 @dataclass(frozen=True)
 class MPCSettings(Settings):
@@ -89,6 +91,9 @@ class MPC(Policy):
             self.weight_scale[:, -1] *= models.lyapunov_weight()
         self._watts_per_input = 1 / models.kelvin_per_watt[:, None] / self.cost_unit
 
+        self._prices_go_negative = bool(
+            cost.kwh_weight and task.generator.prices and task.generator.prices.hourly_price.min() < 0
+        )
         self._persistence = float(np.exp(-task.clock.step_hours / settings["disturbance_hours"]))
         hidden = task.sensors.noise_sigma or task.generator.parameters or task.generator.openings or models.states > 1
         observes = hidden if settings["observer"] is None else settings["observer"]
@@ -145,6 +150,12 @@ class MPC(Policy):
             low, high = per_kelvin * (actuator.low - air), per_kelvin * (actuator.high - air)
         if starting.any():
             self._last_input = np.where(starting[:, None], self.idle_input(air), self._last_input)
+        if self._prices_go_negative:
+            # Being paid for both heating and cooling is not convex. Plan to be paid for the one that the weather asks
+            # for, and to pay as much for the other.
+            heats = (signals["outdoor"].swapaxes(1, 2) < setpoint - FREE_HEAT) | (low[..., None] >= 0)
+            paid, heats = heating < 0, heats & (high[..., None] > 0)
+            heating, cooling = np.where(paid & ~heats, -cooling, heating), np.where(paid & heats, -heating, cooling)
         prices = heating * self._watts_per_input, cooling * self._watts_per_input
         return Problem(state, heat, setpoint, weight * self.weight_scale, *prices, low, high, self._last_input)
 

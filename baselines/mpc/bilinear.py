@@ -13,7 +13,7 @@ import numpy as np
 
 from building_env.arrays import Bools, Floats, Ints
 from building_env.baselines.mpc.base import MPC, Problem
-from building_env.compiled import compiled, specialised
+from building_env.compiled import compiled, helper, specialised
 
 INPUT, SHARE, SWITCH = range(3)  # a move's inputs: the input at nominal airflow, the share of that airflow, and 0 or 1
 _SWEEPS, _SWEEP_TOLERANCE = 200, 1e-11  # of the iteration that makes a step's end temperatures agree across links
@@ -60,13 +60,13 @@ class Work(NamedTuple):
     free: Ints
 
 
-@compiled
+@helper
 def _share(plan: Floats, room: int, step: int) -> Any:
     move = min(step, plan.shape[1] - 1)
     return plan[room, move, SHARE] * plan[room, move, SWITCH]
 
 
-@compiled
+@helper
 def _cost(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats) -> Any:
     """Simulate a plan into `work.state`, and add up its cost."""
     state, flow, (rooms, states) = work.state, work.flow, model.per_input.shape
@@ -107,7 +107,7 @@ def _cost(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats) ->
     return cost
 
 
-@compiled
+@helper
 def _per_share(model: Rooms, work: Work, plan: Floats, room: int, step: int) -> Any:
     """The input that the whole of the nominal airflow would bring, net."""
     before, move = work.state[step, room, 0], min(step, plan.shape[1] - 1)
@@ -115,7 +115,7 @@ def _per_share(model: Rooms, work: Work, plan: Floats, room: int, step: int) -> 
     return plan[room, move, SWITCH] * (plan[room, move, INPUT] - model.supply[room] * air)
 
 
-@compiled
+@helper
 def _differentiate(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats) -> None:
     """The gradient for the plan last simulated: `_cost` run backward."""
     costate, flow, gradient, (rooms, states) = work.costate, work.flow, work.gradient, model.per_input.shape
@@ -165,7 +165,7 @@ def _differentiate(model: Rooms, problem: Problem, work: Work, row: int, plan: F
                     gradient[room, move - 1, INPUT] -= 2 * model.move_weight[room] * change
 
 
-@compiled
+@helper
 def _curvature(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, room: int, count: int) -> None:
     """Gauss and Newton's Hessian in the room's free inputs, which `work.free` lists as 2 · move + input."""
     horizon, moves, states, pulse = len(work.price), plan.shape[1], model.per_input.shape[1], work.pulse
@@ -199,12 +199,12 @@ def _curvature(model: Rooms, problem: Problem, work: Work, row: int, plan: Float
         work.hessian[a, a] += 2 * (own * (last - move + 1) + changes) + _RIDGE
 
 
-@compiled
+@helper
 def _limits(model: Rooms, problem: Problem, row: int, room: int, which: int) -> tuple[Any, Any]:
     return (problem.low[row, room], problem.high[row, room]) if which == INPUT else (model.lowest_share, 1.0)
 
 
-@compiled
+@helper
 def _aim(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, room: int) -> None:
     """Set the room's target: go down its quadratic model, and hold each input at the first limit that it meets."""
     target, free, factor, slope, step = work.target[room], work.free, work.factor, work.vectors[0], work.vectors[1]
@@ -250,13 +250,13 @@ def _aim(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, roo
             work.hessian[a, blocked] = work.hessian[a, count]
 
 
-@compiled
+@helper
 def _blend(out: Floats, one: Floats, other: Floats, share_of_one: float) -> None:
     for index in range(out.size):
         out.flat[index] = other.flat[index] + share_of_one * (one.flat[index] - other.flat[index])
 
 
-@compiled
+@helper
 def _descend(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, to_beat: float) -> Any:
     """Improve a plan in place, with its switches as they are. Returns its cost, or infinity if it does not settle.
 
@@ -285,7 +285,7 @@ def _descend(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats,
     return np.inf
 
 
-@compiled
+@helper
 def _search_switches(model: Rooms, problem: Problem, work: Work, row: int, cost: float) -> None:
     """Flip a short run of one room's switches in `work.best` and solve again, until no such flip lowers the cost."""
     best, flipped, (rooms, moves, _) = work.best, work.flipped, work.best.shape

@@ -89,8 +89,9 @@ class CentralizedMPC(MPC):
         on_states = sparse.kron(now, sparse.eye_array(size) - at_end, "csr") - sparse.kron(
             before, self._from_start, "csr"
         )
+        per_input = sparse.bsr_array((models.input_response[..., None], *by_room)).tocsr()
         return sparse.hstack(
-            [on_states, -sparse.kron(now, per_watt @ sparse.diags_array(1 / models.kelvin_per_watt), "csr")]
+            [on_states, -sparse.kron(now, per_input @ sparse.diags_array(1 / models.kelvin_per_watt), "csr")]
         )
 
     def _shift(self, size: int) -> Ints:

@@ -17,6 +17,7 @@ from building_env.tasks.episodes.draws import Draws, stream_key
 from building_env.validation import amount, choice, whole_number
 
 _ORDER = 3  # of the recurrence that stands for a room's answer to input; exact for up to two masses
+_EMITTER_ORDER = 6  # where equipment heats a mass, which the recurrence must not miss
 _LEAST_PULL = 0.02  # toward the last plan, which keeps each stage strictly convex and vanishes as the rounds settle
 
 
@@ -38,10 +39,8 @@ class DistributedSettings(MPCSettings):
         whole_number("seed", self.seed, 0)
         if not ((self.rho is None or amount("rho", self.rho)) and 0 < self.relaxation < 1 and self.message_loss <= 1):
             raise ValueError("rho must be above 0, relaxation between 0 and 1, and message_loss at most 1.")
-        if self.solver == "hamiltonian" and (self.move_weight or self.control_horizon not in (None, self.horizon)):
-            raise ValueError(
-                'move_weight and control_horizon tie the stages together, so they need solver="closed_form".'
-            )
+        if self.solver == "hamiltonian" and self.control_horizon not in (None, self.horizon):
+            raise ValueError('control_horizon ties the stages together, so it needs solver="closed_form".')
 
 
 class Exchange(NamedTuple):
@@ -72,17 +71,21 @@ class DistributedMPC(MPC):
         interaction = settings["interaction_weight"] / self.cost_unit
         slack = np.bincount(room, coupling**2 / (rho + 2 * interaction), models.rooms).clip(min=1e-12)
         stiffness = np.maximum(np.bincount(room, rho, models.rooms), _LEAST_PULL)
-        air_filter, input_filter = _recurrence(models.impulse_response(2 * min(models.states, _ORDER)))
+        order = min(models.states, _EMITTER_ORDER if models.input_slot.any() else _ORDER)
+        air_filter = _feedback(models.impulse_response(2 * order))
+        heat_filter, input_filter = (_taps(air_filter, models.impulse_response(order, each)) for each in (False, True))
         end = models.end_share[:, None]
-        extra_filter = end * input_filter + (1 - end) * np.roll(input_filter, 1, axis=1)
+        extra_filter = end * heat_filter + (1 - end) * np.roll(heat_filter, 1, axis=1)
         self._rooms = kernel.Rooms(
             transition=np.ascontiguousarray(models.transition),
             response=np.ascontiguousarray(models.response),
             end_share=models.end_share,
             air_filter=air_filter,
             input_filter=input_filter,
+            heat_filter=heat_filter,
             extra_filter=extra_filter,
             effort=self.effort,
+            move_weight=self.move_weight,
             half_band=self.half_band,
             stiffness=stiffness,
             damping=np.maximum(_LEAST_PULL - 2 * self.effort, 0.0),
@@ -137,11 +140,13 @@ class DistributedMPC(MPC):
         horizon, steps, end = self.horizon, np.arange(self.horizon), self.models.end_share[:, None, None]
         moves = self.settings["control_horizon"] or horizon
         lag = np.subtract.outer(steps, steps)
-        to_air = self.models.impulse_response(horizon)[:, lag.clip(min=0)] * (lag >= 0)
+        of_heat, of_input = (
+            self.models.impulse_response(horizon, each)[:, lag.clip(min=0)] * (lag >= 0) for each in (False, True)
+        )
         inputs = np.eye(moves + horizon)[np.minimum(steps, moves - 1)]
         extras = np.eye(moves + horizon)[moves:]
         changes = inputs - np.eye(horizon, k=-1) @ inputs
-        air = to_air @ (inputs + end * extras + (1 - end) * (np.eye(horizon, k=-1) @ extras))
+        air = of_input @ inputs + of_heat @ (end * extras + (1 - end) * (np.eye(horizon, k=-1) @ extras))
         weight = self.task.model.cost.terms({"setpoint": np.zeros(1)}).weight[:, None] * self.weight_scale
         weighted = air.swapaxes(1, 2) * (2 * weight + stiffness[:, None])[:, None]
         effort, move, sensitivity = (each[:, None, None] for each in (2 * self.effort, 2 * self.move_weight, slack))
@@ -170,7 +175,7 @@ class DistributedMPC(MPC):
             active=np.zeros(rooms, np.bool_),
             free=np.zeros((rooms, horizon)),
             work=np.zeros((kernel.WORK_ROWS, max(horizon + 1, self.models.states))),
-            band=np.zeros((horizon, _ORDER + 1)),
+            band=np.zeros((horizon, self._rooms.air_filter.shape[1])),
         )
         self._residuals = np.zeros((rows, self.settings["max_rounds"]))
         self._loss_keys, self._loss_draws = np.zeros(rows, np.uint64), np.zeros((0, 0, 0))
@@ -203,11 +208,15 @@ class DistributedMPC(MPC):
         return u, air
 
 
-def _recurrence(impulse: Floats) -> tuple[Floats, Floats]:
-    """Two filters of order + 1 taps whose impulse response starts with these 2 · order values (Padé's method)."""
+def _feedback(impulse: Floats) -> Floats:
+    """The filter of order + 1 taps that ends an impulse response of these 2 · order values (Padé's method)."""
     order = impulse.shape[1] // 2
     earlier = impulse[:, order - 1 + np.subtract.outer(np.arange(order), np.arange(order))]
     feedback = (np.linalg.pinv(earlier, rcond=1e-10) @ impulse[:, order:, None])[..., 0]
-    air_filter = np.c_[np.ones(len(impulse)), -feedback]
-    taps = [np.einsum("ri,ri->r", air_filter[:, : lag + 1], impulse[:, lag::-1]) for lag in range(order)]
-    return np.ascontiguousarray(air_filter), np.stack([*taps, np.zeros(len(impulse))], axis=1)
+    return np.ascontiguousarray(np.c_[np.ones(len(impulse)), -feedback])
+
+
+def _taps(air_filter: Floats, impulse: Floats) -> Floats:
+    """What that filter leaves of an impulse response."""
+    taps = [np.einsum("ri,ri->r", air_filter[:, : lag + 1], impulse[:, lag::-1]) for lag in range(impulse.shape[1])]
+    return np.stack([*taps, np.zeros(len(impulse))], axis=1)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from building_env.arrays import Bools, Floats, Ints
 from building_env.baselines.mpc.base import Problem
-from building_env.compiled import compiled
+from building_env.compiled import compiled, helper, spliced
 
 OWN, COPY = 0, 1  # the two sides of a link's targets and messages
 PATIENCE = 2  # steps of silence after which a room takes its neighbour's measured temperature as fixed
@@ -29,8 +29,8 @@ _NEWTON_STEPS, _NEWTON_TOLERANCE = 60, 1e-6
 class Rooms(NamedTuple):
     """What each room knows in advance, in its row of each array. Its links start at `first_link[room]`.
 
-    Its air answers to input as `air_filter ∗ air = input_filter ∗ input`, a short recurrence. `extra_filter` does
-    the same for the input that the copies add, by departing from their targets.
+    Its air answers to input as `air_filter ∗ air = input_filter ∗ input`, a short recurrence. `heat_filter` does
+    the same for heat that enters the air, and `extra_filter` for what the copies add by departing from their targets.
     """
 
     transition: Floats
@@ -38,8 +38,10 @@ class Rooms(NamedTuple):
     end_share: Floats
     air_filter: Floats
     input_filter: Floats
+    heat_filter: Floats
     extra_filter: Floats
     effort: Floats
+    move_weight: Floats
     half_band: Floats
     stiffness: Floats  # of the pull on the air: the sum of the links' ρ, and a little toward the last plan
     damping: Floats  # of the pull of the input toward the last plan
@@ -75,7 +77,7 @@ class Plans(NamedTuple):
     band: Floats
 
 
-@compiled
+@helper
 def _minimise_stages(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int, costate: Floats) -> None:
     """The lower levels of the paper's three-level scheme: given the costates, minimise each stage's Hamiltonian alone.
 
@@ -87,7 +89,7 @@ def _minimise_stages(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
     low, high, input_sensitivity = (
         problem.low[row, room],
         problem.high[row, room],
-        1 / (2 * rooms.effort[room] + damping),
+        1 / (2 * rooms.effort[room] + damping + 8 * rooms.move_weight[room]),
     )
     for k in range(horizon):
         on_air = on_input = on_extra = 0.0
@@ -102,7 +104,7 @@ def _minimise_stages(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
             air = edge + (air - edge) * stiffness * sensitivity
         work[AIR, k], work[AIR_SENSITIVITY, k] = air, sensitivity
 
-        push = damping * plans.inputs[row, room, k] - on_input
+        push = work[INPUT_PULL, k] - on_input
         heating, cooling = push - problem.heating_price[row, room, k], push + problem.cooling_price[row, room, k]
         u = input_sensitivity * (max(heating, 0.0) + min(cooling, 0.0))
         work[INPUT, k] = min(max(u, low), high)
@@ -111,7 +113,7 @@ def _minimise_stages(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
         work[MISMATCH, k] = _mismatch(rooms, work, room, k)
 
 
-@compiled
+@helper
 def _mismatch(rooms: Rooms, work: Floats, room: int, k: int) -> Any:
     total = work[KNOWN, k]
     for lag in range(min(rooms.extra_filter.shape[1], k + 1)):
@@ -120,7 +122,7 @@ def _mismatch(rooms: Rooms, work: Floats, room: int, k: int) -> Any:
     return total
 
 
-@compiled
+@helper
 def _newton_step(rooms: Rooms, plans: Plans, room: int, horizon: int) -> None:
     """Solve for the change of costates that would remove the mismatch. The matrix is banded: factorise it as LDLᵀ."""
     work, band, order = plans.work, plans.band, rooms.extra_filter.shape[1]
@@ -151,7 +153,7 @@ def _newton_step(rooms: Rooms, plans: Plans, room: int, horizon: int) -> None:
         work[STEP, k] = step
 
 
-@compiled
+@helper
 def _slope(work: Floats, horizon: int) -> Any:
     slope = 0.0
     for k in range(horizon):
@@ -159,7 +161,7 @@ def _slope(work: Floats, horizon: int) -> Any:
     return slope
 
 
-@compiled
+@spliced
 def _hamiltonian_scheme(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> bool:
     """The upper level: raise the dual function in the costates, by Newton's method, until the dynamics hold."""
     work, costate = plans.work, plans.costate[row, room]
@@ -190,14 +192,14 @@ def _hamiltonian_scheme(rooms: Rooms, problem: Problem, plans: Plans, row: int, 
     return False
 
 
-@compiled
+@helper
 def _simulate(rooms: Rooms, work: Floats, room: int, horizon: int) -> None:
     for k in range(horizon):
         work[AIR, k] = 0.0
         work[AIR, k] = _mismatch(rooms, work, room, k)
 
 
-@compiled
+@spliced
 def _closed_form_law(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> bool:
     """The paper's control law: one gain on the gap between the desired and the free response, then the limits."""
     work, gain, horizon = plans.work, rooms.closed_form[room], plans.air.shape[2]
@@ -218,7 +220,7 @@ def _closed_form_law(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
     return True
 
 
-@compiled
+@helper
 def _begin_step(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int, starting: bool) -> None:
     """Move the room's plan on by a step, and work out what its air would do with no input from anywhere."""
     work, horizon, states = plans.work, plans.air.shape[2], problem.state.shape[2]
@@ -256,11 +258,11 @@ def _begin_step(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: in
         for lag in range(min(rooms.air_filter.shape[1], k + 1)):
             total += rooms.air_filter[room, lag] * work[FREE, k - lag]
         if k < rooms.input_filter.shape[1]:
-            total += rooms.input_filter[room, k] * (1 - rooms.end_share[room]) * from_neighbours
+            total += rooms.heat_filter[room, k] * (1 - rooms.end_share[room]) * from_neighbours
         plans.free[room, k] = total
 
 
-@compiled
+@spliced
 def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> Any:
     """Solve the room's problem for its present targets and write its messages. Returns how far its plan moved."""
     work, target, horizon = plans.work, plans.target[row], plans.air.shape[2]
@@ -279,6 +281,10 @@ def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> 
             work[PULL, k] += rho * target[link, OWN, k]
     for k in range(horizon):
         work[PULL, k] += own_pull * plans.air[row, room, k]
+        # The move penalty ties stages together, so each round takes its slope at the last plan.
+        plan, moves = plans.inputs[row, room], rooms.move_weight[room]
+        bend = 2 * plan[k] - (plan[k - 1] if k else problem.last_input[row, room]) - plan[min(k + 1, horizon - 1)]
+        work[INPUT_PULL, k] = (rooms.damping[room] + 8 * moves) * plan[k] - 2 * moves * bend
         work[KNOWN, k] = plans.free[room, k]
         for lag in range(min(rooms.extra_filter.shape[1], k + 1)):
             work[KNOWN, k] += rooms.extra_filter[room, lag] * work[FREE, k - lag]
@@ -305,7 +311,7 @@ def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> 
     return moved
 
 
-@compiled
+@helper
 def _listen(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> Any:
     """The multiplier update: move the targets toward the latest messages. Returns the largest disagreement, in K."""
     target, inbox, horizon = plans.target[row], plans.inbox, plans.air.shape[2]

@@ -52,11 +52,11 @@ class Observer:
         """The states and the unknown heat, after a step with this heat and this work of the equipment."""
         models = self._models
         before, end = self._measured, models.end_share
-        to_air = source - conductance * ((1 - end) * before + end * measured)
+        to_air = -conductance * ((1 - end) * before + end * measured)
         to_air += (1 - end) * (self._between @ before.T).T + end * (self._between @ measured.T).T
         estimate = np.einsum("rij,brj->bri", self._transition, self._estimate)
         estimate[..., :-1] += np.einsum("rij,brj->bri", models.response, known_heat)
-        estimate[..., :-1] += models.response[:, :, 0] * to_air[..., None]
+        estimate[..., :-1] += models.response[:, :, 0] * to_air[..., None] + models.input_response * source[..., None]
         estimate += self._gains[self._age] * (measured - estimate[..., 0])[..., None]
         self._age = np.minimum(self._age + 1, _SETTLING_STEPS - 1) * ~starting
         estimate[starting, :, :-1] = measured[starting, :, None] * models.is_real

@@ -39,6 +39,8 @@ class RoomModels:
             each * real for each in discretise(capacity, loss, model.step_seconds)
         )
         self.kelvin_per_watt = self.response[:, 0, 0].copy()
+        self.input_slot = self._slot[model.actuator.node]  # the state that each room's equipment heats
+        self.input_response = self.response[np.arange(self.rooms), :, self.input_slot]
         self.end_share = mean[:, 0, 0] / self.kelvin_per_watt
 
     def by_room(self, by_node: NDArray[Any]) -> Floats:
@@ -47,9 +49,13 @@ class RoomModels:
         out[self._room, self._slot] = by_node
         return out
 
-    def impulse_response(self, steps: int) -> Floats:
-        """The air's temperature after a heat pulse that raises it by 1 K over the first step, room by step."""
-        state, air = self.response[:, :, :1] / self.kelvin_per_watt[:, None, None], []
+    def impulse_response(self, steps: int, of_equipment: bool = False) -> Floats:
+        """The air's temperature, room by step, after a pulse of heat into the air or from the equipment.
+
+        The pulse would raise the air by 1 K over the first step, if it went straight there.
+        """
+        first = self.input_response if of_equipment else self.response[:, :, 0]
+        state, air = (first / self.kelvin_per_watt[:, None])[..., None], []
         for _ in range(steps):
             air.append(state[:, 0, 0])
             state = self.transition @ state

@@ -1,5 +1,6 @@
 """One episode of the true plant, as a linear system in the commands."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,12 @@ class ExactEpisode:
             self.gains[chosen] = model.heat_gains({name: signals[name][chosen] for name in model.channels}, plant)
         self.source, self.supply, self._inputs = plant.source, plant.supply, model.input_matrix(plant)
 
-    def _each_step(self, field: str, vectors: Floats) -> Floats:
-        """Each step's vector times that step's matrix."""
+    def _each_step(self, field: str, vectors: Floats, backward: bool = False) -> Floats:
+        """That step's matrix, or its transpose, times each step's vector."""
         out = np.empty_like(vectors)
         for index, matrices in enumerate(self.matrices):
             steps = self.pattern == index
-            out[steps] = (getattr(matrices, field) @ vectors[steps].T).T
+            out[steps] = ((getattr(matrices, field).T if backward else getattr(matrices, field)) @ vectors[steps].T).T
         return out
 
     def _flows(self, commands: Floats) -> Floats:
@@ -45,20 +46,35 @@ class ExactEpisode:
             state = states[step] = states[step] + self.matrices[index].transition @ state
         return states
 
-    def cost(self, commands: Floats) -> float:
+    def outcome(self, commands: Floats) -> tuple[Floats, Floats]:
+        """The rooms' temperatures at each step's end, and their mean heat in W."""
         states, rooms = self.states(commands), commands.shape[1]
+        if not self.supply.any():
+            return states[:, :rooms], self.source * commands
         mean = self._each_step("mean_transition", np.vstack([self.start, states[:-1]]))
         mean += self._each_step("mean_response", self._flows(commands))
-        heat = self.source * commands - self.supply * mean[:, :rooms]
-        return float(self.terms.tracking_cost(states[:, :rooms]).sum() + self.terms.energy_cost(commands, heat).sum())
+        return states[:, :rooms], self.source * commands - self.supply * mean[:, :rooms]
 
-    def gradient(self, by_temperature: Floats) -> Floats:
-        """From a cost's gradient in the rooms' temperatures to that in the commands. The openings must stand still."""
-        (matrices,), rooms = self.matrices, by_temperature.shape[1]
-        costates, backward = np.pad(by_temperature, ((0, 0), (0, len(self.start) - rooms))), matrices.transition.T
+    @cached_property
+    def heat_limits(self) -> tuple[Floats, Floats]:
+        """Bounds on each step's heating and cooling, in W. Supply air gives most to rooms that were kept coldest."""
+        low, high = self.model.actuator.low, self.model.actuator.high
+        coldest, warmest = (self.outcome(np.broadcast_to(each, self.terms.weight.shape))[1] for each in (low, high))
+        return (coldest + self.source * (high - low)).clip(min=0), (self.source * (high - low) - warmest).clip(min=0)
+
+    def gradient(self, by_temperature: Floats, by_heat: Floats | None = None) -> Floats:
+        """From a cost's gradient in the rooms' temperatures and heats to that in the commands."""
+        padding = ((0, 0), (0, len(self.start) - len(self.source)))
+        costates, direct = np.pad(by_temperature, padding), np.zeros_like(self.gains)
+        if by_heat is not None and self.supply.any():
+            by_mean = np.pad(-self.supply * by_heat, padding)
+            costates[:-1] += self._each_step("mean_transition", by_mean, backward=True)[1:]
+            direct = self._each_step("mean_response", by_mean, backward=True)
+        backward = [each.transition.T for each in self.matrices]
         for step in reversed(range(len(costates) - 1)):
-            costates[step] += backward @ costates[step + 1]
-        return np.asarray(costates @ matrices.response @ self._inputs)
+            costates[step] += backward[self.pattern[step + 1]] @ costates[step + 1]
+        gradient = (direct + self._each_step("response", costates, backward=True)) @ self._inputs
+        return np.asarray(gradient if by_heat is None else gradient + self.source * by_heat)
 
     def stacked(self, command_unit: Floats) -> tuple[Any, Floats, Any, Floats]:
         """For z = (all states, all commands in this unit): `dynamics @ z = known` and `heat @ z + known heat`."""

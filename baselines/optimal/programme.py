@@ -46,6 +46,10 @@ class Programme:
             gradient[self._air] -= 2 * weight * setpoint
         return gradient
 
+    def distance(self, values: Floats, setpoint: Floats) -> Floats:
+        """How far a solution has the rooms outside their bands."""
+        return values[self._tracked] if self._banded else values[self._air] - setpoint
+
     def bounds(
         self, known: Floats, low: Floats, high: Floats, setpoint: Floats, half_band: Floats, known_heat: Floats
     ) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from building_env.arrays import Floats, Singles
-from building_env.compiled import compiled
+from building_env.compiled import compiled, helper, spliced
 from building_env.engine.tables import Memory, Tables
 
 BAD_ACTION = -1
@@ -32,17 +32,17 @@ REWARD, OUTDOOR, PRICE, CARBON, DAY, HOUR = range(6)
 Index = Any  # unsigned, so that the compiler need not allow for negative indices
 
 
-@compiled
+@helper
 def _each(count: int) -> range:
     return range(np.uint64(count))
 
 
-@compiled
+@helper
 def _row(tables: Tables, step: int, reference: Any) -> Index:
     return np.uint64(tables.first_row[step, reference[0]] + reference[1])
 
 
-@compiled
+@helper
 def _assemble(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
     """This step's conductances, and the heat that would flow into each node at 0 °C."""
     tape, work, path = memory.tape, memory.node_work, memory.path_work
@@ -66,13 +66,18 @@ def _assemble(tables: Tables, memory: Memory, step: int, first: Index, count: in
             work[KELVIN_PER_WATT, node, e] = kelvin_per_watt / tape[factor, first + e]
             work[LOSS, node, e] = path[node, e]
             work[FLOW, node, e] = path[node, e] * tape[outdoor, first + e] + gain
+    for each in tables.boundaries:
+        beyond, at, node = _row(tables, step, each.temperature), each.path, each.node
+        for e in _each(count):
+            work[LOSS, node, e] += path[at, e]
+            work[FLOW, node, e] += path[at, e] * tape[beyond, first + e]
     for each in tables.gains:
         signal, weight, node = _row(tables, step, each.signal), each.weight, each.node
         for e in _each(count):
             work[FLOW, node, e] += weight * tape[signal, first + e]
 
 
-@compiled
+@helper
 def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: Index, count: int) -> None:
     tape, work, out = memory.tape, memory.node_work, memory.room_work
     settings, rooms = tables.settings[0], np.uint64(len(tables.rooms))
@@ -104,11 +109,11 @@ def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: 
             work[FLOW, node, e] += out[SOURCE, room, e]
 
 
-@compiled
+@helper
 def _exchange(tables: Tables, memory: Memory, row: int, count: int) -> None:
     """Add to the flows the heat that crosses the links, at the temperatures in a row."""
     work, path, nodes = memory.node_work, memory.path_work, len(tables.nodes)
-    for index in range(nodes, len(tables.paths)):
+    for index in range(nodes, len(tables.paths) - len(tables.boundaries)):
         one, other = tables.paths[index].ends[0], tables.paths[index].ends[1]
         for e in _each(count):
             heat = path[index, e] * (work[row, other, e] - work[row, one, e])
@@ -116,7 +121,7 @@ def _exchange(tables: Tables, memory: Memory, row: int, count: int) -> None:
             work[FLOW, other, e] -= heat
 
 
-@compiled
+@helper
 def _integrate(tables: Tables, memory: Memory, first: Index, count: int) -> None:
     """The exact solution at the step's end, and its mean over the step, as Chebyshev series in the system's matrix."""
     work, series, state = memory.node_work, tables.series, memory.temperature
@@ -155,7 +160,7 @@ def _integrate(tables: Tables, memory: Memory, first: Index, count: int) -> None
             state[node, first + e] = work[NOW, node, e]
 
 
-@compiled
+@helper
 def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
     tape, work, out, totals, settings = (
         memory.tape,
@@ -198,7 +203,7 @@ def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) 
             totals[REWARD, first + e] -= scale * (out[TRACKING, room, e] + out[ENERGY, room, e])
 
 
-@compiled
+@helper
 def _scramble(bits: np.uint32) -> np.uint32:
     """Chris Wellons's lowbias32 hash. At 32 bits its multiplications vectorise."""
     bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(16))) * np.uint32(0x7FEB352D))
@@ -206,7 +211,7 @@ def _scramble(bits: np.uint32) -> np.uint32:
     return np.uint32(bits ^ (bits >> np.uint32(16)))
 
 
-@compiled
+@helper
 def _draw_noise(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
     """Bell-shaped and bounded: the sum of a hash's four bytes, centred and scaled. Row 0 stays zero."""
     noise, keys, byte = memory.noise_work, memory.noise_key, np.uint32(255)
@@ -219,7 +224,7 @@ def _draw_noise(tables: Tables, memory: Memory, step: int, first: Index, count: 
             noise[index + 1, e] = carry * noise[index, e] + spread * (total - 510.0)
 
 
-@compiled
+@helper
 def _observe(tables: Tables, memory: Memory, observation: Singles, step: int, first: Index, count: int) -> None:
     tape, state, noise = memory.tape, memory.temperature, memory.noise_work
     _draw_noise(tables, memory, step, first, count)
@@ -240,7 +245,7 @@ def _observe(tables: Tables, memory: Memory, observation: Singles, step: int, fi
                 observation[at + e] = min(max(base + value, low), high)
 
 
-@compiled
+@spliced
 def _advance_block(
     tables: Tables, memory: Memory, action: Singles, observation: Singles, report: Floats, first: Index, count: int
 ) -> bool:
@@ -264,7 +269,7 @@ def _advance_block(
     return bool(step == steps)
 
 
-@compiled
+@helper
 def _all_finite(action: Singles) -> bool:
     finite = True
     for index in range(len(action)):

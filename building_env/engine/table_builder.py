@@ -111,7 +111,7 @@ class TableBuilder:
         network, count = self._task.network, len(self._task.network.conductance)
         factor = self._refer("conductance", np.arange(count))
         paths = _table(tables.PATH, count, conductance=network.conductance, factor=factor)
-        paths["ends"][network.nodes :] = network.link_ends
+        paths["ends"][network.links] = network.link_ends
         return paths
 
     def _openings(self) -> Records:
@@ -119,6 +119,11 @@ class TableBuilder:
         moving = np.flatnonzero(network.opening_change * ("moved" in self._signals))
         columns = {"path": network.opening_path[moving], "change": network.opening_change[moving]}
         return _table(tables.OPENING, len(moving), moved=self._refer("moved", moving), **columns)
+
+    def _boundaries(self) -> Records:
+        network = self._task.network
+        paths, (node, boundary) = np.arange(len(network.conductance))[network.boundary_paths], network.boundary_ends.T
+        return _table(tables.BOUNDARY, len(node), path=paths, node=node, temperature=self._refer("boundary", boundary))
 
     def _gains(self) -> Records:
         drawn = [
@@ -170,7 +175,15 @@ class TableBuilder:
     def tables(self) -> Tables:
         layout = self._task.layout
         return Tables(
-            *(self._settings(), self._nodes(), self._paths(), self._openings(), self._gains(), self._rooms()),
+            *(
+                self._settings(),
+                self._nodes(),
+                self._paths(),
+                self._openings(),
+                self._boundaries(),
+                self._gains(),
+                self._rooms(),
+            ),
             noises=np.array([tuple(noise) for noise in layout.noises], tables.NOISE),
             entries=np.concatenate([self._entries(feature) for feature in layout.features]),
             series=step_series(self._stiffness()),

@@ -39,6 +39,7 @@ SETTINGS = _record(
 NODE = _record(kelvin_per_watt="f8", factor=_REFERENCE, gain="i8")  # the first is the step over the capacity
 PATH = _record(conductance="f8", factor=_REFERENCE, ends=("u8", (2,)))
 OPENING = _record(path="u8", change="f8", moved=_REFERENCE)
+BOUNDARY = _record(path="u8", node="u8", temperature=_REFERENCE)
 GAIN = _record(node="u8", weight="f8", signal=_REFERENCE)
 ROOM = _record(
     node="u8",
@@ -67,6 +68,7 @@ class Tables(NamedTuple):
     nodes: Records
     paths: Records
     openings: Records
+    boundaries: Records
     gains: Records
     rooms: Records
     noises: Records

@@ -1,9 +1,12 @@
 """How actions become heat. Every mode gives each room `source − conductance · room temperature`."""
 
+import warnings
+
 import numpy as np
 
 from building_env.arrays import Floats, Singles
-from building_env.model.building import AIR_HEAT_CAPACITY, Building
+from building_env.model.building import AIR_HEAT_CAPACITY
+from building_env.model.network import Network
 
 CONTROLS = ("temperature", "full", "power")
 FULL_POWER_EFFORT = 40.0  # full power counts as much effort as the paper's hottest supply air
@@ -20,12 +23,17 @@ class Actuator:
     their place in the action, where any value does nothing.
     """
 
-    def __init__(self, building: Building, control: str) -> None:
-        self.control = control
+    def __init__(self, network: Network, control: str) -> None:
+        self.control, building = control, network.building
         self.inputs_per_room = 3 if control == "full" else 1
         equipment = [room.equipment for room in building.rooms]
         self.equipped = np.array([each is not None for each in equipment])
-        self.node = np.arange(len(equipment))  # that each room's equipment heats
+        self.node = network.emitter_node if control == "power" else np.arange(network.rooms)  # that each input heats
+        if (self.node != network.emitter_node).any():
+            warnings.warn(
+                f'Under control="{control}" rooms get supply air, not their emitters. Use control="power".',
+                stacklevel=1,
+            )
         self.airflow = np.array([each.nominal_airflow if each else 0.0 for each in equipment])  # kg/s
         if control == "power":
             limits = [(-each.cooling, each.heating) if each else (0.0, 0.0) for each in equipment]

@@ -3,12 +3,13 @@
 from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
 from building_env.errors import unknown_name
 
 AIR_HEAT_CAPACITY = 1005.4  # J/(kg·K), from the paper's Table II
-OUTDOORS = "outdoors"
+OUTDOORS, GROUND = "outdoors", "ground"
+COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 MAX_ROOMS = 10_000
 MAX_PARTS = 100_000  # of each other kind
 FORMAT_VERSION = 1
@@ -21,6 +22,21 @@ Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Celsius = Annotated[float, Field(strict=True, ge=-50, le=100)]
 Name = Annotated[str, Field(min_length=1, max_length=100)]
 Hourly = Annotated[tuple[Share, ...], Field(min_length=24, max_length=24)]
+
+
+def _degrees(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    points = {name.replace("-", ""): 45.0 * index for index, name in enumerate(COMPASS)}
+    if (point := value.lower().replace("-", "").replace(" ", "")) not in points:
+        raise unknown_name("direction", value[:50], COMPASS)
+    return points[point]
+
+
+Azimuth = Annotated[float, Field(strict=True, ge=0, le=360), BeforeValidator(_degrees)]  # clockwise from north
+Tilt = Annotated[float, Field(strict=True, ge=0, le=180)]
+UValue = Annotated[float, Field(strict=True, ge=0, le=100)]  # W/(m²·K), from air to air
+MassClass = Literal["none", "very light", "light", "medium", "heavy", "very heavy"]
 
 
 class PartError(ValueError):
@@ -61,6 +77,8 @@ class Equipment(Part):
     cooling: Amount = 0.0
     airflow: Positive | None = None
     supply_range: tuple[Celsius, Celsius] = (0.0, 40.0)
+    emitter: Literal["air", "radiator", "floor"] = "air"  # this and the next apply to the powers
+    heats: Name | None = None  # one of the room's masses, in place of an emitter
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -68,6 +86,8 @@ class Equipment(Part):
             raise ValueError("heating and cooling are both 0: leave the equipment out instead")
         if self.supply_range[0] >= self.supply_range[1]:
             raise ValueError("supply_range must run from low to high")
+        if self.heats and self.emitter != "air":
+            raise ValueError("give emitter or heats, not both")
         return self
 
     @property
@@ -78,9 +98,13 @@ class Equipment(Part):
 
 class Room(Part):
     name: Name
-    capacity: Size
+    capacity: Size | None = None  # by default from the area and the height
+    area: Size | None = None
+    height: Annotated[float, Field(strict=True, ge=0.1, le=100)] = 2.5
+    mass: MassClass | None = None  # ISO 13790's class; by default "medium", unless the capacity is given
     outdoor_conductance: Amount = 0.0
     infiltration: Amount = 0.0
+    air_changes: Annotated[float, Field(strict=True, ge=0, le=100)] = 0.0  # an hour, on top of the infiltration
     gain: Amount = 0.0
     gain_schedule: Name | None = None
     occupancy: Name | None = None
@@ -95,6 +119,12 @@ class Room(Part):
     def _check(self) -> Self:
         if self.comfort_band[0] > self.comfort_band[1]:
             raise ValueError("comfort_band must run from low to high")
+        if self.area is None:
+            floor_heated = self.equipment and self.equipment.emitter == "floor"
+            if self.capacity is None:
+                raise ValueError("the key capacity (J/K) or area (m²) is missing")
+            if self.air_changes or floor_heated or self.mass not in (None, "none"):
+                raise ValueError("air_changes, mass and floor heating need the room's area")
         return self
 
 
@@ -132,13 +162,23 @@ class Door(Opening):
 
 class Plane(Part):
     area: Amount = 0.0
-    azimuth: Annotated[float, Field(strict=True, ge=0, le=360)] = 180.0  # clockwise from north
-    tilt: Annotated[float, Field(strict=True, ge=0, le=180)] = 90.0
+    azimuth: Azimuth = 180.0
+    tilt: Tilt = 90.0
 
 
 class Window(Opening, Plane):
     room: Name
+    conductance: Amount = 0.0
+    u_value: UValue | None = None  # in place of the conductance
     solar_gain: Share = 0.6  # at normal incidence
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.u_value is None and "conductance" not in self.model_fields_set:
+            raise ValueError("the key conductance (W/K) or u_value is missing")
+        if self.u_value is not None and (self.conductance or not self.area):
+            raise ValueError("u_value needs an area, and takes the place of conductance")
+        return self
 
     @property
     def between(self) -> tuple[str, str]:
@@ -151,6 +191,45 @@ class Surface(Plane):
     heats: Name
     area: Amount
     solar_gain: Share
+
+
+class Wall(Part):
+    """An opaque face of a room, without its windows. It gets sun if it faces outdoors in a known direction."""
+
+    room: Name
+    area: Amount
+    u_value: UValue
+    to: Name = OUTDOORS  # or a boundary, or another room
+    azimuth: Azimuth | None = None
+    tilt: Tilt = 90.0
+    absorptance: Share = 0.6
+
+
+class Roof(Wall):
+    area: Amount | None = None  # type: ignore[assignment]  # by default the room's
+    tilt: Tilt = 0.0
+
+
+class Floor(Roof):
+    to: Name = GROUND
+    tilt: Tilt = 180.0
+
+
+class Boundary(Part):
+    """What lies beyond a wall and is not simulated: the ground, a cellar or a neighbour.
+
+    It is `outdoor_share` of the way from `temperature`, which is one value or one for each month, to outdoors.
+    """
+
+    name: Name
+    temperature: Annotated[tuple[Celsius, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])]
+    outdoor_share: Share = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.temperature) not in (1, 12):
+            raise ValueError(f"temperature must be one value, or one for each month, not {len(self.temperature)}")
+        return self
 
 
 class HeatPump(Part):
@@ -170,6 +249,10 @@ class Building(Part):
     doors: Annotated[tuple[Door, ...], Field(max_length=MAX_PARTS)] = ()
     windows: Annotated[tuple[Window, ...], Field(max_length=MAX_PARTS)] = ()
     surfaces: Annotated[tuple[Surface, ...], Field(max_length=MAX_PARTS)] = ()
+    walls: Annotated[tuple[Wall, ...], Field(max_length=MAX_PARTS)] = ()
+    roofs: Annotated[tuple[Roof, ...], Field(max_length=MAX_PARTS)] = ()
+    floors: Annotated[tuple[Floor, ...], Field(max_length=MAX_PARTS)] = ()
+    boundaries: Annotated[tuple[Boundary, ...], Field(max_length=MAX_ROOMS)] = ()
     schedules: dict[Name, Schedule] = {}
     heat_pump: HeatPump = HeatPump(heating_cop=1.0, cooling_cop=1.0)
 
@@ -181,21 +264,29 @@ class Building(Part):
     def _check_names(self) -> Self:
         rooms = dict.fromkeys(room.name for room in self.rooms)
         nodes: dict[str, None] = {}
-        for table in ("rooms", "masses"):
+        for table in ("rooms", "masses", "boundaries"):
             for index, node in enumerate(getattr(self, table)):
                 if node.name in nodes or node.name == OUTDOORS:
                     cause = "used twice" if node.name in nodes else "reserved"
                     raise PartError((table, index, "name"), f"the name {node.name!r} is {cause}")
                 nodes[node.name] = None
+        beyond = dict.fromkeys([OUTDOORS, *(each.name for each in self.boundaries), *[GROUND] * (GROUND not in nodes)])
+        nodes = {name: None for name in nodes if name not in beyond}
         references: list[tuple[str, tuple[Part, ...], str, str, Collection[str]]] = [
             ("rooms", self.rooms, "gain_schedule", "schedule", self.schedules),
             ("rooms", self.rooms, "occupancy", "schedule", self.schedules),
             ("masses", self.masses, "room", "room", rooms),
             ("windows", self.windows, "room", "room", rooms),
             ("surfaces", self.surfaces, "heats", "room or mass", nodes),
-            ("links", self.links, "between", "room or mass", {**nodes, OUTDOORS: None}),
+            ("links", self.links, "between", "room or mass", nodes | beyond),
             ("doors", self.doors, "between", "room", {**rooms, OUTDOORS: None}),
         ]
+        for table in ("walls", "roofs", "floors"):
+            faces = getattr(self, table)
+            references += [
+                (table, faces, "room", "room", rooms),
+                (table, faces, "to", "room or boundary", rooms | beyond),
+            ]
         for table, parts, key, kind, valid in references:
             for index, part in enumerate(parts):
                 value = getattr(part, key)
@@ -208,13 +299,34 @@ class Building(Part):
         return self
 
     @model_validator(mode="after")
+    def _check_faces(self) -> Self:
+        area = {room.name: room.area for room in self.rooms}
+        for table in ("walls", "roofs", "floors"):
+            for index, face in enumerate(getattr(self, table)):
+                if face.to == face.room:
+                    raise PartError((table, index, "to"), f"joins {face.room!r} to itself")
+                if face.area is None and area[face.room] is None:
+                    raise PartError(
+                        (table, index, "area"), f"this key is missing, and {face.room!r} has no area either"
+                    )
+                if face.azimuth is None and face.to == OUTDOORS and table == "roofs" and face.tilt:
+                    raise PartError((table, index, "azimuth"), "a sloping roof needs the direction that it faces")
+        return self
+
+    @model_validator(mode="after")
     def _check_masses(self) -> Self:
         owner = {mass.name: mass.room for mass in self.masses}
+        rooms = {room.name for room in self.rooms}
+        for index, room in enumerate(self.rooms):
+            if room.equipment and room.equipment.heats and owner.get(room.equipment.heats) != room.name:
+                own = [mass.name for mass in self.masses if mass.room == room.name]
+                cause = str(unknown_name("mass of this room", room.equipment.heats, own))
+                raise PartError(("rooms", index, "equipment", "heats"), cause)
         for index, link in enumerate(self.links):
             # Rooms meet only through their air, which is what their controllers can measure and tell each other.
-            owners = {owner.get(end, end) for end in link.between} - {OUTDOORS}
+            owners = {owner.get(end, end) for end in link.between} & rooms
             if len(owners) > 1 and any(end in owner for end in link.between):
-                cause = "a mass links only to its own room, that room's other masses or outdoors"
+                cause = "a mass links only to its own room, that room's other masses, a boundary or outdoors"
                 raise PartError(("links", index, "between"), cause)
         for key in ("solar_share", "gain_share"):
             totals: dict[str, float] = {}

@@ -51,11 +51,13 @@ class Model:
         occupied: bool = True,
     ) -> None:
         self.network, self.step_seconds, building = network, step_seconds, network.building
-        self.actuator = Actuator(building, control)
+        self.actuator = Actuator(network, control)
         self.cost = StageCost(cost or Cost(), network, self.actuator, step_seconds, step_share)
 
         # The disturbances are the channels of these signals, in this order.
         self.channels: dict[str, list[str]] = {"outdoor": ["outdoor"]}
+        if building.boundaries:
+            self.channels["boundary"] = [f"boundary.{each.name}" for each in building.boundaries]
         self.gains: dict[str, Gains] = {}
         if sunlit:
             node, plane = np.nonzero(network.aperture)
@@ -110,11 +112,17 @@ class Model:
         """Sparse, from the disturbances to the W that they would bring to each node at 0 °C."""
         from scipy import sparse
 
-        nodes = self.network.nodes
-        outdoor = Gains(np.arange(nodes), np.zeros(nodes, np.int64), plant.conductance[:nodes])
+        network, nodes = self.network, self.network.nodes
+        gains = {
+            "outdoor": Gains(np.arange(nodes), np.zeros(nodes, np.int64), plant.conductance[:nodes]),
+            "boundary": Gains(
+                network.boundary_ends[:, 0], network.boundary_ends[:, 1], plant.conductance[network.boundary_paths]
+            ),
+            **self.gains,
+        }
         blocks = [
-            sparse.coo_array((each.weight, (each.node, each.channel)), (nodes, len(self.channels[signal])))
-            for signal, each in {"outdoor": outdoor, **self.gains}.items()
+            sparse.coo_array((gains[signal].weight, gains[signal][:2]), (nodes, len(names)))
+            for signal, names in self.channels.items()
         ]
         return sparse.hstack(blocks, format="csr")
 

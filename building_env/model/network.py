@@ -7,6 +7,7 @@ import numpy as np
 
 from building_env.arrays import Floats, Ints
 from building_env.model.building import AIR_HEAT_CAPACITY, OUTDOORS, Building
+from building_env.model.fabric import in_plain_parts
 
 SHORTEST_TIME_CONSTANT = 0.01  # s; the step's work grows with the root of its inverse
 MAX_SUN_PLANES = 100
@@ -23,10 +24,12 @@ class SunPlane(NamedTuple):
 
 
 class Network:
-    """Arrays for a building. Path i leads from node i to outdoors; the paths after those link two nodes."""
+    """Arrays for a building. Path i leads from node i to outdoors. Paths that link two nodes follow, and then those
+    from a node to a boundary.
+    """
 
     def __init__(self, building: Building) -> None:
-        self.building = building
+        self.building = building = in_plain_parts(building)
         rooms, masses = building.rooms, building.masses
         self.node_names = [room.name for room in rooms] + [mass.name for mass in masses]
         self._node = {name: index for index, name in enumerate(self.node_names)}
@@ -39,6 +42,11 @@ class Network:
         self.mass_gain = np.array([0.0] * self.rooms + [mass.gain for mass in masses])
         self.occupant_gain = self.gain_share * np.array([room.occupant_gain for room in rooms])[self.room_of_node]
         self.room_gain = self.gain_share * np.array([room.gain for room in rooms])[self.room_of_node]
+        heated = [(room.equipment and room.equipment.heats) or room.name for room in rooms]
+        self.emitter_node: Ints = np.array([self._node[name] for name in heated])
+        self.boundary_temperature = (
+            np.array([np.resize(b.temperature, 12) for b in building.boundaries]).reshape(-1, 12).T
+        )
         self._connect()
         self._place_sun()
         self._refuse_instant_nodes()
@@ -66,8 +74,18 @@ class Network:
         for mass in building.masses:
             if mass.conductance:
                 join((mass.name, mass.room), mass.conductance)
+        boundary = {each.name: index for index, each in enumerate(building.boundaries)}
+        outer: dict[tuple[int, int], float] = {}
         for link in building.links:
-            join(link.between, link.conductance)
+            near, far = sorted(link.between, key=lambda name: name not in self._node)
+            if near not in self._node:
+                raise ValueError(f"The link between {near!r} and {far!r} reaches no room or mass.")
+            if far not in boundary:
+                join(link.between, link.conductance)
+                continue
+            share, ends = building.boundaries[boundary[far]].outdoor_share, (self._node[near], boundary[far])
+            join((near, OUTDOORS), share * link.conductance)
+            outer[ends] = outer.get(ends, 0.0) + (1 - share) * link.conductance
         paths, changes, sides = [], [], []
         for opening in building.openings:
             usual, other = opening.conductance, AIR_HEAT_CAPACITY * opening.airflow
@@ -77,7 +95,9 @@ class Network:
             changes.append(other - usual if opening.airflow or opening.open else 0.0)  # no airflow: a fixed pane
             inside = [self._node[name] for name in opening.between if name != OUTDOORS]
             sides.append((inside[0], inside[-1]))
-        self.conductance = np.array(conductance)
+        self.conductance = np.array(conductance + list(outer.values()))
+        self.links, self.boundary_paths = slice(self.nodes, len(conductance)), slice(len(conductance), None)
+        self.boundary_ends: Ints = np.array(list(outer), dtype=np.int64).reshape(-1, 2)  # the node, and the boundary
         self.link_ends: Ints = np.array(list(links), dtype=np.int64).reshape(-1, 2)
         self.opening_path: Ints = np.array(paths, dtype=np.int64)
         self.opening_change = np.array(changes)  # of its path's conductance, once moved from its usual position
@@ -110,31 +130,36 @@ class Network:
 
     def link_sums(self, conductance: Floats) -> Floats:
         """For each node, the sum over its links of a value given for each path."""
-        sums = np.bincount(self.link_ends.ravel(), np.repeat(conductance[self.nodes :], 2), self.nodes)
+        sums = np.bincount(self.link_ends.ravel(), np.repeat(conductance[self.links], 2), self.nodes)
         return sums.astype(np.float64)
+
+    def outer_sums(self, conductance: Floats) -> Floats:
+        """Likewise over its paths to outdoors and to boundaries."""
+        beyond = np.bincount(self.boundary_ends[:, 0], conductance[self.boundary_paths], self.nodes)
+        return np.asarray(conductance[: self.nodes] + beyond)
 
     def fastest_rates(self, supply_conductance: Floats, openings_move: bool) -> Floats:
         """Gershgorin's bound for each node, in 1/s: no mode of the network decays faster than the largest."""
         conductance = self.conductance.copy()
         if openings_move:
             np.add.at(conductance, self.opening_path, self.opening_change.clip(min=0))
-        total = conductance[: self.nodes] + 2 * self.link_sums(conductance)
+        total = self.outer_sums(conductance) + 2 * self.link_sums(conductance)
         total[: self.rooms] += supply_conductance
         return np.asarray(total / self.capacity)
 
     def loss_matrix(self, conductance: Floats | None = None) -> Any:
-        """The sparse symmetric matrix that turns node temperatures above outdoors into heat flows out of the nodes."""
+        """The sparse symmetric matrix that turns node temperatures into the heat that they would lose to 0 °C."""
         from scipy import sparse
 
         conductance = self.conductance if conductance is None else conductance
-        between = sparse.coo_array((conductance[self.nodes :], tuple(self.link_ends.T)), shape=(self.nodes,) * 2)
-        own = sparse.diags_array(conductance[: self.nodes] + self.link_sums(conductance))
+        between = sparse.coo_array((conductance[self.links], tuple(self.link_ends.T)), shape=(self.nodes,) * 2)
+        own = sparse.diags_array(self.outer_sums(conductance) + self.link_sums(conductance))
         return sparse.csc_array(own - between - between.T)
 
     @cached_property
     def neighbours(self) -> tuple[Ints, Ints, Floats]:
         """Every link between two rooms, in both directions and sorted by room: room, neighbour, conductance."""
-        conductance = self.conductance[self.nodes :]
+        conductance = self.conductance[self.links]
         chosen = (self.link_ends[:, 1] < self.rooms) & (conductance > 0)
         room, neighbour = np.concatenate([self.link_ends[chosen], self.link_ends[chosen, ::-1]]).T
         order = np.lexsort((neighbour, room))

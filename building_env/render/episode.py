@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from building_env.escaping import printable
+from building_env.model.building import COMPASS
 from building_env.render.charts import STYLE, hours, label, mark_time
 from building_env.tasks import Task
 
 MOST_ROOMS = 12
-_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 def draw_target(axes: Axes, task: Task, trace: Mapping[str, Any], room: int) -> None:
@@ -41,7 +41,7 @@ def episode_figure(task: Task, trace: Mapping[str, Any], title: str) -> Figure:
         power["electricity"] = trace["electricity_kwh"].sum(axis=1) / clock.step_hours
     sun: dict[str, Any] = {}
     for plane in task.network.sun_planes if "time" in trace else ():
-        facing = _COMPASS[round(plane.azimuth / 45) % 8] if plane.tilt >= 30 else "roof"
+        facing = COMPASS[round(plane.azimuth / 45) % 8] if plane.tilt >= 30 else "roof"
         sun[facing] = np.maximum(sun.get(facing, 0), trace[f"sun_{plane.name}"])
     panels = {
         "Outdoors (°C)": {"": trace["outdoor_temperature"]},

@@ -60,8 +60,8 @@ class LocalView:
             np.r_[conductance / linked[room], np.ones(len(alone))],
         )
         capacity = network.capacity[: self.rooms]
-        outdoor = np.bincount(network.room_of_node, network.conductance[: network.nodes])
-        heating = np.array([each.equipment.heating if each.equipment else 0.0 for each in task.building.rooms])
+        outdoor = np.bincount(network.room_of_node, network.outer_sums(network.conductance))
+        heating = np.array([each.equipment.heating if each.equipment else 0.0 for each in network.building.rooms])
         constants = [np.log(capacity), *(3600 * each / capacity for each in (outdoor, linked, heating))]
         self._blank = np.zeros((1, self.rooms, len(self.features)), np.float32)
         for entry, (feature, values) in enumerate(zip(_ROOM_CONSTANTS, constants, strict=True), -len(constants)):

@@ -51,6 +51,9 @@ class Forecaster:
                 ]
             )
         }
+        names = task.model.channels.get("boundary", [])
+        self._seen_boundaries = [(channel, slices[name].start) for channel, name in enumerate(names) if name in slices]
+        self._lowest_price = min(generator.prices.hourly_price.min(), 0) if generator.prices else 0
         if generator.occupancy:
             present, arrive, stay = generator.occupancy.habits(task.scenario)
             self._present, self._memory = present, stay - arrive
@@ -68,6 +71,10 @@ class Forecaster:
         for name, entries in self._entries.items():
             weights = self._smooth if name == "outdoor" else self._hourly[seen.step % per_hour]
             signals[name] = weights @ seen.values[:, entries]
+        if "boundary" in model.channels:
+            signals["boundary"] = np.tile(model.network.boundary_temperature[0], (len(seen.step), self.horizon, 1))
+            for channel, entry in self._seen_boundaries:
+                signals["boundary"][..., channel] = seen.values[:, entry, None]
         if seen.occupied is not None:
             signals["occupied"] = self.occupancy(seen)
         if prices or "schedule" in model.channels:
@@ -75,7 +82,9 @@ class Forecaster:
             signals["schedule"] = model.weekly_schedule[hour_of_week]
             if prices:
                 signals["price"] = (
-                    prices.hourly_price[hour_of_week, None] if prices.weekly else signals["price"].clip(0)
+                    prices.hourly_price[hour_of_week, None]
+                    if prices.weekly
+                    else signals["price"].clip(self._lowest_price)
                 )
         return signals
 

@@ -176,10 +176,15 @@ class Layout:
             for channel, plane in enumerate(planes)
             for hours, steps in leads.items()
         ]
+        for channel, boundary in enumerate(self._scenario.network.building.boundaries):
+            if len(set(boundary.temperature)) > 1:  # a constant one is part of the description
+                reads, meaning = (Read("boundary", channel=channel),), "This month's temperature beyond a boundary"
+                features.append(Feature(f"boundary.{boundary.name}", "°C", meaning, 10, 10, reads=reads))
         if generator.prices:
             # Scaled by the prices' own level, so that any currency gives entries of order 1.
-            mean, highest = generator.prices.hourly_price.mean(), generator.prices.hourly_price.max()
-            scale = float(max(mean / 2, highest / BOUND, 1e-9))
+            price = generator.prices.hourly_price
+            mean, reach = price.mean(), price.max() - min(price.min(), 0)
+            scale = float(max(np.abs(price).mean() / 2, reach / BOUND, 1e-9))
             features += [
                 Feature(f"price+{hours}h", "money/kWh", "Price", float(mean), scale, reads=(Read("price", steps),))
                 for hours, steps in leads.items()

@@ -25,11 +25,12 @@ def inconsistencies(entry: Entry, benchmark: Benchmark) -> Iterator[str]:
         yield f"episodes: they are not those from 0 to {len(entry.seeds) - 1}."
     yield from differences("summary", entry.summary, summarise(entry.episodes), 1e-9)
     for episode in entry.episodes:
-        if (best := benchmark.known_optimum(episode.seed)) is not None:
-            where = f"episode {episode.seed}"
-            yield from differences(where, {"optimum": episode.optimum}, {"optimum": best}, OPTIMUM_TOLERANCE)
-            if benchmark.bounded and episode.cost < best - OPTIMUM_TOLERANCE * abs(best) - _NEAR_ZERO:
-                yield f"{where}, cost: the entry says {episode.cost:.10g}, but no policy can cost under {best:.10g}."
+        if best := benchmark.known_optimum(episode.seed):
+            where, least = f"episode {episode.seed}", best.optimum
+            for (name, value), tolerance in zip(best._asdict().items(), (OPTIMUM_TOLERANCE, 1e-3), strict=True):
+                yield from differences(where, {name: getattr(episode, name)}, {name: value}, tolerance)
+            if benchmark.bounded and episode.cost < least - OPTIMUM_TOLERANCE * abs(least) - _NEAR_ZERO:
+                yield f"{where}, cost: the entry says {episode.cost:.10g}, but no policy can cost under {least:.10g}."
 
 
 def differences(

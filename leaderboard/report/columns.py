@@ -14,6 +14,7 @@ HEADINGS = {
     "verdict": "Against best MPC",
     "regret_seen": "Regret, training climates",
     "regret_unseen": "Regret, unseen climates",
+    "excess": "Above optimum",
     "cost": "Cost",
     "local": "Observations",
     "seeds": "Training seeds",
@@ -56,6 +57,8 @@ def cells(row: Row) -> dict[str, Cell]:
             found[name] = Cell(_number(value), value)
         elif value:
             found[name] = Cell(f"{value:,.0f}", value)
+    if "regret" not in row.figures:  # the optimum is free, so there is no share of it
+        found["excess"] = Cell(_number(excess := row.figures["cost"] - row.figures["optimum"]), excess)
     if row.interval:
         found["interval"] = Cell(" to ".join(map(_percent, row.interval)), row.interval[0])
     if row.verdict:

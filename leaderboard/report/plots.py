@@ -14,14 +14,13 @@ from building_env.leaderboard.report.ranking import Row
 from building_env.render.charts import STYLE, encoded, label
 
 Chart = Callable[[Axes, Sequence[Row], list[str]], None]
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#8c564b", "#555555")
 _LINEAR_WITHIN = 0.1  # per cent; the axes are logarithmic beyond it, which tells near-equal policies apart
 
 
 def chart_svg(chart: Chart, rows: Sequence[Row]) -> bytes:
     with rc_context(STYLE | {"font.size": 9.5}):
         figure = Figure((4.3, max(2.9, 0.9 + 0.26 * len(rows))), layout="constrained")
-        chart(figure.subplots(), rows, [_COLOURS[index % len(_COLOURS)] for index in range(len(rows))])
+        chart(figure.subplots(), rows, [f"C{index}" for index in range(len(rows))])
     return encoded(figure, "svg")
 
 

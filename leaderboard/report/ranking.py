@@ -141,7 +141,9 @@ def _with_the_tasks_optima(entry: Entry) -> Entry:
     if entry.task not in TEST_EPISODES or entry.options:
         return entry
     known = make_benchmark(entry.task, {}).known_optimum
-    episodes = [each.model_copy(update={"optimum": known(each.seed) or each.optimum}) for each in entry.episodes]
+    episodes = [
+        each.model_copy(update=best._asdict()) if (best := known(each.seed)) else each for each in entry.episodes
+    ]
     return entry.model_copy(update={"episodes": episodes})
 
 

@@ -14,7 +14,7 @@ from building_env import __version__
 from building_env.leaderboard.scoring.contestant import Contestant, PolicyRecord
 from building_env.leaderboard.scoring.journal import Journal
 from building_env.leaderboard.scoring.playing import score
-from building_env.leaderboard.scoring.protocol import Benchmark, make_benchmark
+from building_env.leaderboard.scoring.protocol import Benchmark, Best, make_benchmark
 from building_env.leaderboard.scoring.results import Episode, regret, summarise
 from building_env.leaderboard.scoring.workers import run_jobs
 from building_env.tasks.definition import Task
@@ -41,7 +41,7 @@ class Evaluation:
 
     @property
     def regret(self) -> float:
-        """Total cost over total optimal cost, minus one. Under full control, the optimum is that at fixed airflow."""
+        """The cost above the optimum, as a share of it. Under full control, the optimum is that at fixed airflow."""
         return regret(self.episodes)
 
     @property
@@ -118,7 +118,10 @@ def run(
     report(len(finished), len(seeds))
     with closing(run_jobs(partial(score, contestant), jobs, workers, ray)) as outcomes:
         for episode, local in outcomes:
-            finished[episode.seed], benchmark.optima[episode.seed] = (episode, local), episode.optimum
+            finished[episode.seed], benchmark.optima[episode.seed] = (
+                (episode, local),
+                Best(episode.optimum, episode.gross_optimum),
+            )
             if kept:
                 kept.add((episode, local))
             report(len(finished), len(seeds))

@@ -11,7 +11,7 @@ from building_env.baselines.adapters import Actor
 from building_env.envs.single import BuildingEnv
 from building_env.envs.trace import Trace, run_episode
 from building_env.leaderboard.scoring.contestant import Contestant
-from building_env.leaderboard.scoring.protocol import in_unseen_climate, optimal_cost
+from building_env.leaderboard.scoring.protocol import Best, in_unseen_climate, optimal_cost
 from building_env.leaderboard.scoring.results import Episode, episode_figures
 
 
@@ -41,13 +41,13 @@ def play(contestant: Contestant, seed: int) -> Played:
     return Played(trace, in_unseen_climate(env), actor.local, actor.failed_solves - failed_before)
 
 
-def score(contestant: Contestant, seed: int, optimum: float | None) -> tuple[Episode, bool]:
+def score(contestant: Contestant, seed: int, best: Best | None) -> tuple[Episode, bool]:
     """An episode's results, and whether the policy was local. The optimum is solved for unless it is known."""
     played = play(contestant, seed)
     episode = Episode(
         seed=seed,
         unseen=played.unseen,
-        optimum=optimal_cost(contestant.task, seed) if optimum is None else optimum,
+        **(best or optimal_cost(contestant.task, seed))._asdict(),
         failed_solves=played.failed_solves,
         **episode_figures(contestant.task, played.trace),
     )

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,13 @@ OPTIMA = Path(__file__).with_name("optima.json")
 FINGERPRINT_TOLERANCE = 1e-5
 
 
+class Best(NamedTuple):
+    """The fields of an `Episode` that the task alone decides."""
+
+    optimum: float
+    gross_optimum: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Benchmark:
     """A task as it is scored. It remembers each episode's optimal cost, so that policies can share it."""
@@ -32,7 +39,7 @@ class Benchmark:
     task: Task
     options: dict[str, Any]  # all that sets it apart from the ranked task, as JSON
     files: dict[str, Path]  # the options that name a file
-    optima: dict[int, float] = field(default_factory=dict)
+    optima: dict[int, Best] = field(default_factory=dict)
 
     @property
     def bounded(self) -> bool:
@@ -51,11 +58,11 @@ class Benchmark:
                 means.append(float(f"{np.mean(weights * (np.abs(values) + values / 2)):.8g}"))
         return means
 
-    def known_optimum(self, seed: int) -> float | None:
+    def known_optimum(self, seed: int) -> Best | None:
         """An episode's optimal cost, if it has been solved for here, or for the table that comes with the package."""
         shipped = shipped_optima().get(self.task.id)
         if shipped and not self.options and seed < len(shipped["optima"]) and self.matches(shipped["fingerprint"]):
-            return float(shipped["optima"][seed])
+            return Best(*np.ravel(shipped["optima"][seed]).tolist())
         return self.optima.get(seed)
 
     def matches(self, fingerprint: Sequence[float]) -> bool:
@@ -72,7 +79,7 @@ class Benchmark:
 
 
 @cache
-def shipped_optima() -> dict[str, dict[str, list[float]]]:
+def shipped_optima() -> dict[str, dict[str, list[Any]]]:
     """Each ranked task's fingerprint and its test episodes' optimal costs, as `scripts/solve_optima.py` wrote them."""
     return dict(json.loads(OPTIMA.read_text(encoding="utf-8"))["tasks"])
 
@@ -104,10 +111,11 @@ def as_json(values: Mapping[str, Any]) -> dict[str, Any]:
     return dict(json.loads(text, parse_constant=str))
 
 
-def optimal_cost(task: Task, seed: int) -> float:
+def optimal_cost(task: Task, seed: int) -> Best:
     env = BuildingEnv(task, control="temperature" if task.control == "full" else None)
     env.reset(seed=seed)
-    return optimum(env).cost
+    best = optimum(env)
+    return Best(best.cost, None if best.gross_cost == best.cost else best.gross_cost)
 
 
 def in_unseen_climate(env: BuildingEnv) -> bool:

@@ -22,6 +22,7 @@ class Episode(Record):
     unseen: bool = False  # in a climate that training never draws
     cost: Figure
     optimum: Figure
+    gross_optimum: Figure | None = None  # with earnings counted as payments, where a price is negative
     energy_kwh: Figure  # bought: a heat pump's electricity, or else the heating and cooling delivered
     money: Figure | None = None
     carbon_kg: Figure | None = None
@@ -32,8 +33,13 @@ class Episode(Record):
     decision_ms: Figure
     failed_solves: int = Field(default=0, ge=0, le=10**12)
 
+    @property
+    def scale(self) -> float:
+        """What regret is measured against."""
+        return self.optimum if self.gross_optimum is None else self.gross_optimum
 
-MEANS = tuple(name for name in Episode.model_fields if name not in ("seed", "unseen", "failed_solves"))
+
+MEANS = tuple(name for name in Episode.model_fields if name not in ("seed", "unseen", "failed_solves", "gross_optimum"))
 
 
 def episode_figures(task: Task, trace: Trace) -> dict[str, float]:
@@ -54,9 +60,11 @@ def _travel(task: Task, actions: Floats) -> float:
 
 
 def regret(episodes: Sequence[Episode]) -> float:
-    """Total cost over total optimal cost, minus one. It is NaN if the optimum costs nothing."""
-    best = sum(each.optimum for each in episodes)
-    return sum(each.cost for each in episodes) / best - 1 if best > 1e-6 * len(episodes) else math.nan
+    """The total cost above the optimum, over the optimum's gross cost. It is NaN if the optimum pays and earns nothing."""
+    scale, best = sum(each.scale for each in episodes), sum(each.optimum for each in episodes)
+    return (
+        (sum(each.cost for each in episodes) + (scale - best)) / scale - 1 if scale > 1e-6 * len(episodes) else math.nan
+    )
 
 
 def summarise(episodes: Sequence[Episode]) -> dict[str, float]:

@@ -28,7 +28,7 @@ def _interval(runs: Sequence[Run], excess: Floats) -> tuple[float, float]:
     """The 95 % percentile bootstrap of total excess over total optimal cost. It redraws both episodes and runs."""
     generator, (episodes, count) = np.random.default_rng(0), excess.shape
     times_drawn = generator.multinomial(episodes, np.full(episodes, 1 / episodes), RESAMPLES)
-    ratios = times_drawn @ excess / np.maximum(times_drawn @ _costs(runs, "optimum"), 1e-12)
+    ratios = times_drawn @ excess / np.maximum(times_drawn @ _costs(runs, "scale"), 1e-12)
     drawn = np.take_along_axis(ratios, generator.integers(count, size=ratios.shape), axis=1)
     low, high = np.percentile(interquartile_mean(drawn), [2.5, 97.5])
     return float(low), float(high)

@@ -136,7 +136,7 @@ def add(results, tmp_path, monkeypatch):
     monkeypatch.setattr("building_env.leaderboard.report.ranking.SHIPPED", tmp_path)
 
     def write(file, regret, policy="pi", **label):
-        optima = np.array([results[policy].benchmark.known_optimum(seed) for seed in range(100)])
+        optima = np.array([results[policy].benchmark.known_optimum(seed).optimum for seed in range(100)])
         noise = np.random.default_rng(label.get("training_seed", 0)).uniform(0, 1, 100)
         excess = regret * noise * optima.sum() / (noise @ optima)
         result = replace(results[policy], episodes=run_of(optima * (1 + excess), optima))

@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 
 from building_env.arrays import Floats, Ints, Keys
-from building_env.compiled import compiled
+from building_env.compiled import compiled, helper
 
 SPLITS = ("train", "test")
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -24,7 +24,7 @@ def next_keys(keys: Keys) -> Keys:
     return keys + np.uint64(2)
 
 
-@compiled
+@helper
 def _mix(bits: np.uint64) -> np.uint64:
     """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -1,0 +1,16 @@
+"""The temperatures beyond a building's boundaries, such as the ground's."""
+
+import numpy as np
+
+from building_env.tasks.episodes.signals import Scenario, Signal, Signals
+
+
+def boundary_signals(scenario: Scenario, date: Signal | None) -> Signals:
+    """Each holds for its month. A task with no dates is a winter day, and takes January's."""
+    monthly = scenario.network.boundary_temperature
+    if not monthly.size:
+        return {}
+    if date is None or (monthly == monthly[0]).all():
+        return {"boundary": Signal.constant(monthly[0, :, None], scenario.clock)}
+    month = date.values[:, 0].astype(np.int64).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12
+    return {"boundary": Signal(monthly[month].swapaxes(1, 2), date.knot_of_step)}
