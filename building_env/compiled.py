@@ -1,5 +1,6 @@
 """How the package uses Numba: cached, and without fast-math, so that results do not depend on the batch's size."""
 
+import importlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -27,6 +28,24 @@ def helper(function: Function) -> Function:
 def spliced(function: Function) -> Function:
     """A helper whose source goes into its caller's, so that the helpers under it are optimised once less."""
     return cast(Function, numba.njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+class Bound:
+    """A compiled function that is specialised for the arguments of its first call. A copy starts afresh."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._code = function, None
+
+    def __call__(self, *arguments: Any) -> Any:
+        self._code = self._code or specialised(self._function, *arguments)  # type: ignore[assignment]
+        return self._code(*arguments)  # type: ignore[misc]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _bound_by_name, (self._function.__module__, self._function.__name__)
+
+
+def _bound_by_name(module: str, name: str) -> Bound:
+    return Bound(getattr(importlib.import_module(module), name))
 
 
 def specialised(function: Function, *example: Any) -> Function:

@@ -1,5 +1,6 @@
 """What both MPCs share: from an observation to each room's problem, and from its solution to an action."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -59,6 +60,14 @@ class Problem(NamedTuple):
     last_input: Floats
 
 
+class Solution(NamedTuple):
+    """Of the first step, by row and room."""
+
+    inputs: Floats
+    air: Floats  # the temperatures that they should lead to
+    failed: int  # solves that did not converge
+
+
 class MPC(Policy):
     """Plans in supply temperatures where those are paid for, and otherwise in heat.
 
@@ -112,13 +121,15 @@ class MPC(Policy):
         if self._observer:
             self._observer.allocate(rows)
 
-    def _solve(self, problem: Problem, starting: Bools) -> tuple[Floats, Floats]:
-        """The first step's inputs, and the temperatures that they should lead to."""
+    def _solve(self, problem: Problem, starting: Bools) -> Solution:
         raise NotImplementedError
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
         problem = self.problem(observation, starting)
-        self._last_input, expected = self._solve(problem, starting)
+        self._last_input, expected, failed = self._solve(problem, starting)
+        if failed:
+            self.failed_solves += failed
+            warnings.warn("A solve did not converge; the last plan goes on.", RuntimeWarning, 2)
         command = self._last_input / self.input_per_command
         if self._converts_heat:
             now = problem.state[..., 0]
@@ -157,7 +168,8 @@ class MPC(Policy):
             paid, heats = heating < 0, heats & (high[..., None] > 0)
             heating, cooling = np.where(paid & ~heats, -cooling, heating), np.where(paid & heats, -heating, cooling)
         prices = heating * self._watts_per_input, cooling * self._watts_per_input
-        return Problem(state, heat, setpoint, weight * self.weight_scale, *prices, low, high, self._last_input)
+        parts = (state, heat, setpoint, weight * self.weight_scale, *prices, low, high, self._last_input)
+        return Problem(*map(np.ascontiguousarray, parts))
 
     def _by_room(self, term: Floats) -> Floats:
         """From a cost term's axes to the problem's."""

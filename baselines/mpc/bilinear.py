@@ -5,15 +5,13 @@ pass forward and one back. The Hessian leaves out the weak links between rooms, 
 keeps each linear in the rooms. The problem is not convex, so the answer is a local minimum.
 """
 
-from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from building_env.arrays import Bools, Floats, Ints
-from building_env.baselines.mpc.base import MPC, Problem
-from building_env.compiled import compiled, helper, specialised
+from building_env.baselines.mpc.base import MPC, Problem, Solution
+from building_env.compiled import Bound, compiled, helper
 
 INPUT, SHARE, SWITCH = range(3)  # a move's inputs: the input at nominal airflow, the share of that airflow, and 0 or 1
 _SWEEPS, _SWEEP_TOLERANCE = 200, 1e-11  # of the iteration that makes a step's end temperatures agree across links
@@ -333,8 +331,8 @@ def replan(model: Rooms, problem: Problem, work: Work, plans: Floats, starting: 
 class BilinearSolver:
     """Holds a plan for each row of a batch: row, room, move, input."""
 
-    def __init__(self, mpc: MPC, settings: Mapping[str, Any]) -> None:
-        task, models = mpc.task, mpc.models
+    def __init__(self, mpc: MPC) -> None:
+        task, models, settings, self._replan = mpc.task, mpc.models, mpc.settings, Bound(replan)
         if task.control != "full" or task.cost.reward != "paper":
             raise ValueError(
                 'Deciding airflow or switches needs control="full" and reward="paper", '
@@ -368,14 +366,11 @@ class BilinearSolver:
         shapes += [self.plans.shape[1:]] * 5 + [(2, states), (inputs, horizon), *[(inputs, inputs)] * 2, (2, inputs)]
         self._work = Work._make([*map(np.zeros, shapes), np.zeros(inputs, np.int64)])
 
-    @cached_property
-    def _replan(self) -> Callable[..., int]:
-        problem = Problem(*(np.zeros((1,) * axes) for axes in (3, 4, 3, 3, 3, 3, 2, 2, 2)))
-        return specialised(replan, self._model, problem, self._work, self.plans, np.zeros(1, np.bool_))
+    def solve(self, problem: Problem, starting: Bools) -> Solution:
+        failed = self._replan(self._model, problem, self._work, self.plans, starting)
+        # The expected temperatures serve only plans made in heat, and this one never is.
+        return Solution(self.plans[:, :, 0, INPUT].copy(), problem.state[..., 0], failed)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_replan"}
-
-    def solve(self, problem: Problem, starting: Bools) -> int:
-        """Renew the plans. Returns how many solves failed."""
-        return self._replan(self._model, Problem(*map(np.ascontiguousarray, problem)), self._work, self.plans, starting)
+    def airflow_actions(self) -> Floats:
+        """The part of the action that follows the supply temperatures."""
+        return np.hstack([2 * self.plans[:, :, 0, which] - 1 for which in (SHARE, SWITCH)])

@@ -1,17 +1,15 @@
 """The distributed MPC: one controller a room, coordinated through prices on their disagreement."""
 
-import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from building_env.arrays import Bools, Floats, Ints
 from building_env.baselines.mpc import goal_coordination as kernel
-from building_env.baselines.mpc.base import MPC, MPCSettings, Problem
-from building_env.compiled import specialised
+from building_env.baselines.mpc.base import MPC, MPCSettings, Problem, Solution
+from building_env.compiled import Bound
 from building_env.errors import unknown_name
 from building_env.tasks.episodes.draws import Draws, stream_key
 from building_env.validation import amount, choice, whole_number
@@ -62,7 +60,7 @@ class DistributedMPC(MPC):
 
     def __init__(self, env: Any, dead_rooms: Collection[str] = (), **settings: Any) -> None:
         super().__init__(env, DistributedSettings, settings)
-        self.dead_rooms = dead_rooms
+        self.dead_rooms, self._coordinate = dead_rooms, Bound(kernel.coordinate)
         models, settings = self.models, self.settings
         room, neighbour, conductance = self.task.network.neighbours
         coupling = conductance * models.kelvin_per_watt[room]
@@ -127,6 +125,22 @@ class DistributedMPC(MPC):
         )
 
     @property
+    def readings(self) -> int:
+        """The values that cross between rooms in each step besides the messages, and that are never lost.
+
+        Each room reads each neighbour's temperature, and with an `interaction_weight` its set-points too.
+        """
+        return len(self._rooms.neighbour) * (1 + self.horizon * bool(self.settings["interaction_weight"]))
+
+    @property
+    def work(self) -> tuple[Floats, Floats]:
+        """The last step's passes over a room's horizon, for each row: in all, and on the critical path.
+
+        That path takes the slowest room of each round, which all wait for if each has a processor of its own.
+        """
+        return self._plans.report[:, kernel.WORK].copy(), self._plans.report[:, kernel.CRITICAL].copy()
+
+    @property
     def multipliers(self) -> Floats:
         """The price on a room's plan from each link, in the order of `network.neighbours`: row, link, step."""
         target = self._plans.target
@@ -168,7 +182,7 @@ class DistributedMPC(MPC):
             costate=np.zeros((rows, rooms, horizon)),
             target=np.zeros((rows, links, 2, horizon)),
             silence=np.zeros((rows, links), np.int64),
-            report=np.zeros((rows, 4)),
+            report=np.zeros((rows, 6)),
             outbox=np.zeros((links, 2, horizon)),
             inbox=np.zeros((links, 2, horizon)),
             heard=np.zeros(links, np.bool_),
@@ -180,32 +194,19 @@ class DistributedMPC(MPC):
         self._residuals = np.zeros((rows, self.settings["max_rounds"]))
         self._loss_keys, self._loss_draws = np.zeros(rows, np.uint64), np.zeros((0, 0, 0))
 
-    @cached_property
-    def _coordinate(self) -> Callable[..., None]:
-        problem = Problem(*(np.zeros((1,) * axes) for axes in (3, 4, 3, 3, 3, 3, 2, 2, 2)))
-        example = (self._rooms, problem, self._plans, self._alive, self._alive, np.zeros((1, 1, 1)), self._residuals)
-        return specialised(kernel.coordinate, *example)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_coordinate"}
-
-    def _solve(self, problem: Problem, starting: Bools) -> tuple[Floats, Floats]:
+    def _solve(self, problem: Problem, starting: Bools) -> Solution:
         plans = self._plans
         if 0 < self.settings["message_loss"] < 1:
             self._loss_keys[starting] = stream_key(self.settings["seed"], "train")
             self._loss_keys += np.uint64(1)
             loss_draws = Draws(self._loss_keys).unit("loss", self.settings["max_rounds"], len(self._rooms.rho))
             self._loss_draws = np.ascontiguousarray(loss_draws.transpose(2, 0, 1))
-        problem = Problem(*map(np.ascontiguousarray, problem))
         self._coordinate(self._rooms, problem, plans, starting, self._alive, self._loss_draws, self._residuals)
-        if failed := int(plans.report[:, kernel.FAILED].sum()):
-            self.failed_solves += failed
-            warnings.warn("A room's problem did not converge; its last plan goes on.", RuntimeWarning, 2)
         u, air = plans.inputs[..., 0].copy(), plans.air[..., 0]
         if not self._all_alive:
             now = problem.state[..., 0]
             u, air = np.where(self._alive, u, self.idle_input(now)), np.where(self._alive, air, now)
-        return u, air
+        return Solution(u, air, int(plans.report[:, kernel.FAILED].sum()))
 
 
 def _feedback(impulse: Floats) -> Floats:

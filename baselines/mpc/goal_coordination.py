@@ -17,12 +17,11 @@ from building_env.compiled import compiled, helper, spliced
 
 OWN, COPY = 0, 1  # the two sides of a link's targets and messages
 PATIENCE = 2  # steps of silence after which a room takes its neighbour's measured temperature as fixed
-ROUNDS, MESSAGES, RESIDUAL, FAILED = range(4)  # columns of Plans.report
+ROUNDS, MESSAGES, RESIDUAL, FAILED, WORK, CRITICAL = range(6)  # columns of Plans.report
 # Rows of Plans.work
-FREE, KNOWN, PULL, AIR, INPUT, EXTRA, AIR_SENSITIVITY, INPUT_SENSITIVITY, MISMATCH, STEP, TRIAL, STATE, NEXT_STATE = (
-    range(13)
-)
-WORK_ROWS = 13
+FREE, KNOWN, PULL, AIR, INPUT, EXTRA, AIR_SENSITIVITY, INPUT_SENSITIVITY = range(8)
+MISMATCH, STEP, TRIAL, STATE, NEXT_STATE, INPUT_PULL = range(8, 14)
+WORK_ROWS = 14
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 60, 1e-6
 
 
@@ -85,6 +84,7 @@ def _minimise_stages(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
     stages together miss the room's dynamics.
     """
     work, horizon, order = plans.work, len(costate), rooms.extra_filter.shape[1]
+    plans.report[row, WORK] += 1
     stiffness, damping, half_band = rooms.stiffness[room], rooms.damping[room], rooms.half_band[room]
     low, high, input_sensitivity = (
         problem.low[row, room],
@@ -268,6 +268,7 @@ def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> 
     work, target, horizon = plans.work, plans.target[row], plans.air.shape[2]
     first, last, interaction = rooms.first_link[room], rooms.first_link[room + 1], 2 * rooms.interaction_weight
     own_pull = rooms.stiffness[room]
+    plans.report[row, WORK] += 1
     for k in range(horizon):
         work[PULL, k] = work[FREE, k] = 0.0
     for link in range(first, last):
@@ -349,15 +350,18 @@ def coordinate(
     count, horizon, tolerance, loss = len(alive), plans.air.shape[2], rooms.tolerance, rooms.message_loss
     for row in range(len(starting)):
         report = plans.report[row]
-        report[ROUNDS] = report[MESSAGES] = report[FAILED] = 0
+        report[ROUNDS] = report[MESSAGES] = report[FAILED] = report[WORK] = report[CRITICAL] = 0
         for room in range(count):
             _begin_step(rooms, problem, plans, row, room, starting[row])
             plans.active[room] = alive[room]
         for turn in range(rooms.max_rounds):
+            slowest = 0.0
             for room in range(count):
                 if not plans.active[room]:
                     continue
+                before = report[WORK]
                 plans.active[room] = _plan(rooms, problem, plans, row, room) > tolerance
+                slowest = max(slowest, report[WORK] - before)
                 for link in range(rooms.first_link[room], rooms.first_link[room + 1] if loss < 1 else 0):
                     report[MESSAGES] += 1
                     if loss == 0 or loss_draws[row, turn, link] >= loss:
@@ -366,7 +370,7 @@ def coordinate(
                         for k in range(horizon):
                             plans.inbox[back, OWN, k] = plans.outbox[link, COPY, k]
                             plans.inbox[back, COPY, k] = plans.outbox[link, OWN, k]
-            residual, unsettled = 0.0, False
+            residual, unsettled, report[CRITICAL] = 0.0, False, report[CRITICAL] + slowest
             for room in range(count):
                 if alive[room]:
                     residual = max(residual, _listen(rooms, problem, plans, row, room))

@@ -22,7 +22,7 @@ class RoomModels:
         network = model.network
         order = np.argsort(network.room_of_node, kind="stable")
         counts = np.bincount(network.room_of_node)
-        self._room = network.room_of_node
+        self._room, self.neighbours = network.room_of_node, network.neighbours
         self._slot = np.empty_like(order)
         self._slot[order] = np.arange(network.nodes) - np.repeat(np.cumsum(counts) - counts, counts)
         self.rooms, self.states = network.rooms, int(counts.max())
@@ -42,6 +42,20 @@ class RoomModels:
         self.input_slot = self._slot[model.actuator.node]  # the state that each room's equipment heats
         self.input_response = self.response[np.arange(self.rooms), :, self.input_slot]
         self.end_share = mean[:, 0, 0] / self.kelvin_per_watt
+
+    def joined(self) -> tuple[Any, Any, Any]:
+        """Sparse, over all rooms' states: `on_end @ next = from_start @ state + per_input @ input + response @ heat`."""
+        from scipy import sparse
+
+        (room, neighbour, conductance), size = self.neighbours, self.rooms * self.states
+        by_room = (np.arange(self.rooms), np.arange(self.rooms + 1))
+        per_watt = sparse.bsr_array((self.response[:, :, :1], *by_room)).tocsr()
+        between = sparse.csr_array((conductance, (room, neighbour * self.states)), shape=(self.rooms, size))
+        at_end = per_watt @ sparse.diags_array(self.end_share) @ between
+        from_start = sparse.csr_array(sparse.bsr_array((self.transition, *by_room)) + per_watt @ between - at_end)
+        from_start.eliminate_zeros()
+        per_input = sparse.bsr_array((self.input_response[..., None], *by_room)).tocsr()
+        return sparse.eye_array(size) - at_end, from_start, per_input @ sparse.diags_array(1 / self.kelvin_per_watt)
 
     def by_room(self, by_node: NDArray[Any]) -> Floats:
         """From (node, …) to (room, state, …)."""

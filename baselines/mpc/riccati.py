@@ -1,0 +1,316 @@
+"""The centralized problem by an interior-point method whose Newton steps come from a Riccati recursion.
+
+A room's input is its heating less its cooling, and its tracking cost the squared distance from a *target* within its
+band. Each of those three lies in a box, and no other inequality is left. Mehrotra's predictor and corrector then need
+one linear-quadratic problem a step, whose work is linear in the horizon and cubic in the states. The number of
+iterations hardly depends on the problem's conditioning, so this suits priced energy, long horizons and slow emitters.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from building_env.arrays import Bools, Floats
+from building_env.baselines.mpc.base import MPC, Problem, Solution
+from building_env.compiled import Bound, compiled, helper, spliced
+
+HEATING, COOLING, TARGET = range(3)  # the kinds of variable
+# Rows of Work.box. A goal is what a slack times its multiplier is to become.
+VALUE, LOW_DUAL, HIGH_DUAL, LOW, HIGH, PRICE, LOW_GOAL, HIGH_GOAL, CURVATURE, SLOPE, STEP, LOW_STEP, HIGH_STEP = range(
+    13
+)
+# Rows of Work.stage
+AIR, AIR_STEP, INPUT_CURVATURE, FEEDFORWARD = range(4)
+_NARROWEST = 1e-7  # box, so that each has an interior
+_WARM_GAP = 3e-3  # of the iterate that the next solve starts from: the solution itself lies too near its bounds
+_GAP_PER_TOLERANCE = 0.1
+
+
+class Model(NamedTuple):
+    """`next state = (input, state) @ forward + heat @ from_heat`. With a move penalty, the state ends in the last input."""
+
+    forward: Floats
+    backward: Floats  # its transpose
+    from_heat: Floats
+    states: int  # of a room, whose air comes first
+    effort: Floats
+    move_weight: Floats
+    half_band: Floats
+    tolerance: float
+    max_iterations: int
+
+
+class Work(NamedTuple):
+    box: Floats  # row, kind, step, room
+    flat: Floats  # the same, with one axis for all variables
+    stage: Floats  # row, step, room
+    pivots: Floats  # step, room, (input, state): each step's elimination of its inputs
+    cost_to_go: Floats
+    half: Floats
+    whole: Floats
+    removed: Floats
+    vectors: Floats
+
+
+@numba.njit(_nrt=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[untyped-decorator, unused-ignore]
+def _multiply(left: Floats, right: Floats, out: Floats) -> None:
+    np.dot(left, right, out)  # by BLAS, which Numba offers only along with its runtime
+
+
+@helper
+def _advance(model: Model, vectors: Floats) -> None:
+    """The state part of row 0 becomes the next state, plus row 1."""
+    size, rooms = len(model.backward), len(model.effort)
+    for j in range(rooms + size):
+        value = vectors[0, j]
+        for i in range(size):
+            vectors[1, i] += model.forward[j, i] * value
+    for i in range(size):
+        vectors[0, rooms + i], vectors[1, i] = vectors[1, i], 0.0
+
+
+@spliced
+def _begin(model: Model, problem: Problem, work: Work, warm: Floats, row: int, cold: bool) -> Any:
+    """Set the boxes and a point inside them, and simulate it. Returns a typical price, by which gaps are measured."""
+    box, vectors, (horizon, rooms), states = work.box, work.vectors, work.box.shape[2:], model.states
+    vectors[:], typical = 0.0, 0.0
+    for k in range(horizon):
+        for r in range(rooms):
+            low, high = problem.low[row, r], problem.high[row, r]
+            box[LOW, HEATING, k, r], box[HIGH, HEATING, k, r] = max(low, 0.0), max(high, 0.0)
+            box[LOW, COOLING, k, r], box[HIGH, COOLING, k, r] = max(-high, 0.0), max(-low, 0.0)
+            box[LOW, TARGET, k, r], box[HIGH, TARGET, k, r] = -model.half_band[r], model.half_band[r]
+            box[PRICE, HEATING, k, r] = problem.heating_price[row, r, k]
+            box[PRICE, COOLING, k, r] = problem.cooling_price[row, r, k]
+            typical += abs(problem.heating_price[row, r, k]) / (horizon * rooms)
+            for kind in range(3):
+                box[HIGH, kind, k, r] += _NARROWEST
+                width, later = box[HIGH, kind, k, r] - box[LOW, kind, k, r], min(k + 1, horizon - 1)
+                share = 0.5 if cold else warm[VALUE, kind, later, r]
+                box[VALUE, kind, k, r] = box[LOW, kind, k, r] + share * width
+                box[LOW_DUAL, kind, k, r] = (2.0 if cold else warm[LOW_DUAL, kind, later, r]) / width
+                box[HIGH_DUAL, kind, k, r] = (2.0 if cold else warm[HIGH_DUAL, kind, later, r]) / width
+            vectors[0, r] = box[VALUE, HEATING, k, r] - box[VALUE, COOLING, k, r]
+            for j in range(states):
+                if not k:
+                    vectors[0, rooms + r * states + j] = problem.state[row, r, j]
+                for i in range(rooms * states):
+                    vectors[1, i] += problem.heat[row, r, j, k] * model.from_heat[r * states + j, i]
+        _advance(model, vectors)
+        for r in range(rooms):
+            work.stage[AIR, k, r] = vectors[0, rooms + r * states]
+    return max(typical, 1e-6) if typical else 1.0
+
+
+@helper
+def _factorise(model: Model, problem: Problem, work: Work, row: int) -> None:
+    """Reduce each step's boxes to curvatures in its inputs and its air, and run the Riccati recursion."""
+    box, flat, stage, whole, cost_to_go = work.box, work.flat, work.stage, work.whole, work.cost_to_go
+    (horizon, rooms), size = box.shape[2:], len(cost_to_go)
+    for i in range(flat.shape[1]):
+        above, below = flat[VALUE, i] - flat[LOW, i], flat[HIGH, i] - flat[VALUE, i]
+        flat[CURVATURE, i] = flat[LOW_DUAL, i] / above + flat[HIGH_DUAL, i] / below
+    cost_to_go[:] = 0.0
+    for k in range(horizon - 1, -1, -1):
+        for r in range(rooms):
+            weight, target = 2 * problem.weight[row, r, k], box[CURVATURE, TARGET, k, r]
+            heating, cooling = box[CURVATURE, HEATING, k, r], box[CURVATURE, COOLING, k, r]
+            stage[INPUT_CURVATURE, k, r] = heating * cooling / (heating + cooling)
+            cost_to_go[r * model.states, r * model.states] += weight * target / (weight + target)
+        _multiply(cost_to_go, model.backward, work.half)
+        _multiply(model.forward, work.half, whole)
+        for r in range(rooms):
+            whole[r, r] += stage[INPUT_CURVATURE, k, r] + 2 * (model.effort[r] + model.move_weight[r])
+            if model.move_weight[r]:
+                whole[r, size + r] -= 2 * model.move_weight[r]
+                whole[size + r, size + r] += 2 * model.move_weight[r]
+        pivots = work.pivots[k]
+        for r in range(rooms):
+            inverse = 1 / whole[r, r]
+            for j in range(rooms + size):
+                pivots[r, j] = whole[r, j] * inverse
+            for i in range(r + 1, rooms):
+                factor = whole[r, i]
+                for j in range(rooms + size):
+                    whole[i, j] -= factor * pivots[r, j]
+            pivots[r, r] = inverse
+        _multiply(pivots.T, whole[:rooms], work.removed)
+        for i in range(size):
+            for j in range(i + 1):
+                left = whole[rooms + i, rooms + j] - work.removed[rooms + i, rooms + j]
+                cost_to_go[i, j] = cost_to_go[j, i] = left
+
+
+@helper
+def _input(problem: Problem, box: Floats, row: int, k: int, r: int) -> Any:
+    return box[VALUE, HEATING, k, r] - box[VALUE, COOLING, k, r] if k >= 0 else problem.last_input[row, r]
+
+
+@helper
+def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
+    """Toward the goals: a pass backward for the slopes, and one forward for the steps."""
+    box, flat, stage, vectors, states = work.box, work.flat, work.stage, work.vectors, model.states
+    (horizon, rooms), size = box.shape[2:], len(model.backward)
+    for i in range(flat.shape[1]):
+        above, below = flat[VALUE, i] - flat[LOW, i], flat[HIGH, i] - flat[VALUE, i]
+        flat[SLOPE, i] = flat[PRICE, i] - flat[LOW_GOAL, i] / above + flat[HIGH_GOAL, i] / below
+    vectors[:] = 0.0
+    for k in range(horizon - 1, -1, -1):
+        for r in range(rooms):
+            weight, u = 2 * problem.weight[row, r, k], _input(problem, box, row, k, r)
+            pull = weight * (stage[AIR, k, r] - problem.setpoint[row, r, k] - box[VALUE, TARGET, k, r])
+            box[SLOPE, TARGET, k, r] -= pull
+            vectors[1, r * states] += pull + weight * box[SLOPE, TARGET, k, r] / (weight + box[CURVATURE, TARGET, k, r])
+            heating, cooling = box[CURVATURE, HEATING, k, r], box[CURVATURE, COOLING, k, r]
+            slope = (box[SLOPE, HEATING, k, r] * cooling - box[SLOPE, COOLING, k, r] * heating) / (heating + cooling)
+            bend = 2 * u - _input(problem, box, row, k - 1, r) - _input(problem, box, row, min(k + 1, horizon - 1), r)
+            vectors[0, r] = slope + 2 * (model.effort[r] * u + model.move_weight[r] * bend)
+        for i in range(size):
+            value = vectors[1, i]
+            for j in range(rooms + size):
+                vectors[0, j] += model.backward[i, j] * value
+        for r in range(rooms):
+            value = vectors[0, r]
+            stage[FEEDFORWARD, k, r] = value * work.pivots[k, r, r]
+            for j in range(rooms + size):
+                vectors[0, j] -= work.pivots[k, r, j] * value
+        for i in range(size):
+            vectors[1, i], vectors[0, rooms + i] = vectors[0, rooms + i], 0.0
+    vectors[:] = 0.0
+    for k in range(horizon):
+        for r in range(rooms - 1, -1, -1):
+            step = -stage[FEEDFORWARD, k, r]
+            for j in range(rooms + size - 1, r, -1):
+                step -= work.pivots[k, r, j] * vectors[0, j]
+            vectors[0, r] = step
+        _advance(model, vectors)
+        for r in range(rooms):
+            weight, step, air = 2 * problem.weight[row, r, k], vectors[0, r], vectors[0, rooms + r * states]
+            heating, cooling = box[CURVATURE, HEATING, k, r], box[CURVATURE, COOLING, k, r]
+            both = box[SLOPE, HEATING, k, r] + box[SLOPE, COOLING, k, r]
+            box[STEP, HEATING, k, r] = (cooling * step - both) / (heating + cooling)
+            box[STEP, COOLING, k, r] = (-heating * step - both) / (heating + cooling)
+            box[STEP, TARGET, k, r] = (weight * air - box[SLOPE, TARGET, k, r]) / (
+                weight + box[CURVATURE, TARGET, k, r]
+            )
+            stage[AIR_STEP, k, r] = air
+
+
+@helper
+def _step_length(flat: Floats) -> tuple[Any, Any, Any]:
+    """Set the multipliers' steps. Returns the longest step inside all bounds, and the mean gap before and after it."""
+    for i in range(flat.shape[1]):
+        above, below = 1 / (flat[VALUE, i] - flat[LOW, i]), 1 / (flat[HIGH, i] - flat[VALUE, i])
+        low, high, step = flat[LOW_DUAL, i], flat[HIGH_DUAL, i], flat[STEP, i]
+        flat[LOW_STEP, i] = (flat[LOW_GOAL, i] - low * step) * above - low
+        flat[HIGH_STEP, i] = (flat[HIGH_GOAL, i] + high * step) * below - high
+        flat[SLOPE, i] = max(
+            max(-step * above, step * below), max(-flat[LOW_STEP, i] / low, -flat[HIGH_STEP, i] / high)
+        )
+    nearest = constant = linear = square = 0.0
+    for i in range(flat.shape[1]):
+        above, below, step = flat[VALUE, i] - flat[LOW, i], flat[HIGH, i] - flat[VALUE, i], flat[STEP, i]
+        nearest = max(nearest, flat[SLOPE, i])
+        constant += above * flat[LOW_DUAL, i] + below * flat[HIGH_DUAL, i]
+        linear += (
+            step * (flat[LOW_DUAL, i] - flat[HIGH_DUAL, i]) + above * flat[LOW_STEP, i] + below * flat[HIGH_STEP, i]
+        )
+        square += step * (flat[LOW_STEP, i] - flat[HIGH_STEP, i])
+    length, count = min(1.0, 0.995 / nearest), 2 * flat.shape[1]
+    return length, constant / count, (constant + length * (linear + length * square)) / count
+
+
+@spliced
+def _iterate(model: Model, problem: Problem, work: Work, warm: Floats, row: int, typical: float) -> bool:
+    flat, stage, unmet, saved = work.flat, work.stage, 1.0, False
+    for _ in range(model.max_iterations):
+        _factorise(model, problem, work, row)
+        flat[LOW_GOAL], flat[HIGH_GOAL] = 0.0, 0.0
+        for predicting in (True, False):
+            _newton_step(model, problem, work, row)
+            length, gap, next_gap = _step_length(flat)
+            goal = gap * (next_gap / gap) ** 3
+            for i in range(flat.shape[1] if predicting else 0):
+                flat[LOW_GOAL, i] = goal - length * flat[STEP, i] * flat[LOW_STEP, i]
+                flat[HIGH_GOAL, i] = goal + length * flat[STEP, i] * flat[HIGH_STEP, i]
+        if not next_gap < np.inf:
+            break
+        for i in range(flat.shape[1]):
+            flat[VALUE, i] += length * flat[STEP, i]
+            flat[LOW_DUAL, i] += length * flat[LOW_STEP, i]
+            flat[HIGH_DUAL, i] += length * flat[HIGH_STEP, i]
+        for i in range(stage[AIR].size):
+            stage[AIR].flat[i] += length * stage[AIR_STEP].flat[i]
+        unmet *= 1 - length  # the share of the first residuals that is left
+        if not saved and next_gap < _WARM_GAP * typical:
+            saved = True
+            for i in range(flat.shape[1]):
+                width = flat[HIGH, i] - flat[LOW, i]
+                share = min(max((flat[VALUE, i] - flat[LOW, i]) / width, _WARM_GAP), 1 - _WARM_GAP)
+                warm[VALUE].flat[i] = share
+                warm[LOW_DUAL].flat[i] = max(flat[LOW_DUAL, i] * width, _WARM_GAP * typical / share)
+                warm[HIGH_DUAL].flat[i] = max(flat[HIGH_DUAL, i] * width, _WARM_GAP * typical / (1 - share))
+        if next_gap < _GAP_PER_TOLERANCE * model.tolerance * typical and unmet < 10 * model.tolerance:
+            return True
+    return False
+
+
+@compiled
+def replan(model: Model, problem: Problem, work: Work, warm: Floats, plans: Floats, cold: Bools, air: Floats) -> int:
+    """Renew each row's plan. Returns how many did not settle, and so were only moved on; those start `cold` next."""
+    failed, (rows, horizon, rooms) = 0, plans.shape
+    for row in range(rows):
+        solved = False
+        for attempt in range(1 if cold[row] else 2):
+            if not solved:
+                typical = _begin(model, problem, work, warm[row], row, cold[row] or attempt > 0)
+                solved = _iterate(model, problem, work, warm[row], row, typical)
+        failed, cold[row] = failed + (not solved), not solved
+        for r in range(rooms):
+            air[row, r] = work.stage[AIR, 0, r] if solved else problem.state[row, r, 0]
+            for k in range(horizon):
+                u = _input(problem, work.box, row, k, r) if solved else plans[row, min(k + 1, horizon - 1), r]
+                plans[row, k, r] = min(max(u, problem.low[row, r]), problem.high[row, r])
+    return failed
+
+
+class RiccatiSolver:
+    """Holds a plan for each row of a batch, row by step by room, and the iterate that its next solve starts from."""
+
+    def __init__(self, mpc: MPC) -> None:
+        from scipy.linalg import block_diag
+
+        models, rooms = mpc.models, mpc.models.rooms
+        on_end, from_start, per_input = (each.toarray() for each in models.joined())
+        step = np.linalg.solve(on_end, np.c_[per_input, from_start])
+        if mpc.move_weight.any():
+            step = np.pad(np.r_[step, np.eye(rooms, step.shape[1])], ((0, 0), (0, rooms)))
+        self._model = Model(
+            *map(np.ascontiguousarray, (step.T, step, np.linalg.solve(on_end, block_diag(*models.response)).T)),
+            *(models.states, mpc.effort, mpc.move_weight, mpc.half_band),
+            tolerance=float(mpc.settings["tolerance"]),
+            max_iterations=min(int(mpc.settings["max_iterations"]), 60),
+        )
+        self._shape, self._replan = (mpc.horizon, rooms), Bound(replan)
+
+    def allocate(self, rows: int) -> None:
+        self.plans, self._cold = np.zeros((rows, *self._shape)), np.ones(rows, np.bool_)
+        self._warm = np.zeros((rows, 3, 3, *self._shape))
+
+    @cached_property
+    def _work(self) -> Work:
+        (size, both), box = self._model.backward.shape, np.zeros((HIGH_STEP + 1, 3, *self._shape))
+        shapes = [(FEEDFORWARD + 1, *self._shape), (*self._shape, both), (size, size), (size, both)]
+        return Work._make([box, box.reshape(len(box), -1), *map(np.zeros, [*shapes, *[(both, both)] * 2, (2, both)])])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_work"}  # a copy would part its views
+
+    def solve(self, problem: Problem, starting: Bools) -> Solution:
+        air = np.empty_like(problem.low)
+        self._cold |= starting
+        self.plans[starting] = problem.last_input[starting, None]
+        failed = self._replan(self._model, problem, self._work, self._warm, self.plans, self._cold, air)
+        return Solution(self.plans[:, 0].copy(), air, failed)
