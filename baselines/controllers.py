@@ -4,11 +4,23 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from building_env.baselines.mpc.base import MPC
 from building_env.baselines.mpc.centralized import CentralizedMPC
 from building_env.baselines.mpc.distributed import DistributedMPC
-from building_env.baselines.policy import Policy
+from building_env.baselines.policy import Policy, tuned_for
 from building_env.baselines.simple import PIController, RandomPolicy, Thermostat
-from building_env.tasks import paper_day
+from building_env.tasks import paper_day, task_of
+
+
+def _tuned(name: str, kind: type[MPC], env: Any, **settings: Any) -> Policy:
+    """With the settings that `tuned.json` holds for the task under this name."""
+    task = task_of(env)
+    if not (tuned := tuned_for(task, name)) and name.endswith("-tuned"):
+        raise ValueError(f"No settings for {task.id} are better than those of {kind.family}, so it has no {name}.")
+    if "horizon" in tuned:
+        tuned["horizon"] = task.clock.steps_for(tuned["horizon"])
+    return kind(task, **tuned | settings)
+
 
 # Each takes an environment and any settings.
 CONTROLLERS: dict[str, Callable[..., Policy]] = {
@@ -17,7 +29,9 @@ CONTROLLERS: dict[str, Callable[..., Policy]] = {
     "pi": PIController,
     "cmpc": CentralizedMPC,
     "dmpc": DistributedMPC,
-    "decentralized": partial(DistributedMPC, message_loss=1.0),
+    "decentralized": partial(_tuned, "decentralized", DistributedMPC, message_loss=1.0),
+    "cmpc-tuned": partial(_tuned, "cmpc-tuned", CentralizedMPC),
+    "dmpc-tuned": partial(_tuned, "dmpc-tuned", DistributedMPC),
     "paper-cmpc": partial(CentralizedMPC, **paper_day.CENTRALIZED),
     "paper-dmpc": partial(DistributedMPC, **paper_day.DISTRIBUTED),
 }

@@ -1,7 +1,7 @@
 """What all policies share: Stable-Baselines3's `predict`, on observations alone."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from functools import cache
 from pathlib import Path
@@ -82,6 +82,10 @@ def tuned_settings() -> dict[str, dict[str, dict[str, Any]]]:
     return dict(json.loads(TUNED.read_text(encoding="utf-8")))
 
 
+def tuned_for(task: Task, family: str) -> dict[str, Any]:
+    return dict(tuned_settings().get(task.based_on or task.id, {}).get(family, {}))
+
+
 class Settings:
     """Base of the dataclasses that hold a controller's settings."""
 
@@ -93,10 +97,11 @@ class Settings:
                 amount(each.name, getattr(self, each.name))
 
     @classmethod
-    def merged(cls, family: str, task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
+    def merged(cls, families: Sequence[str], task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
         """The defaults, overridden by the values tuned for the task, and those by the caller's."""
         names = [each.name for each in fields(cls)]
         for name in given:
             if name not in names:
                 raise unknown_name("setting", name, names)
-        return asdict(cls(**{**tuned_settings().get(task.based_on or task.id, {}).get(family, {}), **given}))
+        tuned = {name: value for family in families for name, value in tuned_for(task, family).items()}
+        return asdict(cls(**{**tuned, **given}))

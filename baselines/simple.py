@@ -10,7 +10,7 @@ from building_env.arrays import Bools, Floats, Singles
 from building_env.baselines.mpc.room_models import RoomModels
 from building_env.baselines.policy import Policy, Settings
 from building_env.tasks.episodes.draws import Draws, stream_key
-from building_env.tasks.forecast import Forecaster
+from building_env.tasks.forecast import Forecaster, Reading
 from building_env.validation import whole_number
 
 
@@ -51,14 +51,14 @@ class _Feedback(Policy):
 
     def __init__(self, env: Any, kind: type[TargetSettings], family: str, given: dict[str, Any]) -> None:
         super().__init__(env)
-        self.settings = kind.merged(family, self.task, given)
+        self.settings = kind.merged([family], self.task, given)
         lead = round(min(self.settings["early_start_hours"], 23) * self.task.clock.steps_per_hour)
         self._forecaster = Forecaster(self.task, lead + 1)
         self._half_band = self.task.model.cost.half_band
 
-    def _targets(self, observation: Singles) -> tuple[Floats, Floats, Floats]:
+    def _targets(self, seen: Reading) -> tuple[Floats, Floats, Floats]:
         """The measured temperatures, and how far each lies below its low and above its high target."""
-        seen, settings = self._forecaster.read(observation), self.settings
+        settings = self.settings
         slack = np.maximum(self._half_band - settings["margin"], 0.0)
         if seen.occupied is not None:
             expected = self._forecaster.habit(seen.step)[:, 1:].max(axis=1, initial=0.0) >= settings["likely"]
@@ -84,7 +84,7 @@ class Thermostat(_Feedback):
         self._mode = np.zeros((rows, self.task.network.rooms))  # 1 heats, −1 cools
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
-        temperature, too_cold, too_warm = self._targets(observation)
+        temperature, too_cold, too_warm = self._targets(self._forecaster.read(observation))
         actuator, on = self.task.actuator, self.settings["switch_on"]
         off, mode = on - self.settings["hysteresis"], self._mode * ~starting[:, None]
         heating = (too_cold > on) | ((mode > 0) & (too_cold > off) & (too_warm <= on))
@@ -119,7 +119,7 @@ class PIController(_Feedback):
         self._integral = np.zeros((rows, self.task.network.rooms))  # W
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
-        temperature, too_cold, too_warm = self._targets(observation)
+        temperature, too_cold, too_warm = self._targets(seen := self._forecaster.read(observation))
         actuator, integral = self.task.actuator, self._integral * ~starting[:, None]
         # Between the targets, the loop that was last at work winds down to zero and stops there.
         heats = (too_cold > 0) | ((too_warm <= 0) & (integral >= 0))
@@ -128,6 +128,7 @@ class PIController(_Feedback):
         lowest, highest = np.where(apart & heats, 0, -np.inf), np.where(apart & ~heats, 0, np.inf)
         wanted = actuator.command_for_heat(np.clip(proportional + integral, lowest, highest), temperature)
         saturated = ((wanted >= actuator.high) & (proportional > 0)) | ((wanted <= actuator.low) & (proportional < 0))
+        saturated |= (seen.granted < 1) & (proportional * (proportional + integral) > 0)  # a power limit holds it back
         change = proportional * self.task.clock.step_hours / self._integral_hours
         self._integral = np.clip(integral + change * ~saturated, lowest, highest)
         return actuator.action(wanted)

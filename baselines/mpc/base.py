@@ -58,6 +58,8 @@ class Problem(NamedTuple):
     low: Floats
     high: Floats
     last_input: Floats
+    heating_draw: Floats  # the share of the power limit that a unit of input takes; with no limit, there are no steps
+    cooling_draw: Floats
 
 
 class Solution(NamedTuple):
@@ -74,10 +76,12 @@ class MPC(Policy):
     `failed_solves` counts the solves that did not converge, after each of which the last plan went on.
     """
 
+    family: str  # under which tuned.json may hold settings for this kind alone
+
     def __init__(self, env: Any, kind: type[MPCSettings], given: dict[str, Any]) -> None:
         super().__init__(env)
         task, actuator, cost = self.task, self.task.actuator, self.task.model.cost
-        self.settings = settings = kind.merged("mpc", task, given)
+        self.settings = settings = kind.merged(("mpc", self.family), task, given)
         if "horizon" not in given:  # a tuned horizon is a length of time
             settings["horizon"] = max(task.clock.steps_for(settings["horizon"]), settings["control_horizon"] or 1)
         self.horizon = horizon = whole_number("horizon", settings["horizon"], 1, task.clock.steps_per_day)
@@ -168,7 +172,10 @@ class MPC(Policy):
             paid, heats = heating < 0, heats & (high[..., None] > 0)
             heating, cooling = np.where(paid & ~heats, -cooling, heating), np.where(paid & heats, -heating, cooling)
         prices = heating * self._watts_per_input, cooling * self._watts_per_input
-        parts = (state, heat, setpoint, weight * self.weight_scale, *prices, low, high, self._last_input)
+        draw = [setpoint[..., :0]] * 2
+        if model.power_limit:
+            draw = [each.swapaxes(1, 2) / self.models.kelvin_per_watt[:, None] for each in model.draw(signals)]
+        parts = (state, heat, setpoint, weight * self.weight_scale, *prices, low, high, self._last_input, *draw)
         return Problem(*map(np.ascontiguousarray, parts))
 
     def _by_room(self, term: Floats) -> Floats:
@@ -189,7 +196,7 @@ class MPC(Policy):
             return seen.temperature[..., None] * self.models.is_real, heat
         actuator = self.task.actuator
         share = actuator.airflow_share(self._last_action)
-        source = share * actuator.source_per_command * actuator.command(self._last_action)
+        source = seen.granted * share * actuator.source_per_command * actuator.command(self._last_action)
         last_heat, self._last_heat = self._last_heat, heat[..., 0].copy()
         state, unknown = self._observer.update(
             seen.temperature, starting, last_heat, source, share * actuator.conductance

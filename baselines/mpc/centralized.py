@@ -53,6 +53,8 @@ class CentralizedMPC(MPC):
     their place when the airflow or the switches are decided too.
     """
 
+    family = "cmpc"
+
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env, CentralizedSettings, settings)
         self._decides_airflow = self.settings["lowest_airflow_share"] < 1 or self.settings["switches"]
@@ -61,13 +63,16 @@ class CentralizedMPC(MPC):
 
     def _choose_solver(self) -> str:
         settings, models, cost = self.settings, self.models, self.task.model.cost
+        limited = self.task.model.power_limit
         holds_moves = settings["control_horizon"] not in (None, self.horizon)
         if settings["solver"] == "auto":
-            smooth = not (cost.kwh_weight or models.input_slot.any())
+            smooth = not (cost.kwh_weight or limited or models.input_slot.any())
             small = models.rooms * models.states <= _MOST_DENSE_STATES
             settings["solver"] = "osqp" if holds_moves else "gradient" if smooth else "riccati" if small else "osqp"
         elif holds_moves and settings["solver"] != "osqp":
             raise ValueError('control_horizon needs solver="osqp" or "auto".')
+        elif limited and settings["solver"] == "gradient":
+            raise ValueError('A power limit needs solver="riccati", "osqp" or "auto".')
         return str(settings["solver"])
 
     def allocate(self, rows: int) -> None:

@@ -2,11 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from building_env.arrays import Bools, Floats, Ints
+from building_env.arrays import Bools, Floats, Ints, Singles
 from building_env.baselines.mpc import goal_coordination as kernel
 from building_env.baselines.mpc.base import MPC, MPCSettings, Problem, Solution
 from building_env.compiled import Bound
@@ -29,6 +30,11 @@ class DistributedSettings(MPCSettings):
     interaction_weight: float = 0.0  # S, on the neighbours' distance from their set-points
     message_loss: float = 0.0  # the chance of each message being lost; at 1 none is sent
     seed: int = 0  # of the losses
+    # Under a power limit:
+    power_rho: float = 0.3  # the pull of an input toward its last plan, which sets the step of the price
+    overbooking: float = 1.0  # with no messages, the rooms' shares add up to this many times the limit
+    share_by_habit: float = 0.0  # how far a share follows the usual occupancy, besides the room's heat loss
+    share_lead_hours: float = 1.0  # over which that occupancy is looked ahead
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -37,6 +43,8 @@ class DistributedSettings(MPCSettings):
         whole_number("seed", self.seed, 0)
         if not ((self.rho is None or amount("rho", self.rho)) and 0 < self.relaxation < 1 and self.message_loss <= 1):
             raise ValueError("rho must be above 0, relaxation between 0 and 1, and message_loss at most 1.")
+        if not (self.power_rho and self.overbooking and self.share_by_habit <= 1):
+            raise ValueError("power_rho and overbooking must be above 0, and share_by_habit at most 1.")
         if self.solver == "hamiltonian" and self.control_horizon not in (None, self.horizon):
             raise ValueError('control_horizon ties the stages together, so it needs solver="closed_form".')
 
@@ -56,7 +64,7 @@ class DistributedMPC(MPC):
     The controllers of the agents in `dead_rooms`, which may change at any time, are silent and give no heat.
     """
 
-    local = True
+    local, family = True, "dmpc"
 
     def __init__(self, env: Any, dead_rooms: Collection[str] = (), **settings: Any) -> None:
         super().__init__(env, DistributedSettings, settings)
@@ -72,6 +80,7 @@ class DistributedMPC(MPC):
         order = min(models.states, _EMITTER_ORDER if models.input_slot.any() else _ORDER)
         air_filter = _feedback(models.impulse_response(2 * order))
         heat_filter, input_filter = (_taps(air_filter, models.impulse_response(order, each)) for each in (False, True))
+        priced = self.task.model.power_limit and settings["message_loss"] < 1
         end = models.end_share[:, None]
         extra_filter = end * heat_filter + (1 - end) * np.roll(heat_filter, 1, axis=1)
         self._rooms = kernel.Rooms(
@@ -86,7 +95,8 @@ class DistributedMPC(MPC):
             move_weight=self.move_weight,
             half_band=self.half_band,
             stiffness=stiffness,
-            damping=np.maximum(_LEAST_PULL - 2 * self.effort, 0.0),
+            damping=np.maximum((settings["power_rho"] if priced else _LEAST_PULL) - 2 * self.effort, 0.0),
+            price_step=float(settings["power_rho"]),
             slack=slack,
             closed_form=self._gain(stiffness, slack) if settings["solver"] == "closed_form" else np.zeros((0, 0, 0)),
             first_link=np.searchsorted(room, np.arange(models.rooms + 1)),
@@ -149,8 +159,10 @@ class DistributedMPC(MPC):
 
     def _gain(self, stiffness: Floats, slack: Floats) -> Floats:
         """The paper's H⁻¹NᵀQ for each room: from (desired less free response, last input) to (inputs, extras)."""
-        if self.task.cost.reward != "paper" or self.task.generator.occupancy:
-            raise ValueError('The closed-form law needs a fixed quadratic cost: reward="paper", and no occupancy.')
+        if self.task.cost.reward != "paper" or self.task.generator.occupancy or self.task.model.power_limit:
+            raise ValueError(
+                'The closed-form law needs a fixed quadratic cost: reward="paper", no occupancy and no power limit.'
+            )
         horizon, steps, end = self.horizon, np.arange(self.horizon), self.models.end_share[:, None, None]
         moves = self.settings["control_horizon"] or horizon
         lag = np.subtract.outer(steps, steps)
@@ -176,12 +188,16 @@ class DistributedMPC(MPC):
     def allocate(self, rows: int) -> None:
         super().allocate(rows)
         rooms, links, horizon = self.models.rooms, len(self._rooms.rho), self.horizon
+        limits = horizon if self.task.model.power_limit else 0
         self._plans = kernel.Plans(
             air=np.zeros((rows, rooms, horizon)),
             inputs=np.zeros((rows, rooms, horizon)),
             costate=np.zeros((rows, rooms, horizon)),
             target=np.zeros((rows, links, 2, horizon)),
             silence=np.zeros((rows, links), np.int64),
+            price=np.zeros((rows, rooms + 1, limits)),
+            draw=np.zeros((rows, rooms + 1, limits)),
+            share=np.full((rows, rooms, limits), np.inf),
             report=np.zeros((rows, 6)),
             outbox=np.zeros((links, 2, horizon)),
             inbox=np.zeros((links, 2, horizon)),
@@ -194,12 +210,37 @@ class DistributedMPC(MPC):
         self._residuals = np.zeros((rows, self.settings["max_rounds"]))
         self._loss_keys, self._loss_draws = np.zeros(rows, np.uint64), np.zeros((0, 0, 0))
 
+    def act(self, observation: Singles, starting: Bools) -> Singles:
+        if self._plans.share.size and self.settings["message_loss"] == 1:
+            steps = self._forecaster.read(observation).step[:, None] + np.arange(self.horizon)
+            self._plans.share[:] = self._shares.take(steps, axis=0, mode="clip").swapaxes(1, 2)
+        return super().act(observation, starting)
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Of the power limit, step by room. Each room can work them out alone, from the task's description."""
+        task, settings = self.task, self.settings
+        loss = np.bincount(task.network.room_of_node, task.network.outer_sums(task.network.conductance))
+        need = np.tile((loss + 1e-9) * task.actuator.equipped, (len(task.clock.span), 1))
+        if task.generator.occupancy:
+            present = task.generator.occupancy.habits(task.scenario).present
+            leads = range(round(min(settings["share_lead_hours"], 24) * task.clock.steps_per_hour) + 1)
+            soon = np.mean([present.take(task.clock.span + lead, axis=0, mode="clip") for lead in leads], axis=0)
+            need *= 1 - settings["share_by_habit"] * (1 - soon) + 1e-9
+        return np.asarray(settings["overbooking"] * need / need.sum(axis=1, keepdims=True).clip(1e-30))
+
+    @property
+    def power_price(self) -> Floats:
+        """The meter's price for the whole of the power limit, in units of the cost: row by step ahead."""
+        return self.cost_unit * self._plans.price[:, -1]
+
     def _solve(self, problem: Problem, starting: Bools) -> Solution:
         plans = self._plans
         if 0 < self.settings["message_loss"] < 1:
             self._loss_keys[starting] = stream_key(self.settings["seed"], "train")
             self._loss_keys += np.uint64(1)
-            loss_draws = Draws(self._loss_keys).unit("loss", self.settings["max_rounds"], len(self._rooms.rho))
+            channels = len(self._rooms.rho) + 2 * self.models.rooms * bool(plans.price.size)  # to the meter and back
+            loss_draws = Draws(self._loss_keys).unit("loss", self.settings["max_rounds"], channels)
             self._loss_draws = np.ascontiguousarray(loss_draws.transpose(2, 0, 1))
         self._coordinate(self._rooms, problem, plans, starting, self._alive, self._loss_draws, self._residuals)
         u, air = plans.inputs[..., 0].copy(), plans.air[..., 0]

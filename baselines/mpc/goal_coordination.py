@@ -6,6 +6,8 @@ must come to agree: my plan with your copy of it, and yours with mine. An augmen
 therefore keeps only targets. It sends `2z − target`, and moves its own targets toward what it hears, which updates ẑ
 and λ at once. This is the Douglas-Rachford form of ADMM, in which a lost message only delays one side's update.
 
+Under a power limit the rooms also tell the meter what they plan to buy, and it answers with one price for each step.
+
 The rooms' solvers and the rounds share this file because Numba's cache would miss an edit to a callee in another.
 """
 
@@ -20,8 +22,8 @@ PATIENCE = 2  # steps of silence after which a room takes its neighbour's measur
 ROUNDS, MESSAGES, RESIDUAL, FAILED, WORK, CRITICAL = range(6)  # columns of Plans.report
 # Rows of Plans.work
 FREE, KNOWN, PULL, AIR, INPUT, EXTRA, AIR_SENSITIVITY, INPUT_SENSITIVITY = range(8)
-MISMATCH, STEP, TRIAL, STATE, NEXT_STATE, INPUT_PULL = range(8, 14)
-WORK_ROWS = 14
+MISMATCH, STEP, TRIAL, STATE, NEXT_STATE, INPUT_PULL, HEATING, COOLING, LOW, HIGH = range(8, 18)
+WORK_ROWS = 18
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 60, 1e-6
 
 
@@ -56,16 +58,20 @@ class Rooms(NamedTuple):
     relaxation: float
     interaction_weight: float
     message_loss: float
+    price_step: float
 
 
 class Plans(NamedTuple):
-    """What the rooms remember. The first axis of the first six is the batch."""
+    """What the rooms remember. The first axis of the first nine is the batch."""
 
     air: Floats
     inputs: Floats
     costate: Floats
     target: Floats  # link, side, step
     silence: Ints  # link
+    price: Floats  # of the whole power limit: as each room last heard it, and then the meter's own
+    draw: Floats  # each room's planned share of the limit as the meter last heard it, and then their last sum
+    share: Floats  # the most that each room may plan on
     report: Floats
     outbox: Floats
     inbox: Floats
@@ -86,11 +92,7 @@ def _minimise_stages(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
     work, horizon, order = plans.work, len(costate), rooms.extra_filter.shape[1]
     plans.report[row, WORK] += 1
     stiffness, damping, half_band = rooms.stiffness[room], rooms.damping[room], rooms.half_band[room]
-    low, high, input_sensitivity = (
-        problem.low[row, room],
-        problem.high[row, room],
-        1 / (2 * rooms.effort[room] + damping + 8 * rooms.move_weight[room]),
-    )
+    input_sensitivity = 1 / (2 * rooms.effort[room] + damping + 8 * rooms.move_weight[room])
     for k in range(horizon):
         on_air = on_input = on_extra = 0.0
         for lag in range(min(order, horizon - k)):
@@ -105,7 +107,7 @@ def _minimise_stages(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
         work[AIR, k], work[AIR_SENSITIVITY, k] = air, sensitivity
 
         push = work[INPUT_PULL, k] - on_input
-        heating, cooling = push - problem.heating_price[row, room, k], push + problem.cooling_price[row, room, k]
+        heating, cooling, low, high = push - work[HEATING, k], push + work[COOLING, k], work[LOW, k], work[HIGH, k]
         u = input_sensitivity * (max(heating, 0.0) + min(cooling, 0.0))
         work[INPUT, k] = min(max(u, low), high)
         work[INPUT_SENSITIVITY, k] = input_sensitivity if low < u < high and (heating >= 0 or cooling <= 0) else 0.0
@@ -286,6 +288,17 @@ def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> 
         plan, moves = plans.inputs[row, room], rooms.move_weight[room]
         bend = 2 * plan[k] - (plan[k - 1] if k else problem.last_input[row, room]) - plan[min(k + 1, horizon - 1)]
         work[INPUT_PULL, k] = (rooms.damping[room] + 8 * moves) * plan[k] - 2 * moves * bend
+        work[HEATING, k], work[COOLING, k] = problem.heating_price[row, room, k], problem.cooling_price[row, room, k]
+        work[LOW, k], work[HIGH, k] = problem.low[row, room], problem.high[row, room]
+        if k < plans.price.shape[2]:  # under a power limit
+            up, down, share = (
+                problem.heating_draw[row, room, k],
+                problem.cooling_draw[row, room, k],
+                plans.share[row, room, k],
+            )
+            work[HEATING, k] += up * plans.price[row, room, k]
+            work[COOLING, k] += down * plans.price[row, room, k]
+            work[LOW, k], work[HIGH, k] = max(work[LOW, k], -share / down), min(work[HIGH, k], share / up)
         work[KNOWN, k] = plans.free[room, k]
         for lag in range(min(rooms.extra_filter.shape[1], k + 1)):
             work[KNOWN, k] += rooms.extra_filter[room, lag] * work[FREE, k - lag]
@@ -339,38 +352,80 @@ def _listen(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -
     return residual
 
 
+@helper
+def _arrives(rooms: Rooms, plans: Plans, loss_draws: Floats, row: int, turn: int, channel: int) -> bool:
+    plans.report[row, MESSAGES] += 1
+    return bool(rooms.message_loss == 0 or loss_draws[row, turn, channel] >= rooms.message_loss)
+
+
+@helper
+def _meter(rooms: Rooms, problem: Problem, plans: Plans, loss_draws: Floats, row: int, turn: int) -> bool:
+    """Raise the price of each step in which the plans break the limit, and lower it where they leave some unused.
+
+    The step looks one round ahead, as in Chambolle and Pock's method. Returns whether the price is still moving.
+    """
+    price, draw, count, unsettled = plans.price[row], plans.draw[row], len(plans.active), False
+    for k in range(price.shape[1]):
+        total = sensitivity = 0.0
+        for room in range(count):
+            total += draw[room, k]
+            sensitivity += max(problem.heating_draw[row, room, k], problem.cooling_draw[row, room, k]) ** 2
+        step = rooms.price_step / sensitivity
+        new = max(price[count, k] + step * (2 * total - draw[count, k] - 1), 0.0)
+        unsettled |= abs(new - price[count, k]) > step * rooms.tolerance
+        price[count, k], draw[count, k] = new, total
+    for room in range(count if unsettled else 0):
+        if _arrives(rooms, plans, loss_draws, row, turn, len(rooms.rho) + count + room):
+            plans.active[room] = True
+            for k in range(price.shape[1]):
+                price[room, k] = price[count, k]
+    return unsettled
+
+
 @compiled
 def coordinate(
     rooms: Rooms, problem: Problem, plans: Plans, starting: Bools, alive: Bools, loss_draws: Floats, residuals: Floats
 ) -> None:
     """One step's rounds for each row. A room plans again only while its plan or a link of its own is unsettled.
 
-    `loss_draws` is uniform, by row, round and link, if messages can be lost. `residuals` takes each round's.
+    `loss_draws` is uniform, by row, round and channel, if messages can be lost. `residuals` takes each round's.
     """
     count, horizon, tolerance, loss = len(alive), plans.air.shape[2], rooms.tolerance, rooms.message_loss
+    limits = plans.price.shape[2] if loss < 1 else 0
     for row in range(len(starting)):
         report = plans.report[row]
         report[ROUNDS] = report[MESSAGES] = report[FAILED] = report[WORK] = report[CRITICAL] = 0
         for room in range(count):
             _begin_step(rooms, problem, plans, row, room, starting[row])
             plans.active[room] = alive[room]
+        for room in range(count + 1):
+            for k in range(limits):
+                later, kept = min(k + 1, limits - 1), not starting[row]
+                plans.price[row, room, k] = kept * plans.price[row, room, later]
+                plans.draw[row, room, k] = (kept and (room == count or alive[room])) * plans.draw[row, room, later]
         for turn in range(rooms.max_rounds):
             slowest = 0.0
             for room in range(count):
-                if not plans.active[room]:
+                if not (plans.active[room] and alive[room]):
                     continue
                 before = report[WORK]
                 plans.active[room] = _plan(rooms, problem, plans, row, room) > tolerance
                 slowest = max(slowest, report[WORK] - before)
                 for link in range(rooms.first_link[room], rooms.first_link[room + 1] if loss < 1 else 0):
-                    report[MESSAGES] += 1
-                    if loss == 0 or loss_draws[row, turn, link] >= loss:
+                    if _arrives(rooms, plans, loss_draws, row, turn, link):
                         back = rooms.reverse[link]
                         plans.heard[back], plans.silence[row, back] = True, 0
                         for k in range(horizon):
                             plans.inbox[back, OWN, k] = plans.outbox[link, COPY, k]
                             plans.inbox[back, COPY, k] = plans.outbox[link, OWN, k]
-            residual, unsettled, report[CRITICAL] = 0.0, False, report[CRITICAL] + slowest
+                if limits and _arrives(rooms, plans, loss_draws, row, turn, len(rooms.rho) + room):
+                    for k in range(limits):
+                        u = plans.inputs[row, room, k]
+                        plans.draw[row, room, k] = max(
+                            u * problem.heating_draw[row, room, k], -u * problem.cooling_draw[row, room, k]
+                        )
+            unsettled = limits > 0 and _meter(rooms, problem, plans, loss_draws, row, turn)
+            residual, report[CRITICAL] = 0.0, report[CRITICAL] + slowest
             for room in range(count):
                 if alive[room]:
                     residual = max(residual, _listen(rooms, problem, plans, row, room))

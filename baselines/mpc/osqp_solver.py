@@ -34,7 +34,10 @@ class OsqpSolver:
         heat = sparse.eye_array(horizon * rooms, dynamics.shape[1], k=dynamics.shape[0])
         air = np.arange(0, horizon * rooms * states, states)
         self._programme = Programme(
-            dynamics, air, self.half_band.any(), heat if self.task.model.cost.kwh_weight else None
+            dynamics,
+            air,
+            self.half_band.any(),
+            heat if self.task.model.cost.kwh_weight or self.task.model.power_limit else None,
         )
         self._effort, self._half_band = np.tile(self.effort, horizon), np.tile(self.half_band, horizon)
 
@@ -92,32 +95,42 @@ class OsqpSolver:
             self._solvers[row], self._primal[row], self._dual[row] = None, 0.0, 0.0
             self._primal[row, : programme.states] = np.tile(problem.state.ravel(), horizon)
             self._primal[row, programme.inputs] = np.tile(problem.last_input, horizon)
-        solver = self._solvers[row]
+        solver, constraints, limits = self._solvers[row], self._constraints, problem.heating_draw.shape[1]
+        if limits:  # their rows change from step to step, so the solver is set up anew
+            constraints, solver = sparse.vstack([constraints, self._limit_rows(problem)], "csc"), None
+            lower, upper = np.r_[lower, np.full(limits, -np.inf)], np.r_[upper, np.ones(limits)]
         if solver is None:
-            solver = self._solvers[row] = self._set_up(self._hessian_data(weight), gradient, lower, upper)
+            solver = self._solvers[row] = self._set_up(self._hessian_data(weight), gradient, constraints, lower, upper)
         elif self.task.generator.occupancy:
             solver.update(Px=self._hessian_data(weight), q=gradient, l=lower, u=upper)
         else:
             solver.update(q=gradient, l=lower, u=upper)
         self._primal[row], self._dual[row] = self._primal[row, self._shift_primal], self._dual[row, self._shift_dual]
-        solver.warm_start(x=self._primal[row], y=self._dual[row])
+        solver.warm_start(x=self._primal[row], y=np.pad(self._dual[row], (0, limits)) if limits else self._dual[row])
         result = solver.solve(raise_error=False)
         if result.info.status == "interrupted" or _ctrl_c_flag(solver.ext.__file__)():  # OSQP catches Ctrl-C itself
             raise KeyboardInterrupt
         if solved := result.info.status == "solved":
-            self._primal[row], self._dual[row] = result.x, result.y
+            self._primal[row], self._dual[row] = result.x, result.y[: self._dual.shape[1]]
         return bool(solved)
+
+    def _limit_rows(self, problem: Problem) -> Any:
+        """The heating is the input plus the cooling, which ends the programme's variables."""
+        heating, cooling, programme = problem.heating_draw.T.ravel(), problem.cooling_draw.T.ravel(), self._programme
+        step, index = np.arange(self.horizon).repeat(self.models.rooms), np.arange(len(heating))
+        places = np.r_[step, step], np.r_[programme.inputs.start + index, programme.size - len(index) + index]
+        return sparse.csc_matrix((np.r_[heating, heating + cooling], places), (self.horizon, programme.size))
 
     def _hessian_data(self, weight: Floats) -> Floats:
         data: Floats = self._hessian.data.copy()
         data[self._diagonal] += self._programme.curvature(weight, self._effort)
         return data
 
-    def _set_up(self, hessian_data: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Any:
+    def _set_up(self, hessian_data: Floats, gradient: Floats, constraints: Any, lower: Floats, upper: Floats) -> Any:
         hessian, solver, tolerance = self._hessian.copy(), osqp.OSQP(), self.settings["tolerance"]
         hessian.data = hessian_data
         solver.setup(
-            *(hessian, gradient, self._constraints.copy(), lower, upper),
+            *(hessian, gradient, sparse.csc_matrix(constraints, copy=True), lower, upper),
             verbose=False,
             eps_abs=tolerance,
             eps_rel=tolerance,

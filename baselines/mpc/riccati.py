@@ -1,9 +1,9 @@
 """The centralized problem by an interior-point method whose Newton steps come from a Riccati recursion.
 
 A room's input is its heating less its cooling, and its tracking cost the squared distance from a *target* within its
-band. Each of those three lies in a box, and no other inequality is left. Mehrotra's predictor and corrector then need
-one linear-quadratic problem a step, whose work is linear in the horizon and cubic in the states. The number of
-iterations hardly depends on the problem's conditioning, so this suits priced energy, long horizons and slow emitters.
+band. Each of those three lies in a box, as does the slack of a power limit. Mehrotra's predictor and corrector then
+need one linear-quadratic problem a step, whose work is linear in the horizon and cubic in the states. The number of
+iterations hardly depends on the conditioning, so this suits priced energy, long horizons and slow emitters.
 """
 
 from functools import cached_property
@@ -16,13 +16,13 @@ from building_env.arrays import Bools, Floats
 from building_env.baselines.mpc.base import MPC, Problem, Solution
 from building_env.compiled import Bound, compiled, helper, spliced
 
-HEATING, COOLING, TARGET = range(3)  # the kinds of variable
+HEATING, COOLING, TARGET, SPARE = range(4)  # the kinds of variable; the first room's SPARE is what a power limit leaves
 # Rows of Work.box. A goal is what a slack times its multiplier is to become.
 VALUE, LOW_DUAL, HIGH_DUAL, LOW, HIGH, PRICE, LOW_GOAL, HIGH_GOAL, CURVATURE, SLOPE, STEP, LOW_STEP, HIGH_STEP = range(
     13
 )
 # Rows of Work.stage
-AIR, AIR_STEP, INPUT_CURVATURE, FEEDFORWARD = range(4)
+AIR, AIR_STEP, INPUT_CURVATURE, DRAW, FEEDFORWARD = range(5)
 _NARROWEST = 1e-7  # box, so that each has an interior
 _WARM_GAP = 3e-3  # of the iterate that the next solve starts from: the solution itself lies too near its bounds
 _GAP_PER_TOLERANCE = 0.1
@@ -52,6 +52,7 @@ class Work(NamedTuple):
     whole: Floats
     removed: Floats
     vectors: Floats
+    limit: Floats  # step: its stiffness and excess
 
 
 @numba.njit(_nrt=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[untyped-decorator, unused-ignore]
@@ -85,7 +86,9 @@ def _begin(model: Model, problem: Problem, work: Work, warm: Floats, row: int, c
             box[PRICE, HEATING, k, r] = problem.heating_price[row, r, k]
             box[PRICE, COOLING, k, r] = problem.cooling_price[row, r, k]
             typical += abs(problem.heating_price[row, r, k]) / (horizon * rooms)
-            for kind in range(3):
+            for kind in range(box.shape[1]):
+                if kind == SPARE:
+                    box[HIGH, kind, k, r] = 2.0
                 box[HIGH, kind, k, r] += _NARROWEST
                 width, later = box[HIGH, kind, k, r] - box[LOW, kind, k, r], min(k + 1, horizon - 1)
                 share = 0.5 if cold else warm[VALUE, kind, later, r]
@@ -102,6 +105,21 @@ def _begin(model: Model, problem: Problem, work: Work, warm: Floats, row: int, c
         for r in range(rooms):
             work.stage[AIR, k, r] = vectors[0, rooms + r * states]
     return max(typical, 1e-6) if typical else 1.0
+
+
+@helper
+def _reduce_limit(problem: Problem, work: Work, row: int, k: int) -> tuple[Any, Any]:
+    """The limit's price is `stiffness · (excess + DRAW · the inputs' steps)`, with the other variables eliminated."""
+    box, softness = work.box, 1 / work.box[CURVATURE, SPARE, k, 0]
+    excess = box[VALUE, SPARE, k, 0] - 1 - box[SLOPE, SPARE, k, 0] * softness
+    for r in range(box.shape[3]):
+        up, down = problem.heating_draw[row, r, k], problem.cooling_draw[row, r, k]
+        heating, cooling = box[CURVATURE, HEATING, k, r], box[CURVATURE, COOLING, k, r]
+        work.stage[DRAW, k, r] = (up * cooling - down * heating) / (heating + cooling)
+        softness += (up + down) ** 2 / (heating + cooling)
+        excess += up * box[VALUE, HEATING, k, r] + down * box[VALUE, COOLING, k, r]
+        excess -= (up + down) * (box[SLOPE, HEATING, k, r] + box[SLOPE, COOLING, k, r]) / (heating + cooling)
+    return 1 / softness, excess
 
 
 @helper
@@ -126,6 +144,11 @@ def _factorise(model: Model, problem: Problem, work: Work, row: int) -> None:
             if model.move_weight[r]:
                 whole[r, size + r] -= 2 * model.move_weight[r]
                 whole[size + r, size + r] += 2 * model.move_weight[r]
+        if box.shape[1] > SPARE:
+            stiffness, _ = _reduce_limit(problem, work, row, k)
+            for r in range(rooms):
+                for j in range(rooms):
+                    whole[r, j] += stiffness * stage[DRAW, k, r] * stage[DRAW, k, j]
         pivots = work.pivots[k]
         for r in range(rooms):
             inverse = 1 / whole[r, r]
@@ -167,6 +190,11 @@ def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
             slope = (box[SLOPE, HEATING, k, r] * cooling - box[SLOPE, COOLING, k, r] * heating) / (heating + cooling)
             bend = 2 * u - _input(problem, box, row, k - 1, r) - _input(problem, box, row, min(k + 1, horizon - 1), r)
             vectors[0, r] = slope + 2 * (model.effort[r] * u + model.move_weight[r] * bend)
+        if box.shape[1] > SPARE:
+            stiffness, excess = _reduce_limit(problem, work, row, k)
+            work.limit[k, 0], work.limit[k, 1] = stiffness, excess
+            for r in range(rooms):
+                vectors[0, r] += stiffness * excess * stage[DRAW, k, r]
         for i in range(size):
             value = vectors[1, i]
             for j in range(rooms + size):
@@ -185,6 +213,14 @@ def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
             for j in range(rooms + size - 1, r, -1):
                 step -= work.pivots[k, r, j] * vectors[0, j]
             vectors[0, r] = step
+        if box.shape[1] > SPARE:
+            price = work.limit[k, 1]
+            for r in range(rooms):
+                price += stage[DRAW, k, r] * vectors[0, r]
+            price *= work.limit[k, 0]
+            for r in range(rooms):
+                box[SLOPE, HEATING, k, r] += price * (problem.heating_draw[row, r, k] + problem.cooling_draw[row, r, k])
+                box[STEP, SPARE, k, r] = -(box[SLOPE, SPARE, k, r] + price * (r == 0)) / box[CURVATURE, SPARE, k, r]
         _advance(model, vectors)
         for r in range(rooms):
             weight, step, air = 2 * problem.weight[row, r, k], vectors[0, r], vectors[0, rooms + r * states]
@@ -293,17 +329,24 @@ class RiccatiSolver:
             tolerance=float(mpc.settings["tolerance"]),
             max_iterations=min(int(mpc.settings["max_iterations"]), 60),
         )
+        self._kinds = SPARE + bool(mpc.task.model.power_limit)
         self._shape, self._replan = (mpc.horizon, rooms), Bound(replan)
 
     def allocate(self, rows: int) -> None:
         self.plans, self._cold = np.zeros((rows, *self._shape)), np.ones(rows, np.bool_)
-        self._warm = np.zeros((rows, 3, 3, *self._shape))
+        self._warm = np.zeros((rows, 3, self._kinds, *self._shape))
 
     @cached_property
     def _work(self) -> Work:
-        (size, both), box = self._model.backward.shape, np.zeros((HIGH_STEP + 1, 3, *self._shape))
+        (size, both), box = self._model.backward.shape, np.zeros((HIGH_STEP + 1, self._kinds, *self._shape))
         shapes = [(FEEDFORWARD + 1, *self._shape), (*self._shape, both), (size, size), (size, both)]
-        return Work._make([box, box.reshape(len(box), -1), *map(np.zeros, [*shapes, *[(both, both)] * 2, (2, both)])])
+        return Work._make(
+            [
+                box,
+                box.reshape(len(box), -1),
+                *map(np.zeros, [*shapes, *[(both, both)] * 2, (2, both), (self._shape[0], 2)]),
+            ]
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_work"}  # a copy would part its views

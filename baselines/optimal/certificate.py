@@ -12,8 +12,8 @@ from building_env.arrays import Floats
 from building_env.baselines.optimal.plant import ExactEpisode
 
 
-def lower_bound(episode: ExactEpisode, on_temperature: Floats, on_heat: Floats) -> float:
-    """The prices run step by room, for a kelvin and for a W."""
+def lower_bound(episode: ExactEpisode, on_temperature: Floats, on_heat: Floats, on_limit: Floats) -> float:
+    """The prices run step by room, for a kelvin and for a W, and by step for the whole of a power limit."""
     terms, actuator = episode.terms, episode.model.actuator
     counted = terms.weight > 0
     on_temperature = on_temperature * counted
@@ -22,9 +22,10 @@ def lower_bound(episode: ExactEpisode, on_temperature: Floats, on_heat: Floats) 
 
     # Energy is linear on each side of zero heat, so its least value lies at zero or at a limit.
     energy = np.zeros_like(on_heat)
-    if episode.model.cost.kwh_weight:
-        heating, cooling = episode.heat_limits
-        energy = np.minimum((terms.heating_price - on_heat) * heating, (terms.cooling_price + on_heat) * cooling)
+    if episode.buys:
+        heating, cooling = (on_limit[:, None] * each for each in episode.draw or (0.0, 0.0))
+        heating, cooling = heating + terms.heating_price - on_heat, cooling + terms.cooling_price + on_heat
+        energy = np.minimum(heating * episode.heat_limits[0], cooling * episode.heat_limits[1])
 
     slope = episode.gradient(on_temperature, on_heat)
     unlimited = np.where(
@@ -33,4 +34,4 @@ def lower_bound(episode: ExactEpisode, on_temperature: Floats, on_heat: Floats) 
     commands = unlimited.clip(actuator.low, actuator.high)
     air, heat = episode.outcome(commands)
     dynamics = terms.effort * commands**2 + on_temperature * air + on_heat * heat
-    return float((tracking + energy.clip(max=0) + dynamics).sum())
+    return float((tracking + energy.clip(max=0) + dynamics).sum() - on_limit.sum())

@@ -18,6 +18,8 @@ class ExactEpisode:
     def __init__(self, model: Model, signals: Values) -> None:
         self.model, self.start, steps = model, signals["start"][0], len(signals["start"])
         self.terms = CostTerms(*np.broadcast_arrays(*model.cost.terms(signals)))
+        self.draw = model.draw(signals) if model.power_limit else None
+        self.buys = bool(model.cost.kwh_weight or model.power_limit)  # whether it matters what is bought
         moved = signals.get("moved", np.zeros((steps, 1)))
         _, firsts, pattern = np.unique(moved, axis=0, return_index=True, return_inverse=True)
         self.pattern = pattern.ravel()  # NumPy 2.0.0 gives a column

@@ -40,6 +40,7 @@ class _Solution(NamedTuple):
     commands: Floats
     on_temperature: Floats  # the prices for `lower_bound`
     on_heat: Floats
+    on_limit: Floats
     cooling: Floats | None = None  # W, of which any beyond the net cooling is offset by heating
 
 
@@ -68,7 +69,7 @@ def _certified(episode: ExactEpisode) -> Optimum:
     full = np.maximum(actuator.high, -actuator.low)
     heat = episode.source * (actuator.high - actuator.low) / 2
     size = float((terms.weight + terms.effort * full**2 + np.abs(terms.heating_price) * heat).sum()) or 1.0
-    smooth = len(episode.matrices) == 1 and not episode.model.cost.kwh_weight and terms.effort.any()
+    smooth = len(episode.matrices) == 1 and not episode.buys and terms.effort.any()
     attempts = [(_descend, 1e-8)] * bool(smooth and len(episode.start) > _LARGE)
     attempts += [(_solve_programme, tolerance) for tolerance in (1e-9, 1e-11, 1e-13)]
     scale, bound = size, 0.0 if terms.heating_price.min() >= 0 else -np.inf
@@ -76,7 +77,7 @@ def _certified(episode: ExactEpisode) -> Optimum:
         # The solvers see the cost in units of its own size, so that their tolerances mean the same at any weights.
         solution = solve(episode, terms.weight.size / scale, tolerance)
         cost, gross = _costs(episode, solution)
-        bound = max(bound, lower_bound(episode, solution.on_temperature, solution.on_heat))
+        bound = max(bound, lower_bound(episode, solution.on_temperature, solution.on_heat, solution.on_limit))
         if cost - bound <= GAP_TOLERANCE * gross + _NOTHING * size:
             return Optimum(cost, actuator.action(solution.commands), max(cost - bound, 0.0), gross)
         scale = max(gross, 1e4 * _NOTHING * size) if np.isfinite(gross) else size
@@ -103,7 +104,7 @@ def _solve_programme(episode: ExactEpisode, factor: float, tolerance: float) -> 
     a room share a step between the two. No policy can do better than that, so its cost remains a lower bound.
     """
     actuator, terms, shape = episode.model.actuator, episode.terms, episode.terms.weight.shape
-    steps, count, priced = shape[0], terms.weight.size, bool(episode.model.cost.kwh_weight)
+    steps, count, priced = shape[0], terms.weight.size, episode.buys
     # Commands in units of their range, and heat in units of what that range gives, keep the programme well scaled.
     unit = np.where(actuator.equipped, actuator.high - actuator.low, 1.0)
     watts = np.tile(np.where(actuator.equipped, episode.source * unit, 1.0), steps)
@@ -145,6 +146,7 @@ def _solve_programme(episode: ExactEpisode, factor: float, tolerance: float) -> 
         (values[programme.inputs].reshape(shape) * unit).clip(actuator.low, actuator.high),
         (2 * weight * programme.distance(values, setpoint) / factor).reshape(shape),
         ((heating + duals[len(duals) - on_heat.shape[0] :] @ on_heat / watts) / factor).reshape(shape),
+        duals[-steps:].clip(min=0) / factor * (episode.draw is not None),
         (values[-count:] * watts).reshape(shape) if priced else None,
     )
 
@@ -157,7 +159,13 @@ def _energy_limits(episode: ExactEpisode, watts: Floats) -> tuple[Any, Any, Floa
     # Their shares of the step add up to at most one. The second set of rows holds where there is no heating at all.
     on_heat = sparse.vstack([sparse.diags_array(most_cooling) @ pick, 0 * pick])
     on_cooling = sparse.vstack([sparse.diags_array(most_heating + most_cooling) @ pick, pick])
-    return on_heat, on_cooling, np.r_[most_heating * most_cooling, most_cooling]
+    caps, (steps, rooms) = np.r_[most_heating * most_cooling, most_cooling], episode.terms.weight.shape
+    if episode.draw is not None:  # the last rows, one for each step, are the power limit
+        total = sparse.kron(sparse.eye_array(steps), np.ones((1, rooms)))
+        heating, cooling = (total @ sparse.diags_array(each.repeat(rooms) * watts) for each in episode.draw)
+        on_heat, on_cooling = sparse.vstack([on_heat, heating]), sparse.vstack([on_cooling, heating + cooling])
+        caps = np.r_[caps, np.ones(steps)]
+    return on_heat, on_cooling, caps
 
 
 def _descend(episode: ExactEpisode, factor: float, tolerance: float) -> _Solution:
@@ -178,4 +186,6 @@ def _descend(episode: ExactEpisode, factor: float, tolerance: float) -> _Solutio
     options = {"ftol": tolerance / 100, "gtol": 0.0, "maxcor": 5, "maxiter": 2000}
     result = minimize(cost_and_gradient, centre, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options)
     commands = result.x.reshape(shape) * unit
-    return _Solution(commands, 2 * terms.weight * terms.distance(episode.outcome(commands)[0]), np.zeros(shape))
+    return _Solution(
+        commands, 2 * terms.weight * terms.distance(episode.outcome(commands)[0]), np.zeros(shape), np.zeros(shape[0])
+    )

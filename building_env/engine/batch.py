@@ -4,9 +4,10 @@ import math
 import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
+import numba
 import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy import empty, ndarray  # looking these up in `np` would slow a step by a thirtieth
@@ -16,7 +17,8 @@ from building_env.arrays import Floats, Ints, Singles
 from building_env.compiled import specialised
 from building_env.engine import kernel
 from building_env.engine.table_builder import BLOCK, ONE, TableBuilder, room_fields
-from building_env.engine.tables import Memory
+from building_env.engine.tables import Memory, Tables
+from building_env.engine.threads import hand_over
 from building_env.tasks.clock import checked_start
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes.draws import Draws, next_keys, stream_key
@@ -35,8 +37,8 @@ class NotRunningError(ValueError, ResetNeeded):
 class Batch:
     """Episodes of one task. Observations come flat, entry by episode; reports come field by (room by episode)."""
 
-    def __init__(self, task: Task, size: int) -> None:
-        self.task, self.size = task, size
+    def __init__(self, task: Task, size: int, threads: int = 1) -> None:
+        self.task, self.size, self.threads = task, size, whole_number("threads", threads, 1, 256)
         self.keys = np.zeros(size, np.uint64)
         self.started = np.zeros(size, np.bool_)
         self.finished = 0
@@ -46,7 +48,7 @@ class Batch:
         self._knots = {name: (signal.values.shape[1], signal.knot_of_step) for name, signal in example.items()}
         self.room_fields = room_fields(task)
         shown = {"outdoor_temperature": "outdoor", "price": "price", "carbon_intensity": "carbon"}
-        shown |= dict.fromkeys(("day_of_year", "hour_of_day"), "day_of_year")
+        shown |= dict.fromkeys(("day_of_year", "hour_of_day"), "day_of_year") | {"power_limit_kw": "limit"}
         self.total_fields = {name: kernel.TOTAL_FIELDS.index(name) for name in shown if shown[name] in example}
         network = task.network
         width = 1 if size == 1 else min(size, BLOCK) + 8  # padded, so that rows do not collide in the cache
@@ -67,10 +69,36 @@ class Batch:
         self._observation_size = size * task.layout.size
         self._report_shape = (len(self.room_fields), network.rooms * size)
 
+    def _packed(self, memory: Memory) -> Ints:
+        assert numba.typeof((self.tables, memory)) == kernel.ARGUMENTS
+        kernel.pack(packed := np.zeros(512, np.int64), self.tables, memory)
+        return packed
+
     @cached_property
-    def _advance(self) -> Callable[..., int]:
-        advance = kernel.advance_one if self.size == 1 else kernel.advance
-        return specialised(advance, self.tables, self.memory, _NO_ACTION, _NO_ACTION, _NO_REPORT)
+    def _advance(self) -> Callable[[Singles, Singles, Floats], int]:
+        own = self._packed(self.memory)
+        if self.size == 1:
+            return partial(specialised(kernel.advance_one, own, _NO_ACTION, _NO_ACTION, _NO_REPORT), own)
+        advance = specialised(kernel.advance, own, _NO_ACTION, _NO_ACTION, _NO_REPORT, own, 0)
+        all_finite, blocks = specialised(kernel.all_finite, _NO_ACTION), -(-self.size // BLOCK)
+        work = {name: each for name, each in self.memory._asdict().items() if name.endswith("_work")}
+        threads = min(self.threads, blocks)
+        memories = [
+            self.memory._replace(**{name: _aligned(each.shape, each.dtype) for name, each in work.items()})
+            for _ in range(1, threads)
+        ]
+        helpers = [(self._packed(each), (at + 2) * blocks // threads - 1) for at, each in enumerate(memories)]
+        arrays = (self.tables, self.memory, memories)  # which a late helper may still read
+
+        def on_all_threads(action: Singles, observation: Singles, report: Floats) -> int:
+            if not all_finite(action):
+                return kernel.BAD_ACTION
+            counters = np.zeros(kernel.FIRST_CLAIM + blocks, np.int64)
+            for helper, (packed, start) in enumerate(helpers):
+                hand_over(helper, advance, (packed, action, observation, report, counters, start), arrays)
+            return advance(own, action, observation, report, counters, 0)
+
+        return on_all_threads
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_advance"}
@@ -78,6 +106,7 @@ class Batch:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Some transports hand over arrays that lie in shared, read-only memory.
         vars(self).update(state, keys=state["keys"].copy(), started=state["started"].copy())
+        self.tables = Tables._make(np.array(each) for each in state["tables"])
         self.memory = Memory(*(_aligned(each.shape, each.dtype) for each in state["memory"]))
         for own, given in zip(self.memory, state["memory"], strict=True):
             np.copyto(cast(Floats, own), given)
@@ -112,7 +141,7 @@ class Batch:
 
     def observe(self) -> Singles:
         observation = np.empty(self._observation_size, np.float32)
-        self._advance(self.tables, self.memory, _NO_ACTION, observation, _NO_REPORT)
+        self._advance(_NO_ACTION, observation, _NO_REPORT)
         return observation
 
     def step(self, action: ArrayLike, report: bool) -> tuple[Singles, Floats]:
@@ -122,7 +151,7 @@ class Batch:
             action = checked_action(action, (self._action_size,))
         observation = empty(self._observation_size, _FLOAT32)
         values = empty(self._report_shape) if report else _NO_REPORT
-        finished = self._advance(self.tables, self.memory, action, observation, values)
+        finished = self._advance(action, observation, values)
         if finished < 0:
             episode, entry = divmod(int(np.argmin(np.isfinite(action))), self._action_size // self.size)
             where = f"entry {entry}" + (f" of environment {episode}" if self.size > 1 else "")

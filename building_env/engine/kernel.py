@@ -7,13 +7,18 @@ the arguments.
 
 from typing import Any
 
+import numba
 import numpy as np
 
-from building_env.arrays import Floats, Singles
+from building_env.arrays import Floats, Ints, Singles
 from building_env.compiled import compiled, helper, spliced
-from building_env.engine.tables import Memory, Tables
+from building_env.engine.native import fetch_add, load, store
+from building_env.engine.tables import Memory, Tables, example_arguments
 
+ARGUMENTS = numba.typeof(example_arguments())
 BAD_ACTION = -1
+BLOCKS_DONE, FINISHED, FIRST_CLAIM = range(3)  # places in the counters
+UNDER_LIMIT = 1 - 1e-12  # so that rounding cannot break it
 TEMPERATURE, FULL, POWER = range(3)
 # Rows of Memory.node_work
 KELVIN_PER_WATT, LOSS, FLOW, TERM, EARLIER, MEAN, NOW = range(7)
@@ -21,13 +26,22 @@ NODE_ROWS = 7
 # Rows of Memory.room_work. The first are those that `info` can show.
 ROOM_FIELDS = (
     *("temperature", "setpoint", "heat_kwh", "tracking_cost", "energy_cost"),
-    *("supply_temperature", "airflow", "occupied", "discomfort", "electricity_kwh"),
+    *("supply_temperature", "airflow", "occupied", "discomfort", "electricity_kwh", "requested_kw", "granted_kw"),
 )
-END, SETPOINT, HEAT, TRACKING, ENERGY, COMMAND, AIRFLOW, OCCUPIED, DISCOMFORT, BOUGHT, CONDUCTANCE, SOURCE = range(12)
-ROOM_ROWS = 12
+END, SETPOINT, HEAT, TRACKING, ENERGY, COMMAND, AIRFLOW, OCCUPIED, DISCOMFORT, BOUGHT = range(10)
+REQUESTED, GRANTED, CONDUCTANCE, SOURCE = range(10, 14)
+ROOM_ROWS = 14
 # Rows of Memory.totals
-TOTAL_FIELDS = ("reward", "outdoor_temperature", "price", "carbon_intensity", "day_of_year", "hour_of_day")
-REWARD, OUTDOOR, PRICE, CARBON, DAY, HOUR = range(6)
+TOTAL_FIELDS = (
+    "reward",
+    "outdoor_temperature",
+    "price",
+    "carbon_intensity",
+    "day_of_year",
+    "hour_of_day",
+    "power_limit_kw",
+)
+REWARD, OUTDOOR, PRICE, CARBON, DAY, HOUR, LIMIT = range(7)
 
 Index = Any  # unsigned, so that the compiler need not allow for negative indices
 
@@ -78,13 +92,43 @@ def _assemble(tables: Tables, memory: Memory, step: int, first: Index, count: in
 
 
 @helper
+def _bought(heat: float, outdoor: float, heating: float, cooling: float, slope: float) -> float:
+    return abs(heat) / max(heating + slope * outdoor if heat > 0 else cooling - slope * outdoor, 1.0)
+
+
+@helper
+def _curtail(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
+    """Scale all rooms' requests by one share, so that together they buy no more than the limit."""
+    tape, out, settings, share = memory.tape, memory.room_work, tables.settings[0], memory.node_work[TERM, 0]
+    outdoor, limit = _row(tables, step, settings.outdoor), _row(tables, step, settings.limit)
+    heating, cooling, slope, most = settings.heating_cop, settings.cooling_cop, settings.cop_slope, settings.power_limit
+    granted = _row(tables, step, settings.granted)
+    for e in _each(count):
+        share[e] = 0.0
+    for room in range(len(tables.rooms)):
+        for e in _each(count):
+            out[REQUESTED, room, e] = _bought(
+                1e-3 * out[SOURCE, room, e], tape[outdoor, first + e], heating, cooling, slope
+            )
+            share[e] += out[REQUESTED, room, e]
+    for e in _each(count):
+        memory.totals[LIMIT, first + e] = allowed = most * tape[limit, first + e]
+        tape[granted, first + e] = share[e] = min(allowed * UNDER_LIMIT / share[e], 1.0)
+    for room in range(len(tables.rooms)):
+        for e in _each(count):
+            out[GRANTED, room, e] = share[e] * out[REQUESTED, room, e]
+            out[SOURCE, room, e] *= share[e]
+            out[ENERGY, room, e] *= share[e] * share[e]
+
+
+@helper
 def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: Index, count: int) -> None:
     tape, work, out = memory.tape, memory.node_work, memory.room_work
     settings, rooms = tables.settings[0], np.uint64(len(tables.rooms))
     width = np.uint64(3) * rooms if settings.control == FULL else rooms
     for room, each in enumerate(tables.rooms):
         at, strength = first * width + np.uint64(room), _row(tables, step, each.strength)
-        centre, up, down, airflow, node = each.centre, each.up, each.down, each.airflow_kg_h, each.node
+        centre, up, down, airflow = each.centre, each.up, each.down, each.airflow_kg_h
         conductance, source, effort = each.conductance, each.source, each.effort
         for e in _each(count):
             out[COMMAND, room, e] = action[at + e * width]
@@ -104,6 +148,10 @@ def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: 
             out[CONDUCTANCE, room, e] = share * conductance
             out[SOURCE, room, e] = share * source * out[COMMAND, room, e]
             out[AIRFLOW, room, e] *= airflow
+    if settings.power_limit:
+        _curtail(tables, memory, step, first, count)
+    for room, each in enumerate(tables.rooms):
+        node = each.node
         for e in _each(count):
             work[LOSS, room, e] += out[CONDUCTANCE, room, e]
             work[FLOW, node, e] += out[SOURCE, room, e]
@@ -194,8 +242,7 @@ def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) 
             out[TRACKING, room, e] = weight * outside * outside
         for e in _each(count):
             heat = kwh_per_watt * (out[SOURCE, room, e] - out[CONDUCTANCE, room, e] * work[MEAN, room, e])
-            outdoor = totals[OUTDOOR, first + e]
-            bought = abs(heat) / max(heating + slope * outdoor if heat > 0 else cooling - slope * outdoor, 1.0)
+            bought = _bought(heat, totals[OUTDOOR, first + e], heating, cooling, slope)
             out[HEAT, room, e], out[BOUGHT, room, e] = heat, bought
             out[ENERGY, room, e] += kwh_weight * totals[PRICE, first + e] * bought
         for e in _each(count):
@@ -269,8 +316,8 @@ def _advance_block(
     return bool(step == steps)
 
 
-@helper
-def _all_finite(action: Singles) -> bool:
+@compiled
+def all_finite(action: Singles) -> bool:
     finite = True
     for index in range(len(action)):
         finite &= abs(action[index]) < np.inf
@@ -278,30 +325,46 @@ def _all_finite(action: Singles) -> bool:
 
 
 @compiled
-def advance(tables: Tables, memory: Memory, action: Singles, observation: Singles, report: Floats) -> int:
+def pack(packed: Ints, tables: Tables, memory: Memory) -> None:
+    store(packed, (tables, memory))
+
+
+@compiled
+def advance(packed: Ints, action: Singles, observation: Singles, report: Floats, counters: Ints, start: int) -> int:
     """Step each unfinished episode, unless the action is empty; then observe all. Returns how many have finished.
 
     The action is flat, episode by entry. The observation is flat, entry by episode. Each row of the report, if it has
     any, takes one of the reported fields, room by episode.
+
+    A block of episodes is small enough for its work to stay in the processor's cache. Several threads may make this
+    call at once, each with its own work space. They share the `counters`, which are zero at first, and each claims the
+    free blocks from its own `start` on. The one that starts at 0 waits for the others.
     """
-    if not _all_finite(action):
-        return BAD_ACTION
-    episodes, widest = len(memory.step), tables.settings[0].block
-    start = finished = 0
-    while start < episodes:
-        # A block is small enough for its work to stay in the processor's cache.
-        stop = start + 1
-        while stop < min(start + widest, episodes) and memory.step[stop] == memory.step[start]:
-            stop += 1
-        if _advance_block(tables, memory, action, observation, report, np.uint64(start), stop - start):
-            finished += stop - start
-        start = stop
-    return finished
+    tables, memory = load(packed, ARGUMENTS)
+    episodes, widest, blocks = len(memory.step), tables.settings[0].block, len(counters) - FIRST_CLAIM
+    for turn in range(blocks):
+        block = (start - turn if start else turn) % blocks
+        if fetch_add(counters, FIRST_CLAIM + block, 1):
+            continue
+        first, last, finished = block * widest, min(block * widest + widest, episodes), 0
+        while first < last:
+            stop = first + 1
+            while stop < last and memory.step[stop] == memory.step[first]:
+                stop += 1
+            if _advance_block(tables, memory, action, observation, report, np.uint64(first), stop - first):
+                finished += stop - first
+            first = stop
+        fetch_add(counters, FINISHED, finished)
+        fetch_add(counters, BLOCKS_DONE, 1)
+    while not start and fetch_add(counters, BLOCKS_DONE, 0) < blocks:
+        pass
+    return int(fetch_add(counters, FINISHED, 0))
 
 
 @compiled
-def advance_one(tables: Tables, memory: Memory, action: Singles, observation: Singles, report: Floats) -> int:
+def advance_one(packed: Ints, action: Singles, observation: Singles, report: Floats) -> int:
     """`advance` for a batch of one. Given the count as a constant, the compiler drops every innermost loop."""
-    if not _all_finite(action):
+    if not all_finite(action):
         return BAD_ACTION
+    tables, memory = load(packed, ARGUMENTS)
     return int(_advance_block(tables, memory, action, observation, report, np.uint64(0), 1))

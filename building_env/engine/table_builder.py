@@ -32,8 +32,10 @@ def room_fields(task: Task) -> list[str]:
         fields += ["supply_temperature", "airflow"]
     if task.cost.reward != "paper" or task.generator.occupancy or not task.network.comfort_counts.all():
         fields += ["occupied", "discomfort"]
-    if task.model.cost.cop_lines != (1, 1, 0):
+    if task.model.cost.cop_lines != (1, 1, 0) or task.model.power_limit:
         fields += ["electricity_kwh"]
+    if task.model.power_limit:
+        fields += ["requested_kw", "granted_kw"]
     return fields
 
 
@@ -86,6 +88,9 @@ class TableBuilder:
             carbon=self._refer("carbon", absent=ZERO),
             day_of_year=self._refer("day_of_year"),
             steps_per_day=task.clock.steps_per_day,
+            power_limit=task.model.power_limit or 0.0,
+            limit=self._refer("limit"),
+            granted=self._refer("granted"),
             stretch=2 / self._stiffness(),
             tracking_weight=cost.tracking_weight,
             kwh_weight=cost.kwh_weight,

@@ -35,6 +35,9 @@ SETTINGS = _record(
     stretch="f8",  # maps the spectrum of the step's matrix into [−2, 0]
     **_floats("tracking_weight", "kwh_weight", "reward_scale", "kwh_per_watt"),
     **_floats("heating_cop", "cooling_cop", "cop_slope"),
+    power_limit="f8",  # kW, or 0 for none
+    limit=_REFERENCE,  # the share of it that holds
+    granted=_REFERENCE,  # where the step notes the share of the requests that it met
 )
 NODE = _record(kelvin_per_watt="f8", factor=_REFERENCE, gain="i8")  # the first is the step over the capacity
 PATH = _record(conductance="f8", factor=_REFERENCE, ends=("u8", (2,)))
@@ -92,3 +95,12 @@ class Memory(NamedTuple):
     path_work: Floats
     room_work: Floats
     noise_work: Singles
+
+
+def example_arguments() -> tuple[Tables, Memory]:
+    """Empty, but of the types that all have."""
+    vector, matrix, cube = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 0))
+    records = (np.zeros(0, each) for each in (SETTINGS, NODE, PATH, OPENING, BOUNDARY, GAIN, ROOM, NOISE, ENTRY))
+    tables = Tables._make([*records, matrix, matrix.astype(np.int64), matrix, vector.astype(np.int64)])
+    singles, steps, keys = matrix.astype(np.float32), vector.astype(np.int64), vector.astype(np.uint32)
+    return tables, Memory(matrix, matrix, steps, singles, keys, matrix, cube, matrix, cube, singles)

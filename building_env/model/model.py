@@ -49,7 +49,11 @@ class Model:
         step_share: float = 1.0,
         sunlit: bool = True,
         occupied: bool = True,
+        power_limit: float | None = None,
     ) -> None:
+        if power_limit and control != "power":
+            raise ValueError(f'A power limit needs control="power", not "{control}".')
+        self.power_limit = power_limit  # kW that all rooms may buy together, times the signal "limit"
         self.network, self.step_seconds, building = network, step_seconds, network.building
         self.actuator = Actuator(network, control)
         self.cost = StageCost(cost or Cost(), network, self.actuator, step_seconds, step_share)
@@ -125,6 +129,13 @@ class Model:
             for signal, names in self.channels.items()
         ]
         return sparse.hstack(blocks, format="csr")
+
+    def draw(self, signals: Values) -> tuple[Floats, Floats]:
+        """The share of the power limit that a W of heating takes, and a W of cooling. The shares may add up to 1."""
+        assert self.power_limit
+        heating, cooling = self.cost.coefficients_of_performance(signals["outdoor"])
+        watts = 1000 * self.power_limit * signals["limit"]
+        return 1 / (heating * watts), 1 / (cooling * watts)
 
     def disturbances(self, signals: Values) -> Floats:
         """Side by side along the last axis. The signals' other axes must agree."""

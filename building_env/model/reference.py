@@ -13,6 +13,12 @@ def step(model: Model, signals: Values, state: Floats, action: Singles) -> tuple
     command, share = actuator.command(action), actuator.airflow_share(action)
     plant = model.plant({**signals, "strength": share * signals.get("strength", np.ones(rooms))})
 
+    limited = {}
+    if model.power_limit:  # all requests are scaled alike
+        taken = np.where(command > 0, *model.draw(signals)) * np.abs(plant.source * command)
+        requested, granted = taken * model.power_limit * signals["limit"], 1 / max(taken.sum(), 1)
+        command, limited = granted * command, {"requested_kw": requested, "granted_kw": granted * requested}
+
     flows = model.heat_gains(signals, plant) + model.input_matrix(plant) @ command
     matrices = discretise(plant.capacity, model.loss_matrix(plant).toarray(), model.step_seconds)
     end = matrices.transition @ state + matrices.response @ flows
@@ -34,5 +40,6 @@ def step(model: Model, signals: Values, state: Floats, action: Singles) -> tuple
         "occupied": occupied,
         "discomfort": np.abs(terms.distance(temperature)) * occupied * cost.counts,
         "electricity_kwh": cost.kwh_per_watt * np.abs(heat) / np.where(heat > 0, heating_cop, cooling_cop),
+        **limited,
     }
     return end, -cost.reward_scale * float(np.sum(info["tracking_cost"] + info["energy_cost"])), info

@@ -43,6 +43,7 @@ class Task:
             step_share=clock.step_minutes / clock.own.step_minutes,
             sunlit=isinstance(generator.outdoors, RecordedWeather),
             occupied=generator.occupancy is not None,
+            power_limit=generator.limit.kw if generator.limit else None,
         )
 
     @property

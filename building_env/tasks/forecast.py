@@ -17,6 +17,7 @@ class Reading(NamedTuple):
     step: Ints
     temperature: Floats
     occupied: Floats | None
+    granted: Floats | float  # the share of the last step's requests that a power limit let through
 
 
 class Forecaster:
@@ -38,19 +39,18 @@ class Forecaster:
         self._setpoint_sums = 1.0 * ((entry == 0) | (entry == entry[:, None]))
         self._setpoint_entries = slice(slices["error"].start, slices["error"].start + len(leads) * task.network.rooms)
 
-        hours = np.array([0, *task.sensors.forecast_lead_hours])
-        self._smooth = _interpolation(ahead * clock.step_hours, hours)
-        phases = range(clock.steps_per_hour)
-        self._hourly = np.stack([_interpolation((phase + ahead) // clock.steps_per_hour, hours) for phase in phases])
-        self._entries = {  # lead by channel
-            signal: np.array(entries).reshape(-1, len(hours)).T
-            for signal in ("outdoor", "sun", "price")
-            if (
-                entries := [
-                    slices[f.name].start for f in task.layout.features if f.reads and f.reads[0].signal == signal
-                ]
-            )
-        }
+        # For each signal that is forecast: its entries, lead by channel, and for each step of an hour their weights
+        self._forecasts = {}
+        for signal in ("outdoor", "sun", "price", "limit"):
+            if features := [each for each in task.layout.features if each.reads and each.reads[0].signal == signal]:
+                hours = np.unique([each.reads[0].lead for each in features]) // clock.steps_per_hour
+                wanted = (np.arange(clock.steps_per_hour)[:, None] + ahead) // clock.steps_per_hour
+                wanted = np.broadcast_to(ahead * clock.step_hours, wanted.shape) if signal == "outdoor" else wanted
+                weights = np.stack([_interpolation(each, hours) for each in wanted])
+                if signal == "limit":  # past the notice, no event is known
+                    weights *= (wanted <= hours[-1])[..., None]
+                entries = np.array([slices[each.name].start for each in features]).reshape(-1, len(hours)).T
+                self._forecasts[signal] = entries, weights
         names = task.model.channels.get("boundary", [])
         self._seen_boundaries = [(channel, slices[name].start) for channel, name in enumerate(names) if name in slices]
         self._lowest_price = min(generator.prices.hourly_price.min(), 0) if generator.prices else 0
@@ -62,15 +62,17 @@ class Forecaster:
         values, slices, clock = self._layout.physical(observation), self._layout.slices, self._task.clock
         step = (values[:, slices["elapsed"].start] * clock.steps_per_hour + 0.5).astype(np.int64) % (clock.steps + 1)
         occupied = values[:, slices["occupied"]].round() if "occupied" in slices else None
-        return Reading(values, step, values[:, slices["temperature"]], occupied)
+        granted = values[:, slices["granted"]] if "granted" in slices else 1.0
+        return Reading(values, step, values[:, slices["temperature"]], occupied, granted)
 
     def signals(self, seen: Reading) -> dict[str, Floats]:
         """The forecast of every signal that the model takes. A weekly tariff and the schedules are known."""
         model, prices, per_hour = self._task.model, self._task.generator.prices, self._task.clock.steps_per_hour
         signals = {"setpoint": self.setpoints(seen)}
-        for name, entries in self._entries.items():
-            weights = self._smooth if name == "outdoor" else self._hourly[seen.step % per_hour]
-            signals[name] = weights @ seen.values[:, entries]
+        for name, (entries, weights) in self._forecasts.items():
+            signals[name] = weights[seen.step % per_hour] @ seen.values[:, entries]
+        if model.power_limit:
+            signals["limit"] = np.where(signals["limit"] > 0, signals["limit"] / model.power_limit, 1.0)
         if "boundary" in model.channels:
             signals["boundary"] = np.tile(model.network.boundary_temperature[0], (len(seen.step), self.horizon, 1))
             for channel, entry in self._seen_boundaries:

@@ -32,6 +32,8 @@ class Forecast(NamedTuple):
     cooling_price: Floats
     price: Floats  # one value a step: money for a kWh, or 1 where the task has no prices
     limit: Floats  # one value a step: the kW that all rooms may buy together, or infinity
+    heating_kw: Floats  # one value a step: the kW bought for each W of heating
+    cooling_kw: Floats
 
 
 class LinearModel:
@@ -84,11 +86,15 @@ class LinearModel:
         signals = {name: each[0] for name, each in self._forecaster.signals(self._read(observation)).items()}
         setpoint, half_band, *coefficients = map(np.array, np.broadcast_arrays(*self._task.model.cost.terms(signals)))
         weight, effort, heating, cooling = coefficients
+        heating_cop, cooling_cop = self._task.model.cost.coefficients_of_performance(signals["outdoor"])
+        limit = self._task.model.power_limit
         return Forecast(
             self._task.model.disturbances(signals),
             *(setpoint, setpoint - half_band, setpoint + half_band, weight, effort, heating, cooling),
             price=signals["price"][:, 0] if "price" in signals else np.ones(steps),
-            limit=np.full(steps, np.inf),
+            limit=limit * signals["limit"][:, 0] if limit else np.full(steps, np.inf),
+            heating_kw=1e-3 / heating_cop[:, 0],
+            cooling_kw=1e-3 / cooling_cop[:, 0],
         )
 
     def _read(self, observation: ArrayLike) -> Reading:

@@ -30,6 +30,7 @@ class Sensors:
     noise_sigma: float = 0.0  # K
     outdoor_error: ForecastError | None = None  # K
     sun_error: ForecastError | None = None  # as a share of the true value
+    price_lead_hours: tuple[int, ...] | None = None  # by default those of the other forecasts
 
 
 class Read(NamedTuple):
@@ -152,8 +153,8 @@ class Layout:
         return features
 
     def _forecasts(self) -> list[Feature]:
-        sensors, generator = self._sensors, self._generator
-        leads = {hours: hours * self._scenario.clock.steps_per_hour for hours in (0, *sensors.forecast_lead_hours)}
+        sensors, generator, per_hour = self._sensors, self._generator, self._scenario.clock.steps_per_hour
+        leads = {hours: hours * per_hour for hours in (0, *sensors.forecast_lead_hours)}
         noise = {0: self._sensor_noise(1), **self._forecast_noise(sensors.outdoor_error)}
         features = [
             Feature(
@@ -186,9 +187,26 @@ class Layout:
             mean, reach = price.mean(), price.max() - min(price.min(), 0)
             scale = float(max(np.abs(price).mean() / 2, reach / BOUND, 1e-9))
             features += [
-                Feature(f"price+{hours}h", "money/kWh", "Price", float(mean), scale, reads=(Read("price", steps),))
-                for hours, steps in leads.items()
+                Feature(
+                    f"price+{hours}h",
+                    "money/kWh",
+                    "Price",
+                    float(mean),
+                    scale,
+                    reads=(Read("price", hours * per_hour),),
+                )
+                for hours in (0, *(sensors.price_lead_hours or sensors.forecast_lead_hours))
             ]
+        if limit := generator.limit:
+            features += [
+                Feature(
+                    *(f"power_limit+{hours}h", "kW", "What all rooms may buy together", limit.kw, limit.kw / 2),
+                    reads=(Read("limit", hours * per_hour, limit.kw),),
+                )
+                for hours in range(limit.notice_hours + 1)
+            ]
+            meaning = "The share of the last step's requests that the limit let through"
+            features.append(Feature("granted", "1", meaning, 1, 0.5, reads=(Read("granted"),)))
         return features
 
     def _clock_features(self) -> list[Feature]:

@@ -19,7 +19,7 @@ from building_env.leaderboard.scoring.statistics import (
     regret_interval,
 )
 
-MPC_NAMES = ("cmpc", "dmpc", "decentralized", "paper-cmpc", "paper-dmpc")
+MPC_NAMES = ("cmpc", "dmpc", "cmpc-tuned", "dmpc-tuned", "decentralized", "paper-cmpc", "paper-dmpc")
 _SAME_RUN = 1e-4  # costs that agree this closely in every episode come from one policy
 
 

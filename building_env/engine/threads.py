@@ -1,0 +1,26 @@
+"""Threads that help with a step. All batches share them, and a forked process starts its own."""
+
+import os
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any
+
+_queues: list[SimpleQueue[tuple[Any, ...]]] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_queues.clear)
+
+
+def _serve(jobs: SimpleQueue[tuple[Any, ...]]) -> None:
+    while True:
+        function, arguments, _owner = jobs.get()
+        function(*arguments)
+        del arguments, _owner
+
+
+def hand_over(helper: int, function: Callable[..., Any], arguments: tuple[Any, ...], owner: object) -> None:
+    """Have one of them call the function, without waiting for it. The owner stays alive until it has."""
+    while len(_queues) <= helper:
+        _queues.append(SimpleQueue())
+        threading.Thread(target=_serve, args=(_queues[-1],), daemon=True, name="building-env").start()
+    _queues[helper].put((function, arguments, owner))
