@@ -10,6 +10,10 @@ class MissingExtraError(ValueError, ImportError):
     """A feature needs one of the package's extras."""
 
 
+class UnknownOptionError(ValueError, TypeError):
+    """TorchRL offers an environment options of its own, and drops those that Python's usual `TypeError` names."""
+
+
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> ValueError:
     """The error for a name that is not among the valid ones, with the nearest of them."""
     names = list(valid)
@@ -25,6 +29,16 @@ def require(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        packages = " ".join(f'"{each}"' for each in _requirements(extra) or [module.partition(".")[0]])
         raise MissingExtraError(
-            f'This needs {module}. In a clone of building-env, install it with: pip install ".[{extra}]"'
+            f"This needs {module}, from building-env's {extra} extra. Install it with: pip install {packages} "
+            f'(or, in a clone, pip install ".[{extra}]")'
         ) from error
+
+
+def _requirements(extra: str) -> list[str]:
+    """Naming an extra's packages works however building-env itself was installed."""
+    from importlib import metadata
+
+    listed = [line for each in metadata.distributions(name="building-env") for line in each.requires or ()]
+    return list(dict.fromkeys(line.partition(";")[0].strip() for line in listed if f'extra == "{extra}"' in line))

@@ -1,4 +1,4 @@
-"""What the three kinds of environment share: their spec, their reset options and their seeds."""
+"""What the three kinds of environment share: their options, their spec, their reset options and their seeds."""
 
 import os
 import warnings
@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from building_env.errors import unknown_name
+from building_env.errors import UnknownOptionError, unknown_name
+from building_env.tasks.catalogue import make_task
 from building_env.tasks.definition import Task
+from building_env.tasks.options import OPTIONS
 from building_env.validation import whole_number
 
 
@@ -28,6 +30,16 @@ class WithSpec:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = spec and replace(spec, max_episode_steps=self.task.clock.steps, kwargs=plain(spec.kwargs))
+
+
+def task_with(task: str | Task, options: Mapping[str, Any]) -> Task:
+    """`make_task` for an environment's constructor, where an unknown option is a `TypeError` too."""
+    try:
+        return make_task(task, **options)
+    except ValueError as error:
+        if unknown := [name for name in options if name not in OPTIONS]:
+            raise UnknownOptionError(f"{error} (unexpected keyword argument {unknown[0]!r})") from None
+        raise
 
 
 def plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The PettingZoo environments, with one agent for each room."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,20 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from building_env.arrays import Singles
 from building_env.engine.batch import Batch, checked_action
-from building_env.envs.common import Seeds, start_option
+from building_env.envs.common import Seeds, start_option, task_with
 from building_env.errors import unknown_name
 from building_env.render.renderer import RENDER_METADATA, Renderer
 from building_env.tasks.agent_view import LocalView
-from building_env.tasks.catalogue import make_task
 from building_env.tasks.definition import Task
 
 Infos = dict[str, dict[str, float]]
+_SIGNALS = {
+    "setpoint": "setpoint",
+    "occupied": "occupied",
+    "outdoor_temperature": "outdoor",
+    "price": "price",
+    "carbon_intensity": "carbon",
+}
 
 
 class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
@@ -28,7 +35,7 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
     def __init__(
         self, task: str | Task, team_reward: bool = False, render_mode: str | None = None, **options: Any
     ) -> None:
-        self.task = make_task(task, **options)
+        self.task = task_with(task, options)
         if not isinstance(team_reward, bool | np.bool_):
             raise ValueError(f"team_reward must be True or False, not {team_reward!r}.")
         self.metadata = {**RENDER_METADATA, "name": self.task.id, "is_parallelizable": True}
@@ -41,8 +48,13 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.action_spaces = {agent: self.view.action_space() for agent in self.possible_agents}
         self.state_space = self.task.observation_space()
         self.batch, self._seeds = Batch(self.task, 1), Seeds()
-        self.np_random, self.np_random_seed = np_random()
+        self.np_random_seed: int | None = None
         self._action_shape = (self.task.actuator.inputs_per_room, len(self.possible_agents))
+
+    @cached_property
+    def np_random(self) -> np.random.Generator:
+        """Made on first use, so that the copies that SuperSuit takes of a new environment meet different episodes."""
+        return np_random()[0]
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
@@ -56,7 +68,7 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
         if seed is not None:
             self.np_random, self.np_random_seed = np_random(seed)
         self.agents = list(self.possible_agents)
-        start = {name: np.resize(each, len(self.agents)).tolist() for name, each in self.batch.start_info().items()}
+        start = {name: np.resize(each, len(self.agents)).tolist() for name, each in self._start_info().items()}
         infos = {agent: {name: each[room] for name, each in start.items()} for room, agent in enumerate(self.agents)}
         return self._show(self.batch.observe()), infos
 
@@ -104,6 +116,15 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
         except ValueError as error:
             raise ValueError(f"{agent}: {error}") from None
 
+    def _start_info(self) -> dict[str, Any]:
+        """It has every key of a step's, since TorchRL takes its specs from it. What only a step can give is zero."""
+        batch = self.batch
+        info: dict[str, Any] = dict.fromkeys([*batch.room_fields, *batch.total_fields], 0.0)
+        for name, signal in _SIGNALS.items():
+            if name in info and (values := batch.signal(signal, 0, slice(1))) is not None:
+                info[name] = values
+        return info | batch.start_info()
+
     def _name_bad_action(self, actions: Mapping[str, ArrayLike]) -> None:
         if not isinstance(actions, Mapping):
             raise ValueError(f"Expected a dict with an action for each agent, not {type(actions).__name__}.")
@@ -126,9 +147,9 @@ class BuildingAECEnv(parallel_to_aec_wrapper):  # type: ignore[misc]
 
     def step(self, action: ArrayLike | None) -> None:
         if not getattr(self, "agents", None):
-            raise self.env.batch.not_running()
+            raise self.unwrapped.batch.not_running()
         if not self.truncations[self.agent_selection]:
-            self.env.check_action(self.agent_selection, action)
+            self.unwrapped.check_action(self.agent_selection, action)
             action = np.array(action)  # kept until the last room has acted, so the caller may reuse its array
         super().step(action)
 

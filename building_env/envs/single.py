@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from building_env.arrays import Singles
 from building_env.engine.batch import Batch
-from building_env.envs.common import Seeds, WithSpec, start_option
+from building_env.envs.common import Seeds, WithSpec, start_option, task_with
 from building_env.render.renderer import RENDER_METADATA, Renderer
-from building_env.tasks.catalogue import make_task
 from building_env.tasks.definition import Task
 
 
@@ -19,7 +18,7 @@ class BuildingEnv(WithSpec, gymnasium.Env[NDArray[Any], ArrayLike]):
     metadata = RENDER_METADATA
 
     def __init__(self, task: str | Task = "SixRoom-v0", render_mode: str | None = None, **options: Any) -> None:
-        self.task = make_task(task, **options)
+        self.task = task_with(task, options)
         self.render_mode = render_mode
         self._renderer = Renderer(render_mode)
         self.observation_space = self.task.observation_space()

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from building_env.arrays import Bools, Floats, Singles
 from building_env.engine.batch import Batch, checked_action
-from building_env.envs.common import Seeds, WithSpec, start_option
+from building_env.envs.common import Seeds, WithSpec, start_option, task_with
 from building_env.render.renderer import RENDER_METADATA, Renderer
-from building_env.tasks.catalogue import make_task
 from building_env.tasks.definition import Task
 from building_env.validation import choice, whole_number
 
@@ -37,7 +36,7 @@ class BuildingVectorEnv(WithSpec, VectorEnv[Singles, ArrayLike, Any]):
         max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
-        self.task = make_task(task, **options)
+        self.task = task_with(task, options)
         if max_episode_steps not in (None, self.task.clock.steps):  # `gym.make_vec(env.spec)` passes it
             raise ValueError(f"An episode has {self.task.clock.steps} steps, not {max_episode_steps}. Use days=.")
         self.num_envs = whole_number("num_envs", num_envs, 1)
