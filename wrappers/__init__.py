@@ -8,7 +8,7 @@ from building_env.wrappers.correction import Correction
 from building_env.wrappers.discrete import DiscreteActions
 from building_env.wrappers.physical import PhysicalActions, PhysicalObservations
 from building_env.wrappers.recording import RecordCSV
-from building_env.wrappers.reward import CustomReward
+from building_env.wrappers.reward import CustomReward, DiscomfortCost, VectorReward
 from building_env.wrappers.setpoints import SetpointActions
 
 if TYPE_CHECKING:
@@ -17,11 +17,13 @@ if TYPE_CHECKING:
 __all__ = [
     "Correction",
     "CustomReward",
+    "DiscomfortCost",
     "DiscreteActions",
     "PhysicalActions",
     "PhysicalObservations",
     "RecordCSV",
     "SetpointActions",
+    "VectorReward",
     "make_sb3_multi_agent_env",
     "make_sb3_vec_env",
 ]

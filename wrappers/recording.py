@@ -72,7 +72,7 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        values = {**completed(info), "reward": float(reward)}
+        values = {**completed(info), "reward": float(np.sum(np.asarray(reward)))}
         self._episode += not self._values
         self._values.append({name: np.array(values[name]) for name in (*ROOM_FIELDS, *TOTAL_FIELDS) if name in values})
         if self._every and self._episode % self._every == 0:

@@ -113,7 +113,7 @@ def test_a_correction_stacks_with_the_wrappers_that_leave_actions_and_observatio
     assert reward == -abs(info["heat_kwh"]).sum() < 0
 
 
-@pytest.mark.parametrize("name", [name for name in WRAPPERS if name != "correction"])
+@pytest.mark.parametrize("name", [name for name in WRAPPERS if name not in ("correction", "reward")])
 def test_other_kinds_of_environment_are_refused(name):
     for env in (gym.make("CartPole-v1"), gym.make_vec("SixRoom-v0", 2), building_env.parallel_env(), "SixRoom-v0"):
         with pytest.raises(ValueError, match="one building"):
@@ -218,8 +218,8 @@ def test_a_custom_reward_can_rebuild_the_tracking_cost_and_cannot_spoil_info(pla
     assert steps[-1][1] > 0
 
 
-@pytest.mark.parametrize("reward", [None, np.nan, "1", np.ones(3)])
-def test_a_custom_reward_must_be_one_number(reward):
+@pytest.mark.parametrize("reward", [None, np.nan, "1", np.ones((3, 2))])
+def test_a_custom_reward_must_be_a_number_or_a_vector(reward):
     env = CustomReward(make("cottage"), lambda values: reward)
     env.reset(seed=0)
     with pytest.raises(ValueError, match="function's reward"):
