@@ -8,7 +8,7 @@ from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import ArrayLike
 
 from building_env.arrays import Floats, Ints, Singles
-from building_env.model.actuator import Actuator
+from building_env.tasks.definition import Task
 from building_env.validation import finite_numbers
 from building_env.wrappers.layers import AnyEnv, task_with_own_actions
 from building_env.wrappers.translation import TranslatedActions, Translator
@@ -26,18 +26,20 @@ class DiscreteActions(TranslatedActions, RecordConstructorArgs):
     """
 
     def __init__(self, env: AnyEnv, levels: Sequence[float] = (-1, 0, 1), per_room: bool = False) -> None:
-        actuator, shares = task_with_own_actions(env).actuator, finite_numbers("levels", levels)
+        switches = Switches(task_with_own_actions(env), levels, per_room)
+        RecordConstructorArgs.__init__(self, **switches.settings)
+        super().__init__(env, switches)
+
+
+class Switches(Translator):
+    def __init__(self, task: Task, levels: Sequence[float], per_room: bool) -> None:
+        actuator, shares = task.actuator, finite_numbers("levels", levels)
         if shares.ndim != 1 or not 2 <= len(set(shares)) == len(shares) or abs(shares).max() > 1:
             raise ValueError(f"levels must be two or more different numbers from −1 to 1, not {levels!r}.")
         if not isinstance(per_room, bool | np.bool_):
             raise ValueError(f"per_room must be True or False, not {per_room!r}.")
-        RecordConstructorArgs.__init__(self, levels=shares.tolist(), per_room=bool(per_room))
-        super().__init__(env, _Switches(actuator, shares, per_room))
-
-
-class _Switches(Translator):
-    def __init__(self, actuator: Actuator, levels: Floats, per_room: bool) -> None:
-        self._actuator, self._levels, self._per_room = actuator, levels, per_room
+        self.settings = {"levels": shares.tolist(), "per_room": bool(per_room)}
+        self._actuator, self._levels, self._per_room = actuator, shares, per_room
         equipped = int(actuator.equipped.sum())
         self._choices: int = len(levels) if per_room else len(levels) ** equipped
         if self._choices > MAX_COMBINATIONS:

@@ -1,5 +1,7 @@
 """Thermostat set-points as actions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.utils import RecordConstructorArgs
@@ -25,21 +27,22 @@ class SetpointActions(TranslatedActions, RecordConstructorArgs):
     """
 
     def __init__(self, env: AnyEnv, limits: tuple[float, float] = (5.0, 30.0), deadband: float = 0.0) -> None:
-        task, deadband = task_with_own_actions(env), amount("deadband", deadband)
-        low, high = finite_numbers("limits", limits, (2,)).tolist()
-        if low >= high:
-            raise ValueError(f"limits must run from low to high, not {limits!r}.")
-        RecordConstructorArgs.__init__(self, limits=(low, high), deadband=deadband)
-        super().__init__(env, _Thermostats(task, (low, high), deadband))
+        thermostats = Thermostats(task_with_own_actions(env), limits, deadband)
+        RecordConstructorArgs.__init__(self, **thermostats.settings)
+        super().__init__(env, thermostats)
 
 
-class _Thermostats(Translator):
+class Thermostats(Translator):
     """Each gives the heat that would hold its room's temperature, as estimated, plus a share of the error."""
 
-    def __init__(self, task: Task, limits: tuple[float, float], deadband: float) -> None:
+    def __init__(self, task: Task, limits: Sequence[float], deadband: float) -> None:
+        deadband, (low, high) = amount("deadband", deadband), finite_numbers("limits", limits, (2,)).tolist()
+        if low >= high:
+            raise ValueError(f"limits must run from low to high, not {limits!r}.")
+        self.settings = {"limits": [low, high], "deadband": deadband}
         network, rooms = task.network, task.network.rooms
-        self._actuator, self._limits, self._edges = task.actuator, limits, (-deadband / 2, deadband / 2)
-        self.space = Box(*limits, (rooms,), np.float32)
+        self._actuator, self._limits, self._edges = task.actuator, (low, high), (-deadband / 2, deadband / 2)
+        self.space = Box(low, high, (rooms,), np.float32)
         lossless = task.clock.step_seconds / network.capacity[:rooms]
         conductance = network.loss_matrix().diagonal()[:rooms] + task.actuator.conductance
         self._kelvin_per_watt = lossless * phi(-lossless * conductance)[0]

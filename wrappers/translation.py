@@ -14,6 +14,7 @@ from building_env.wrappers.layers import AnyEnv, core_of
 
 class Translator:
     space: gymnasium.Space[Any]
+    settings: dict[str, Any]  # the wrapper's arguments, as plain values
 
     def restart(self) -> None:
         """Forget the last episode."""
@@ -46,21 +47,21 @@ class TranslatedPolicy:
 class TranslatedActions(gymnasium.Wrapper[Any, ArrayLike, Any, Any]):
     def __init__(self, env: AnyEnv, translator: Translator) -> None:
         super().__init__(env)
-        self._translator, self.action_space = translator, translator.space
+        self.translator, self.action_space = translator, translator.space
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         start = self.env.reset(seed=seed, options=options)
-        self._translator.restart()
+        self.translator.restart()
         return start
 
     def step(self, action: ArrayLike) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         # Asking the core gives the same readings, noise included, whatever other wrappers do to the observation.
         core = core_of(self.env)
-        return self.env.step(self._translator.translate(action, _temperature(core.task.layout, core.batch.observe())))
+        return self.env.step(self.translator.translate(action, _temperature(core.task.layout, core.batch.observe())))
 
     def task_policy(self, model: Any) -> TranslatedPolicy:
         """The model with this wrapper's translation built in, for `evaluate`. It gets the task's own observations."""
-        return TranslatedPolicy(model, self._translator, core_of(self.env).task.layout)
+        return TranslatedPolicy(model, self.translator, core_of(self.env).task.layout)
 
 
 def _temperature(layout: Layout, observation: ArrayLike) -> Floats:

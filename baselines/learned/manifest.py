@@ -1,5 +1,6 @@
 """What a network sees and how its output becomes an action: the JSON file beside a learned policy's ONNX file."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -14,6 +15,9 @@ from building_env.files import read_text
 from building_env.tasks.agent_view import LocalView
 from building_env.tasks.definition import Task
 from building_env.validation import choice
+from building_env.wrappers.discrete import MAX_COMBINATIONS, Switches
+from building_env.wrappers.setpoints import Thermostats
+from building_env.wrappers.translation import Translator
 
 _MAX_BYTES = 1_000_000
 
@@ -27,6 +31,28 @@ class Base(Record):
     lowest: Annotated[float, Field(ge=-1, le=1)] = -1.0
 
 
+class Levels(Record):
+    """The network's output is an action of `DiscreteActions` with these arguments."""
+
+    kind: Literal["discrete"] = "discrete"
+    levels: list[float] = Field(max_length=MAX_COMBINATIONS)
+    per_room: bool = False
+
+    def translator(self, task: Task) -> Translator:
+        return Switches(task, self.levels, self.per_room)
+
+
+class Setpoints(Record):
+    """The network's output is an action of `SetpointActions` with these arguments."""
+
+    kind: Literal["setpoints"] = "setpoints"
+    limits: list[float] = Field(min_length=2, max_length=2)
+    deadband: float = 0.0
+
+    def translator(self, task: Task) -> Translator:
+        return Thermostats(task, self.limits, self.deadband)
+
+
 class Manifest(Record):
     format_version: Annotated[int, Field(ge=1, le=1)]
     view: Literal["global", "local"] = "global"
@@ -34,7 +60,20 @@ class Manifest(Record):
     history: list[Annotated[int, Field(ge=1, le=10_000)]] = Field(default_factory=list, max_length=32)
     response: bool = False
     base: Base | None = None
+    actions: Annotated[Levels | Setpoints, Field(discriminator="kind")] | None = None
     provenance: dict[str, JsonValue] = Field(default_factory=dict)
+
+    @property
+    def _unused(self) -> set[str]:
+        """A key that release 1.0 lacks is left out unless needed, so that its files and entries still match."""
+        return set() if self.actions else {"actions"}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"format_version", "control", "provenance", *self._unused})
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=2, exclude=self._unused) + "\n"
 
 
 def read_manifest(path: Path) -> Manifest:
@@ -67,6 +106,11 @@ class Wiring:
         seen = len(self._view.features) if self._view else task.layout.size
         self.input_size = seen + blocks * rooms // self.rows_per_episode
         self.output_size = inputs * rooms // self.rows_per_episode
+        if manifest.actions:
+            if self._view or self.base:
+                raise ValueError("A manifest with actions can have neither a base nor the local view.")
+            self._output_shape = manifest.actions.translator(task).space.shape or ()
+            self.output_size = math.prod(self._output_shape)
 
     def allocate(self, episodes: int) -> None:
         shape = (1 + self._task.actuator.inputs_per_room, self._task.network.rooms)
@@ -74,6 +118,8 @@ class Wiring:
         self._memories: list[History | Response] = [History(self._task, self._manifest.history, episodes)]
         if self._manifest.response:
             self._memories.append(Response(self._task, episodes))
+        actions = self._manifest.actions
+        self._translators = [actions.translator(self._task) for _ in range(episodes)] if actions else []
 
     def inputs(self, observation: Singles, starting: Bools) -> Singles:
         """Take in the next observation of each episode."""
@@ -82,6 +128,10 @@ class Wiring:
         temperature = observation[:, entries] * np.float32(layout.scale[entries.start])
         blocks = np.concatenate([each.update(self._latest, temperature, starting) for each in self._memories], axis=1)
         self._latest[:, 0] = temperature
+        if self._translators:
+            self._temperature = layout.physical(observation)[:, entries]
+            for row in np.flatnonzero(starting):
+                self._translators[row].restart()
         if self.base:
             self._proposed = self.base.predict(observation, episode_start=starting)[0]
             blocks = np.concatenate([self._proposed.reshape(episodes, -1, layout.rooms), blocks], axis=1)
@@ -91,6 +141,9 @@ class Wiring:
 
     def action(self, output: Any) -> Singles:
         """The environment's actions for the network's outputs."""
+        if self._translators:
+            rows = zip(self._translators, output, self._temperature, strict=True)
+            output = [each.translate(own.reshape(self._output_shape), temperature) for each, own, temperature in rows]
         action = np.clip(output, -1, 1).astype(np.float32)
         if self._view:
             action = self._view.join(action.reshape(-1, self.rows_per_episode, self.output_size))

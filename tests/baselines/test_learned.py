@@ -12,7 +12,7 @@ import pytest
 
 from building_env import make_task, parallel_env
 from building_env.baselines import load_policy, optimum
-from building_env.baselines.learned import onnx_policy
+from building_env.baselines.learned import network, onnx_policy
 from building_env.baselines.learned.manifest import Manifest, Wiring
 from building_env.baselines.loading import SHIPPED, shipped_seeds
 
@@ -153,7 +153,7 @@ def test_bad_files_are_refused(tmp_path, monkeypatch):
             load_policy(name, TASK)
     with pytest.raises(ValueError, match="NaN"):
         load_policy(linear(tmp_path / "nan.onnx", matrix * np.nan), TASK).predict(np.zeros(ENTRIES))
-    monkeypatch.setattr(onnx_policy, "_EXTERNAL_DATA", b"not in the file")  # the runtime must not find the data either
+    monkeypatch.setattr(network, "_EXTERNAL_DATA", b"not in the file")  # the runtime must not find the data either
     with pytest.raises(ValueError, match="not an ONNX"):
         load_policy("split.onnx", TASK)
     monkeypatch.setattr(onnx_policy, "MAX_MODEL_BYTES", 500)

@@ -1,0 +1,107 @@
+"""An ONNX file in ONNX Runtime, held to the convention for its inputs, outputs and states."""
+
+import math
+import os
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from building_env.arrays import Singles
+
+MAX_STATE_VALUES = 1_000_000  # for one row
+# A tensor's field 13, holding the key "location" and a path. Metadata have the same form under other field numbers, and
+# a value of that name has a type (0x0a) where the path would be.
+_LENGTH = rb"[\x80-\xff]{0,9}[\x00-\x7f]"
+_EXTERNAL_DATA = rb"\x6a" + _LENGTH + rb"\x0a\x08location\x12" + _LENGTH + rb"(?!\x0a)"
+_STATE_TYPES = {
+    "tensor(float)": np.float32,
+    "tensor(double)": np.float64,
+    "tensor(int32)": np.int32,
+    "tensor(int64)": np.int64,
+    "tensor(bool)": np.bool_,
+}
+
+State = list[NDArray[Any]]
+
+
+class Network:
+    """The first input is (batch, entries) in float32, and the first output is (batch, actions).
+
+    Further inputs are states with the batch first, and the further outputs are then their next values, in order.
+    """
+
+    def __init__(self, name: str, model: bytes, actions: int) -> None:
+        if re.search(_EXTERNAL_DATA, model):
+            raise ValueError(f"{name} keeps its weights in another file. Export it with external_data=False.")
+        self._name, self._model, self._actions = name, model, actions
+        inputs, outputs = self._session.get_inputs(), len(self._session.get_outputs())
+        if not inputs or inputs[0].type != "tensor(float)" or len(inputs[0].shape) != 2:
+            found = f"{inputs[0].type} of shape {inputs[0].shape}" if inputs else "none"
+            raise ValueError(f"{name} must have a first input in float32 of shape (batch, entries), but has {found}.")
+        self._states = [self._described(each) for each in inputs[1:]]
+        if self._states and outputs != len(inputs):
+            raise ValueError(
+                f"{name} has {len(inputs)} inputs, so it needs as many outputs, not {outputs}: "
+                "the action, and then each state's next value."
+            )
+        if (values := sum(math.prod(shape) for shape, _ in self._states)) > MAX_STATE_VALUES:
+            raise ValueError(f"The states of {name} hold {values:,} values, more than {MAX_STATE_VALUES:,}.")
+        self._inputs = [each.name for each in inputs]
+        self._row_by_row = any(each.shape[0] == 1 for each in inputs)
+        self.entries = inputs[0].shape[1]  # a name or None, if the file leaves it open
+
+    def _described(self, state: Any) -> tuple[tuple[int, ...], Any]:
+        where = f"The state {state.name!r} of {self._name}"
+        if state.type not in _STATE_TYPES:
+            raise ValueError(f"{where} is {state.type}, but must be one of: {', '.join(_STATE_TYPES)}.")
+        if not state.shape or not all(isinstance(size, int) and size > 0 for size in state.shape[1:]):
+            raise ValueError(f"{where} must have the batch first and then fixed sizes, not shape {state.shape}.")
+        return tuple(state.shape[1:]), _STATE_TYPES[state.type]
+
+    @cached_property
+    def _session(self) -> Any:
+        import onnxruntime
+
+        onnxruntime.disable_telemetry_events()
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.log_severity_level = 4  # errors come as exceptions
+        # No file lies under the null device, so a model cannot read one however it spells the request.
+        options.add_session_config_entry("session.model_external_initializers_file_folder_path", os.devnull)
+        try:
+            return onnxruntime.InferenceSession(self._model, options, ["CPUExecutionProvider"], enable_fallback=False)
+        except Exception as error:  # ONNX Runtime's errors share no other base
+            raise ValueError(f"{self._name} is not an ONNX model that can be run: {error}") from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_session"}
+
+    def zero_state(self, rows: int) -> State:
+        return [np.zeros((rows, *shape), dtype) for shape, dtype in self._states]
+
+    def run(self, inputs: Singles, state: State) -> tuple[Singles, State]:
+        if self._row_by_row and len(inputs) > 1:
+            rows = [self.run(inputs[[row]], [each[[row]] for each in state]) for row in range(len(inputs))]
+            outputs, states = zip(*rows, strict=True)
+            return np.concatenate(outputs), [np.concatenate(each) for each in zip(*states, strict=True)]
+        try:
+            answer = self._session.run(None, dict(zip(self._inputs, [inputs, *state], strict=True)))
+            output, *following = map(np.asarray, answer[: len(self._inputs)])
+        except Exception as error:
+            raise ValueError(f"{self._name} fails on an input of shape {inputs.shape}: {error}") from None
+        expected = (len(inputs), self._actions)
+        if output.shape != expected or output.dtype.kind != "f":
+            raise ValueError(
+                f"{self._name} must give floats of shape {expected} for this task, "
+                f"but gives {output.dtype} of shape {output.shape}."
+            )
+        for name, old, new in zip(self._inputs[1:], state, following, strict=True):
+            if (new.shape, new.dtype) != (old.shape, old.dtype):
+                raise ValueError(
+                    f"The state {name!r} of {self._name} is {old.dtype} of shape {old.shape}, "
+                    f"but its next value is {new.dtype} of shape {new.shape}."
+                )
+        return output, following
