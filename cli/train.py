@@ -1,6 +1,7 @@
 """`building-env train`."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +10,21 @@ import typer
 from building_env.cli import common
 from building_env.cli.evaluate import scope_json, scope_text
 from building_env.cli.task_flags import with_task_flags
+
+Progress = Callable[[int, int], None]
+
+
+def _stage(add_bar: Callable[[str], Progress], name: str) -> Progress:
+    """A bar on a terminal. A log file shows bars only at the end, so it gets a line for each tenth of the work."""
+    bar, shown = add_bar(name), set()
+
+    def report(done: int, total: int) -> None:
+        bar(done, total)
+        if not sys.stderr.isatty() and (tenth := 10 * done // total) not in shown:
+            shown.add(tenth)
+            print(f"{name}: {done}/{total}", file=sys.stderr, flush=True)
+
+    return report
 
 
 @with_task_flags("split")
@@ -35,10 +51,12 @@ def train(
     name = f"{algorithm}-seed{seed}"
     folder = (out or Path("runs", task, name)).expanduser()
     settings = common.settings_from(setting or []) | ({"steps": steps} if steps else {})
+    print(f"Training {algorithm} on {task}, into {folder}.", file=sys.stderr, flush=True)
     try:
         with common.running_policies() as add_bar:
-            policy = baselines.train(algorithm, task, folder, seed, settings, add_bar("Training rounds"), **options)
-            scoring = add_bar("Test episodes")
+            rounds, lines = _stage(add_bar, "Training rounds"), _stage(add_bar, "Reference lines")
+            policy = baselines.train(algorithm, task, folder, seed, settings, rounds, lines, **options)
+            scoring = _stage(add_bar, "Test episodes")
             result = leaderboard.evaluate(str(policy), task, episodes, workers=workers, progress=scoring, **options)
     except KeyboardInterrupt:
         print(f"Stopped. The finished rounds are in {folder}, and the same command resumes.", file=sys.stderr)

@@ -1,6 +1,7 @@
 """The learning curve: the mean cost of the first training episodes, on which nothing is trained."""
 
 import csv
+import itertools
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -43,17 +44,22 @@ def validation_cost(task: Task, episodes: int, manifest: Manifest, actor: torch.
         )
 
 
-def reference_costs(task: Task, episodes: int) -> dict[str, float]:
-    """The MPC's cost on the same episodes, and the optimum's where it is known."""
-    mpc, env = DistributedMPC(task), BuildingEnv(task)
+def reference_costs(task: Task, episodes: int, progress: Callable[[int, int], None] | None = None) -> dict[str, float]:
+    """The MPC's cost on the same episodes, and the optimum's where it is known. `progress` hears the episodes done."""
+    env, costs = BuildingEnv(task), {"dmpc": 0.0} | ({} if task.control == "full" else {"optimum": 0.0})
+    mpc, report = DistributedMPC(task), progress or (lambda done, total: None)
+    total, steps = episodes * len(costs), itertools.count()
 
-    def optimal(seed: int) -> float:
+    def act(observation: Singles, starting: Bools) -> Singles:
+        report(next(steps) * episodes // task.clock.steps, total)
+        return mpc.predict(observation)[0]
+
+    costs["dmpc"] = _mean_cost(task, episodes, act)
+    for seed in range(total - episodes):
+        report(episodes + seed, total)
         env.reset(seed=seed)
-        return optimum(env).cost
-
-    costs = {"dmpc": _mean_cost(task, episodes, lambda observation, _: mpc.predict(observation)[0])}
-    if task.control != "full":
-        costs["optimum"] = sum(map(optimal, range(episodes))) / episodes
+        costs["optimum"] += optimum(env).cost / episodes
+    report(total, total)
     return costs
 
 
@@ -74,7 +80,7 @@ def write_curve(folder: Path, title: str, curve: list[Point], references: dict[s
             axes.plot([0, steps[-1]], [cost, cost], style, label=f"{name}: {cost:.5g}")
         axes.set_xlabel("Million steps")
         axes.spines[["top", "right"]].set_visible(False)
-    ends = [costs.min(), np.median(costs), references["dmpc"]]
+    ends = [costs.min(), np.median(costs), references.get("dmpc", costs.min())]
     margin = max(np.ptp(ends), 1e-9)
     close.set(title="Close up", ylim=(min(ends) - 0.1 * margin, max(ends) + 0.6 * margin))
     whole.set(title="Whole run", ylabel="Mean validation cost")

@@ -1,5 +1,6 @@
 """The settings of a training run. `recipes.toml` has the tuned ones."""
 
+import math
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -56,3 +57,12 @@ def recipe_for(algorithm: str, task_id: str, given: Mapping[str, Any]) -> Recipe
         return Recipe(**{name: value for layer in (*layers, given) for name, value in layer.items()})
     except ValidationError as error:
         raise ValueError(f"Bad setting {first_problem(error)}.") from None
+
+
+def validation_episodes(algorithm: str, task_id: str, given: Mapping[str, Any]) -> int:
+    """A shortened run validates on fewer in proportion, or scoring the MPC on them would take longer than learning."""
+    recipe = recipe_for(algorithm, task_id, given)
+    if "validation_episodes" in given:
+        return recipe.validation_episodes
+    share = recipe.steps / recipe_for(algorithm, task_id, {}).steps
+    return min(recipe.validation_episodes, max(2, math.ceil(share * recipe.validation_episodes)))

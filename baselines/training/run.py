@@ -16,7 +16,7 @@ import torch
 from building_env.baselines.training.curve import Point, reference_costs, validation_cost, write_curve
 from building_env.baselines.training.export import write_policy
 from building_env.baselines.training.learner import Learner
-from building_env.baselines.training.recipe import recipe_for
+from building_env.baselines.training.recipe import recipe_for, validation_episodes
 from building_env.tasks.catalogue import make_task
 from building_env.validation import whole_number
 
@@ -30,11 +30,13 @@ def train(
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
     progress: Callable[[int, int], None] | None = None,
+    reference_progress: Callable[[int, int], None] | None = None,
     **task_options: Any,
 ) -> Path:
     """Train "ppo", "sac", "ippo" or "hybrid" into the folder `out`, and return the path of the ONNX policy.
 
     The same call resumes a run that was stopped. `progress` hears the rounds done and their total.
+    The curve's reference lines are scored after the last round, and `reference_progress` hears their episodes.
     """
     task, folder = make_task(task_id, **task_options), Path(out).expanduser()
     if task.split != "train":
@@ -44,13 +46,14 @@ def train(
     run |= {name: str(value) for name, value in task_options.items()} | recipe.model_dump()
     state = _read_checkpoint(folder, run)
     curve = [Point(*each) for each in state["curve"]]
+    if not curve:
+        state["validation_episodes"] = validation_episodes(algorithm, task.based_on or task.id, settings or {})
+    episodes = state.get("validation_episodes", recipe.validation_episodes)
     with _one_thread():
         learner = Learner(algorithm, task, recipe, seed, len(curve))
         folder.mkdir(parents=True, exist_ok=True)
         if curve:
             learner.model.set_parameters(state["model"], device="cpu")
-        else:
-            state["references"] = reference_costs(task, recipe.validation_episodes)
         if 0 < len(curve) < recipe.rounds:
             state["resumed_at"].append(curve[-1].steps)
         try:
@@ -60,14 +63,18 @@ def train(
                 last = curve[-1] if curve else Point(0, 0.0, 0.0, 0.0)
                 cpu, wall = time.process_time() - last.cpu_seconds, time.perf_counter() - last.wall_seconds
                 learner.learn(len(curve))
-                cost = validation_cost(task, recipe.validation_episodes, learner.manifest, learner.actor)
+                cost = validation_cost(task, episodes, learner.manifest, learner.actor)
                 if all(cost < each.cost for each in curve):
                     state["best"] = deepcopy(learner.actor.state_dict())
                 steps = last.steps + learner.steps_per_round
                 curve.append(Point(steps, time.process_time() - cpu, time.perf_counter() - wall, cost))
                 state |= {"curve": [list(each) for each in curve], "model": learner.model.get_parameters()}
-                torch.save(state, draft := folder / "checkpoint.draft")
-                draft.replace(folder / "checkpoint.pt")
+                _write_checkpoint(folder, state)
+            if progress:
+                progress(recipe.rounds, recipe.rounds)
+            if not state["references"]:
+                state["references"] = reference_costs(task, episodes, reference_progress)
+                _write_checkpoint(folder, state)
         finally:  # a run that is stopped leaves its best policy too
             if curve:
                 learner.actor.load_state_dict(state["best"])
@@ -76,8 +83,6 @@ def train(
                 manifest = learner.manifest.model_copy(update={"provenance": provenance})
                 write_policy(learner.actor, learner.inputs, folder / "policy.onnx", manifest)
                 write_curve(folder, f"{algorithm} on {task.id}, seed {seed}", curve, state["references"])
-    if progress:
-        progress(recipe.rounds, recipe.rounds)
     return folder / "policy.onnx"
 
 
@@ -92,12 +97,17 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
+def _write_checkpoint(folder: Path, state: dict[str, Any]) -> None:
+    torch.save(state, draft := folder / "checkpoint.draft")
+    draft.replace(folder / "checkpoint.pt")
+
+
 def _read_checkpoint(folder: Path, run: dict[str, Any]) -> dict[str, Any]:
     path = folder / "checkpoint.pt"
     if not path.exists():
         if (folder / "policy.onnx").exists():
             raise ValueError(f"{folder} already holds a policy.onnx, but no checkpoint. Choose another folder.")
-        return {"format_version": _CHECKPOINT_FORMAT, "run": run, "curve": [], "resumed_at": []}
+        return {"format_version": _CHECKPOINT_FORMAT, "run": run, "curve": [], "resumed_at": [], "references": {}}
     try:
         state = dict(torch.load(path, weights_only=True))  # tensors and plain values, never objects
     except Exception as error:  # a damaged file can raise nearly anything
