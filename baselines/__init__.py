@@ -10,6 +10,7 @@ from building_env.baselines.mpc.distributed import DistributedMPC
 from building_env.baselines.optimal.solve import optimum
 from building_env.baselines.policy import Policy
 from building_env.baselines.simple import PIController, RandomPolicy, Thermostat
+from building_env.errors import require
 
 if TYPE_CHECKING:
     from building_env.baselines.training.export import export_policy
@@ -36,4 +37,6 @@ _NEEDING_TORCH = {"export_policy": "training.export", "train": "training.run"}
 def __getattr__(name: str) -> Any:
     if name not in _NEEDING_TORCH:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "train":
+        require("stable_baselines3", "train")
     return getattr(importlib.import_module(f"{__name__}.{_NEEDING_TORCH[name]}"), name)

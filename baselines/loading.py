@@ -37,7 +37,9 @@ def load_policy(policy: str | os.PathLike[str], env: Any, **settings: Any) -> An
             raise ValueError(f"An ONNX file takes no settings, but got: {', '.join(settings)}.")
         return OnnxPolicy(env, name)
     if name.lower().endswith((".zip", ".pkl", ".pt", ".pth")):
-        raise ValueError(f"Loading {name} could run code. Convert it to ONNX with baselines.export_policy.")
+        raise ValueError(
+            f"Loading {name} could run code. Load it yourself, and convert it with baselines.export_policy."
+        )
     if ":" in name:
         return _from_module(name, env, settings)
     raise unknown_name("policy", name, POLICY_NAMES)

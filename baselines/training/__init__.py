@@ -1,6 +1,6 @@
-"""Training with Stable-Baselines3, and export to ONNX. It needs the `train` extra."""
+"""Training with Stable-Baselines3, which needs the `train` extra, and export to ONNX, which needs only `export`."""
 
 from building_env.errors import require
 
-require("stable_baselines3", "train")
-require("onnx", "train")
+require("torch", "export")
+require("onnx", "export")

@@ -79,3 +79,18 @@ def test_bad_input_leaves_nothing_behind(change, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         record_dataset(**{"policy": "pi", "task_id": "SixRoom-v0", "dataset_id": "new-v0", **change})
     assert not list(tmp_path.iterdir())
+
+
+class Plain:
+    def predict(self, observation):
+        return np.full(6, 0.25)
+
+
+def factory(env):
+    return Plain().predict
+
+
+@pytest.mark.parametrize("policy", [Plain(), lambda observation: [0.25] * 6, f"{__name__}:factory"])
+def test_every_form_of_policy_is_recorded(policy):
+    (episode,) = record_dataset(policy, "SixRoom-v0", "forms-v0", episodes=1)
+    assert (episode.actions == 0.25).all()

@@ -59,6 +59,7 @@ def test_the_command_learns_and_writes_an_entry(tmp_path):
     arguments = ["train", "ppo", "--steps", "80000", *settings, "--out", str(tmp_path), "--episodes", "2", "--json"]
     result = CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert json.loads(result.stdout)["regret"] < 0.5  # random actions have about 30
+    assert "Training rounds: 0/2" in result.stderr
     assert len(read_entry(tmp_path / "entry.json").episodes) == 2
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
 
@@ -189,7 +190,24 @@ def test_export_records_how_the_environment_was_wrapped(tmp_path, wrapping):
 
 def test_a_model_that_cannot_be_exported_is_refused(tmp_path):
     model = DQN("MlpPolicy", DiscreteActions(gym.make(TASK), (0, 1)), buffer_size=9)
-    for name, cause in [("mine.onnx", "module:factory"), ("mine.json", r"\.onnx")]:
+    for name, cause in [("mine.onnx", "wrapped as it was"), ("mine.json", r"\.onnx")]:
         with pytest.raises(ValueError, match=cause):
-            export_policy(model, tmp_path / name)
+            export_policy(model, tmp_path / name, gym.make(TASK))
     assert not list(tmp_path.iterdir())
+
+
+def test_a_short_run_reports_at_once_and_scores_few_references_after_learning(tmp_path):
+    heard, settings = [], {name: value for name, value in TINY.items() if name != "validation_episodes"}
+
+    def stop(done, total):
+        heard.append(("references", total))
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train("ppo", TASK, tmp_path, 0, settings, lambda done, total: heard.append(done), stop)
+    assert heard == [0, 1, 2, ("references", 4)]
+    assert list(provenance(tmp_path)["validation_cost"]) == ["policy"]
+    train("ppo", TASK, tmp_path, 0, settings)
+    cost = provenance(tmp_path)["validation_cost"]
+    mpc = evaluate("dmpc", TASK, 2, split="train")
+    assert (cost["dmpc"], cost["optimum"]) == pytest.approx((mpc.cost, mpc.summary["optimum"]), rel=1e-3)
