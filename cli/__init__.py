@@ -3,9 +3,11 @@
 import io
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from building_env import __version__
 from building_env.cli.check import check
 from building_env.cli.compare import compare
 from building_env.cli.evaluate import evaluate
@@ -25,6 +27,21 @@ app = typer.Typer(
 )
 for command in (compare, run, evaluate, paper, train, verify, leaderboard, check):
     app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"building-env {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
