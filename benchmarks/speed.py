@@ -2,19 +2,21 @@
 
     python benchmarks/speed.py
 
-Run it on a quiet machine. The cases take turns, and each one's best turn counts.
+Run it on a quiet machine. Each case takes turns with its reference, and the median of those pairs' ratios counts: timed
+one after the other, they would vary by half.
 """
 
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from statistics import median
 
 import gymnasium as gym
 
 import building_env
 
-TURNS = 7
+PAIRS = 9
 BATCH = 4096
 Case = Callable[[], int]  # runs whole episodes, and returns how many steps they took
 
@@ -30,7 +32,7 @@ print(next(line.split()[1] for line in open("/proc/self/status") if line.startsw
 """
 
 
-def single(task: str, steps: int = 13_440, **options: int) -> Case:
+def single(task: str, steps: int = 3360, **options: int) -> Case:
     env = gym.make(task, **options)
     action = env.action_space.sample()
 
@@ -45,24 +47,24 @@ def single(task: str, steps: int = 13_440, **options: int) -> Case:
     return run
 
 
-def parallel(task: str) -> Case:
+def parallel(task: str, episodes: int = 14) -> Case:
     env = building_env.parallel_env(task)
     actions = {agent: env.action_space(agent).sample() for agent in env.possible_agents}
 
     def run() -> int:
-        for _ in range(20):
+        for _ in range(episodes):
             env.reset()
             while env.agents:
                 env.step(actions)
-        return 20 * env.task.clock.steps
+        return episodes * env.task.clock.steps
 
     return run
 
 
-def vector(task: str, steps: int) -> Case:
-    envs = gym.make_vec(task, num_envs=BATCH)
+def vector(task: str, **options: int) -> Case:
+    envs = gym.make_vec(task, num_envs=BATCH, **options)
     envs.reset(seed=0)
-    action = envs.action_space.sample()
+    action, steps = envs.action_space.sample(), envs.spec.max_episode_steps if task in building_env.TASK_IDS else 240
 
     def run() -> int:
         for _ in range(steps + 1):  # the last one resets, and is not counted
@@ -72,21 +74,17 @@ def vector(task: str, steps: int) -> Case:
     return run
 
 
-def rates(cases: dict[str, Case]) -> dict[str, float]:
-    best = dict.fromkeys(cases, 0.0)
-    for _ in range(TURNS):
-        for name, run in cases.items():
-            start = time.perf_counter()
-            best[name] = max(best[name], run() / (time.perf_counter() - start))
-    return best
+def rate(case: Case) -> float:
+    start = time.perf_counter()
+    return case() / (time.perf_counter() - start)
 
 
-def compare(cases: dict[str, Case]) -> None:
-    measured = rates(cases)
-    reference = next(iter(measured))
-    print(f"\n| Environment | Steps a second | Times {reference} |\n|---|--:|--:|")
-    for name, rate in measured.items():
-        print(f"| {name} | {float(f'{rate:.3g}'):,.0f} | {rate / measured[reference]:.2f} |")
+def compare(heading: str, name: str, reference: Case, cases: dict[str, Case], pairs: int = PAIRS) -> None:
+    print(f"\n| {heading} | Steps a second | Times {name} |\n|---|--:|--:|")
+    for label, case in cases.items():
+        rates = [(rate(case), rate(reference)) for _ in range(pairs)]
+        own, ratio = median(own for own, _ in rates), median(own / other for own, other in rates)
+        print(f"| {label} | {float(f'{own:.3g}'):,.0f} | {ratio:.2f} |", flush=True)
 
 
 def python(code: str) -> str:
@@ -94,18 +92,25 @@ def python(code: str) -> str:
 
 
 def main() -> None:
-    tasks = ("SixRoom-v0", "SixRoomUncertain-v0", "SixRoomHouse-v0")
-    singles = {task: single(task) for task in ("Pendulum-v1", *tasks, "Tower-v0")}
-    compare(singles | {"SixRoom-v0, joint steps of `parallel_env`": parallel("SixRoom-v0")})
-    lengths = {"CartPole-v1": 240, **{task: building_env.make_task(task).clock.steps for task in tasks}}
-    compare({f"{BATCH} × {task}": vector(task, steps) for task, steps in lengths.items()})
+    house, grid = "SixRoomHouse-v0", "SixRoomGrid-v0"
+    singles = {task: single(task) for task in ("SixRoom-v0", "SixRoomUncertain-v0", house, "Tower-v0")}
+    singles["SixRoom-v0, joint steps of `parallel_env`"] = parallel("SixRoom-v0")
+    compare("One environment", "Pendulum-v1", single("Pendulum-v1"), singles)
+    batches = {"SixRoom-v0": vector("SixRoom-v0"), "SixRoom-v0, `threads=2`": vector("SixRoom-v0", threads=2)}
+    batches |= {"SixRoomUncertain-v0": vector("SixRoomUncertain-v0"), house: vector(house)}
+    compare(f"{BATCH:,} at once", "CartPole-v1", vector("CartPole-v1"), batches, 5)
+    for kind, make in {"single": single, "multi-agent": lambda task: parallel(task, 2), "vector": vector}.items():
+        compare(
+            "Under a power limit", house, make(house), {f"{grid}, {kind}": make(grid)}, 3 if kind == "vector" else PAIRS
+        )
 
     print("\n| Rooms in Tower-v0 | µs a step | ns a room |\n|--:|--:|--:|")
-    sizes = (12, 120, 1200, 10_000)
-    for rooms, rate in rates({str(rooms): single("Tower-v0", 240, rooms=rooms) for rooms in sizes}).items():
-        print(f"| {rooms} | {1e6 / rate:.1f} | {1e9 / rate / int(rooms):.0f} |")
+    for rooms in (12, 120, 1200, 10_000):
+        case = single("Tower-v0", 240, rooms=rooms)
+        steps = median(rate(case) for _ in range(3))
+        print(f"| {rooms} | {1e6 / steps:.1f} | {1e9 / steps / rooms:.0f} |")
 
-    start_up = 1 / rates({"": lambda: len(python(FIRST_STEP)) + 1})[""]
+    start_up = median(1 / rate(lambda: len(python(FIRST_STEP)) + 1) for _ in range(3))
     print(f"\nA new process reaches its first step, and exits, in {start_up:.2f} s.")
     if sys.platform == "linux":
         print(f"A process with 65,536 SixRoom-v0 environments peaks at {int(python(MEMORY)) * 1024 / 1e6:.0f} MB.")

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, JsonValue, ValidationError
 
 from building_env.arrays import Bools, Singles
-from building_env.baselines.controllers import CONTROLLERS
+from building_env.baselines.controllers import CONTROLLERS, released_arguments
 from building_env.baselines.learned.memory import History, Response
 from building_env.baselines.record import Record, first_problem
 from building_env.files import read_text
@@ -97,7 +97,9 @@ class Wiring:
         if manifest.base:
             make = CONTROLLERS[choice("base policy", manifest.base.policy, CONTROLLERS)]
             try:
-                self.base = make(task, **manifest.base.settings)
+                self.base = make(
+                    task, **released_arguments(manifest.base.policy, manifest.base.settings) | manifest.base.settings
+                )
             except TypeError as error:  # a setting named like an argument, or of a type that no check expects
                 raise ValueError(f"The base's settings do not fit {manifest.base.policy}: {error}.") from None
         rooms, inputs = task.network.rooms, task.actuator.inputs_per_room

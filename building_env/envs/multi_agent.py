@@ -13,6 +13,7 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from building_env.arrays import Singles
 from building_env.engine.batch import Batch, checked_action
+from building_env.engine.kernel import ENERGY, TRACKING
 from building_env.envs.common import Seeds, start_option, task_with
 from building_env.errors import unknown_name
 from building_env.render.renderer import RENDER_METADATA, Renderer
@@ -49,6 +50,7 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.state_space = self.task.observation_space()
         self.batch, self._seeds = Batch(self.task, 1), Seeds()
         self.np_random_seed: int | None = None
+        self._fields = (*self.batch.room_fields, *self.batch.total_fields)
         self._action_shape = (self.task.actuator.inputs_per_room, len(self.possible_agents))
 
     @cached_property
@@ -79,19 +81,17 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
         if not agents:
             raise batch.not_running()
         try:
-            rows = np.array([actions[agent] for agent in agents] if len(actions) == len(agents) else [])
+            rows = np.array(list(map(actions.__getitem__, agents)) if len(actions) == len(agents) else [])
             observation, report = batch.step(checked_action(rows.T, self._action_shape), True)
         except (IndexError, KeyError, TypeError, ValueError):
             self._name_bad_action(actions)
             raise
-        total, scale, fields = batch.memory.totals.item, -self.task.cost.reward_scale, batch.room_fields
+        totals, scale = batch.memory.totals.ravel().tolist(), -self.task.cost.reward_scale
+        shared, fields, infos, rewards = [totals[row] for row in batch.total_fields.values()], self._fields, {}, {}
         # Zips that need not check their lengths save a third of this method's time.
-        by_room = zip(agents, report.T.tolist())  # noqa: B905
-        infos = {agent: dict(zip(fields, values)) for agent, values in by_room}  # noqa: B905
-        shared, rewards = {name: total(row) for name, row in batch.total_fields.items()}, {}
-        for agent, info in infos.items():
-            info.update(shared)
-            rewards[agent] = total(0) if self.team_reward else scale * (info["tracking_cost"] + info["energy_cost"])
+        for agent, values in zip(agents, report.T.tolist()):  # noqa: B905
+            rewards[agent] = totals[0] if self.team_reward else scale * (values[TRACKING] + values[ENERGY])
+            infos[agent] = dict(zip(fields, values + shared))  # noqa: B905
         observations, over = self._show(observation), bool(batch.finished)
         if over:
             self.agents = []
@@ -119,10 +119,12 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
     def _start_info(self) -> dict[str, Any]:
         """It has every key of a step's, since TorchRL takes its specs from it. What only a step can give is zero."""
         batch = self.batch
-        info: dict[str, Any] = dict.fromkeys([*batch.room_fields, *batch.total_fields], 0.0)
+        info: dict[str, Any] = dict.fromkeys(self._fields, 0.0)
         for name, signal in _SIGNALS.items():
             if name in info and (values := batch.signal(signal, 0, slice(1))) is not None:
                 info[name] = values
+        if self.task.model.power_limit:
+            info["power_limit_kw"] = self.task.model.power_limit * batch.signals(0, slice(1))["limit"]
         return info | batch.start_info()
 
     def _name_bad_action(self, actions: Mapping[str, ArrayLike]) -> None:
@@ -139,7 +141,7 @@ class BuildingParallelEnv(ParallelEnv):  # type: ignore[misc]
     def _show(self, observation: Singles) -> dict[str, Singles]:
         if self.render_mode == "human":
             self.render()
-        return dict(zip(self.agents, self.view.observe(observation[None])[0]))  # noqa: B905
+        return dict(zip(self.agents, self.view.observe_one(observation)))  # noqa: B905
 
 
 class BuildingAECEnv(parallel_to_aec_wrapper):  # type: ignore[misc]

@@ -22,6 +22,7 @@ class BuildingVectorEnv(WithSpec, VectorEnv[Singles, ArrayLike, Any]):
     """Many buildings in one compiled call, equal to `SyncVectorEnv` bit for bit.
 
     `info` has the entries for each room only with `room_info=True`. Observations are in Fortran order.
+    With `threads` above 1, that many share each step. They change no bit of the result.
     """
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -34,6 +35,7 @@ class BuildingVectorEnv(WithSpec, VectorEnv[Singles, ArrayLike, Any]):
         room_info: bool = False,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
+        threads: int = 1,
         **options: Any,
     ) -> None:
         self.task = task_with(task, options)
@@ -49,7 +51,7 @@ class BuildingVectorEnv(WithSpec, VectorEnv[Singles, ArrayLike, Any]):
         self.single_action_space = self.task.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.batch = Batch(self.task, self.num_envs)
+        self.batch = Batch(self.task, self.num_envs, threads)
         self._action_shape = (self.num_envs, *self.task.action_space().shape)
         self._started, self._seeds = False, Seeds()
 

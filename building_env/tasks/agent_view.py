@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from building_env.arrays import Floats, Ints, Singles
-from building_env.compiled import compiled
+from building_env.arrays import Ints, Singles
+from building_env.compiled import Bound, compiled
 from building_env.tasks.definition import Task
 from building_env.tasks.observation import BOUND, Feature
 
@@ -21,17 +21,21 @@ _ROOM_CONSTANTS = [
 ]
 
 
+_LINK = np.dtype([("room", "i8"), ("neighbour", "i8"), ("weight", "f8")])
+
+
 @compiled
-def _gather(
-    observation: Singles, source: Ints, room: Ints, neighbour: Ints, weight: Floats, first: int, out: Singles
-) -> None:
-    for episode in range(out.shape[0]):
-        for own in range(out.shape[1]):
+def _gather(observation: Singles, source: Ints, links: NDArray[Any], out: Singles) -> None:
+    rooms, first = source.shape
+    size = len(observation) // (len(out) // rooms)
+    for episode in range(len(out) // rooms):
+        top = episode * rooms
+        for own in range(rooms):
             for entry in range(first):
-                out[episode, own, entry] = observation[episode, source[own, entry]]
-        for link in range(len(room)):
+                out[top + own, entry] = observation[episode * size + source[own, entry]]
+        for link in links:
             for entry in range(len(_OF_NEIGHBOURS)):
-                out[episode, room[link], first + entry] += weight[link] * out[episode, neighbour[link], entry]
+                out[top + link.room, first + entry] += link.weight * out[top + link.neighbour, entry]
 
 
 class LocalView:
@@ -54,18 +58,15 @@ class LocalView:
         room, neighbour, conductance = network.neighbours
         linked = np.bincount(room, conductance, self.rooms)
         alone = np.flatnonzero(linked == 0)
-        self._links = (
-            np.r_[room, alone],
-            np.r_[neighbour, alone],
-            np.r_[conductance / linked[room], np.ones(len(alone))],
-        )
+        ends = np.r_[room, alone], np.r_[neighbour, alone], np.r_[conductance / linked[room], np.ones(len(alone))]
+        self._links, self._gather = np.array(list(zip(*ends, strict=True)), _LINK), Bound(_gather)
         capacity = network.capacity[: self.rooms]
         outdoor = np.bincount(network.room_of_node, network.outer_sums(network.conductance))
         heating = np.array([each.equipment.heating if each.equipment else 0.0 for each in network.building.rooms])
         constants = [np.log(capacity), *(3600 * each / capacity for each in (outdoor, linked, heating))]
-        self._blank = np.zeros((1, self.rooms, len(self.features)), np.float32)
+        self._blank = np.zeros((self.rooms, len(self.features)), np.float32)
         for entry, (feature, values) in enumerate(zip(_ROOM_CONSTANTS, constants, strict=True), -len(constants)):
-            self._blank[0, :, entry] = ((values - feature.offset) / feature.scale).clip(-BOUND, BOUND)
+            self._blank[:, entry] = ((values - feature.offset) / feature.scale).clip(-BOUND, BOUND)
 
     def observation_space(self) -> Box:
         # A mean of values at the bound can round to just past it.
@@ -76,10 +77,15 @@ class LocalView:
 
     def observe(self, observation: Singles) -> Singles:
         """From (episode, entry) to (episode, room, entry)."""
-        if observation.shape[1:] != (self._size,):
+        if observation.shape[1:] != (self._size,) or not len(observation):
             raise ValueError(f"Expected observations of shape (n, {self._size}), not {observation.shape}.")
-        out = self._blank.repeat(len(observation), axis=0)
-        _gather(np.ascontiguousarray(observation, np.float32), self._source, *self._links, self._source.shape[1], out)
+        out = np.tile(self._blank, (len(observation), 1))
+        self._gather(np.require(observation, np.float32, "CW").ravel(), self._source, self._links, out)
+        return out.reshape(len(observation), self.rooms, -1)
+
+    def observe_one(self, observation: Singles) -> Singles:
+        """The same for one observation as the batch gives it, which needs no checks."""
+        self._gather(observation, self._source, self._links, out := self._blank.copy())
         return out
 
     def join(self, actions: NDArray[Any]) -> NDArray[Any]:

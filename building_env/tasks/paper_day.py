@@ -39,3 +39,5 @@ DISTRIBUTED: dict[str, Any] = {
     "tolerance": 0.0,
     "interaction_weight": 0.0,
 }
+# Section IV solves each room's problem by the three-level scheme in place of the closed-form law, for all its moves.
+THREE_LEVEL: dict[str, Any] = {"solver": "hamiltonian", "control_horizon": None}

@@ -12,6 +12,7 @@ from building_env.leaderboard.scoring.contestant import Contestant
 from building_env.leaderboard.scoring.playing import play
 from building_env.tasks.catalogue import make_task
 from building_env.tasks.definition import Task
+from building_env.tasks.paper_day import THREE_LEVEL
 
 PAPER_TASK = "SixRoomPaper-v0"
 CONTROL_ROOM = 4  # the paper's "control signal 5"
@@ -20,6 +21,7 @@ CENTRALIZED, DISTRIBUTED, SAME_INPUTS = "paper-cmpc", "paper-dmpc", "paper-cmpc,
 ROWS: dict[str, tuple[str, dict[str, Any]]] = {
     CENTRALIZED: (CENTRALIZED, {}),
     DISTRIBUTED: (DISTRIBUTED, {}),
+    "paper-dmpc, three-level": (DISTRIBUTED, THREE_LEVEL),
     SAME_INPUTS: (CENTRALIZED, {"lowest_airflow_share": 1.0, "airflow_weight": 0.0}),
 }
 

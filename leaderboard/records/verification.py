@@ -122,7 +122,7 @@ def run_again(
         return outcome
     try:
         again = scored(source, arguments, entry.seeds[:count])
-        by_osqp = claimed.kind == "built-in" and again.policy.settings.get("solver") == "osqp"
+        by_osqp = claimed.kind != "code" and _plans_by_osqp(again.policy)
         tolerances = OSQP_TOLERANCES if by_osqp else (TOLERANCE, OTHER_TOLERANCE)
         outcome.episodes_run, outcome.tolerance = count, tolerances[0]
         outcome.differences += _policy_differences(claimed, again.policy)
@@ -140,6 +140,11 @@ def run_again(
     outcome.ranked = benchmark.ranks(entry.seeds) and not why_unverifiable(entry, folder)
     outcome.differences = list(dict.fromkeys(outcome.differences))
     return outcome
+
+
+def _plans_by_osqp(policy: PolicyRecord) -> bool:
+    base = policy.settings.get("base") or {"policy": policy.source, "settings": policy.settings}
+    return bool((released_arguments(base["policy"], base["settings"]) | base["settings"]).get("solver") == "osqp")
 
 
 def _policy_differences(claimed: PolicyRecord, found: PolicyRecord) -> Iterator[str]:
