@@ -5,6 +5,7 @@ import os
 import re
 import secrets
 import stat
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -22,11 +23,16 @@ _ZERO_BYTES = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_CONTROL = bytes([*range(0x09), *range(0x0E, 0x1B), *range(0x1C, 0x20)])
+_STRAY = re.compile("[\udc80-\udcff]")  # how `_decode` leaves a byte that is not UTF-8
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)}
 
 
-def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
-    """A file's text with `\\n` line ends, whether it was saved as UTF-8, UTF-16, UTF-32, Windows-1252 or Latin-1."""
+def read_text(path: str | os.PathLike[str], max_bytes: int, exact: bool = False) -> str:
+    """A file's text with `\\n` line ends, whether it was saved as UTF-8, UTF-16, UTF-32, Windows-1252 or Latin-1.
+
+    With `exact`, where every letter counts, a stray byte in UTF-8 is refused and a guess at Windows-1252 is warned of.
+    """
     data = read_bytes(path, max_bytes)
     try:
         text = _decode(data).rstrip("\x00\x1a")  # padding, and the end-of-file mark of DOS
@@ -34,9 +40,28 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
         raise ValueError(
             f"{path}: not a text file, or cut short (byte {error.start} is not {error.encoding})."
         ) from None
-    if _CONTROL.search(text):
+    encoded = text.encode(errors="replace")  # as bytes are searched much faster
+    if len(encoded.translate(None, _CONTROL)) < len(encoded):
         raise ValueError(f"{path}: not a text file. Unpack an archive first, and save a spreadsheet as CSV.")
-    return re.sub(r"\r+\n|\r", "\n", re.sub(r"\r{3,}", lambda run: "\n" * len(run[0]), text.lstrip("\ufeff")))
+    if "\r" in text:
+        text = re.sub(r"\r{3,}", lambda run: "\n" * len(run[0]), text) if "\r\r\r" in text else text
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii() and (stray := _STRAY.search(text)):
+        if exact:
+            _report_stray(path, text, stray.start())
+        text = text.translate(_WINDOWS_1252)
+    return text.lstrip("\ufeff")
+
+
+def _report_stray(path: str | os.PathLike[str], text: str, at: int) -> None:
+    number = text.count("\n", 0, at) + 1
+    where = f"{path}, line {number}: byte {ord(text[at]) - 0xDC00:#x} is not UTF-8"
+    letter = text[at].translate(_WINDOWS_1252)
+    # Text in Windows-1252 forms valid UTF-8 only by rare chance.
+    strays, others = (len(re.findall(each, text[:1_000_000])) for each in (_STRAY, "[^\0-\x7f\udc80-\udcff]"))
+    if others >= max(strays, 1) or text.startswith("\ufeff") or not (letter.isprintable() or letter.isspace()):
+        raise ValueError(f"{where}. Retype it, and save the file as UTF-8.")
+    warnings.warn(f"{where}, and was read as {letter!r}, as in Windows-1252. Save the file as UTF-8.", stacklevel=4)
 
 
 def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
@@ -65,13 +90,7 @@ def _decode(data: bytes) -> str:
     first, second, third, fourth = (2 * column.count(0) > len(column) for column in columns)
     if wide := _ZERO_BYTES.get((first, second, third, fourth)):
         return data.decode(wide)
-    data = data.removeprefix(codecs.BOM_UTF8)
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+    return data.decode("utf-8", "surrogateescape")
 
 
 def write_atomically(path: Path, content: bytes) -> None:

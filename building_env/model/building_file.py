@@ -1,5 +1,6 @@
 """Reading a building from a TOML file, and saying where and why one is wrong."""
 
+import json
 import os
 import re
 import tomllib
@@ -16,7 +17,12 @@ from building_env.model.building import FORMAT_VERSION, MAX_PARTS, MAX_ROOMS, Bu
 from building_env.model.network import Network
 
 MAX_BYTES = 16_000_000
+MAX_TABLES = 500_000
+MAX_VALUES = 2_000_000
+MAX_KEY_NAMES = 100_000  # different ones
+MAX_DEPTH = 20
 MAX_FAULTS_SHOWN = 5
+MAX_FAULTS_SORTED = 10_000  # of more, only the first is described
 Place = tuple[str | int, ...]
 
 _ODD_SPACES = re.compile("[\u00a0\u2007\u2009\u202f\u3000]")  # as pasted from a page or a word processor
@@ -53,8 +59,9 @@ def read_building(path: str | os.PathLike[str]) -> Building:
     """The building in a file. A faulty one raises ValueError with the line, the key and the cause."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"Expected the path of a building file, not {type(path).__name__}.")
-    text = _ODD_SPACES.sub(" ", read_text(path, MAX_BYTES))
+    text = _ODD_SPACES.sub(" ", read_text(path, MAX_BYTES, exact=True))
     faults: list[tuple[Place, str]]
+    unseen = 0
     try:
         contents = _lower_keys(_parse(text), ())
         _check_version(contents)
@@ -62,28 +69,45 @@ def read_building(path: str | os.PathLike[str]) -> Building:
         Network(building)  # which refuses what it could not step
         return building
     except ValidationError as error:
-        faults = _faults(error.errors(include_url=False))
+        if error.error_count() <= MAX_FAULTS_SORTED:
+            faults = _faults(error.errors(include_url=False))
+        else:
+            faults, unseen = [_first_fault(error)], error.error_count() - 1
     except PartError as error:
         faults = [(error.place, error.cause)]
     except RecursionError:
-        raise ValueError(f"{path}: lists or tables are nested too deeply.") from None
+        raise ValueError(f"{path}: lists or tables are nested too deeply; the limit is {MAX_DEPTH}.") from None
     except ValueError as error:
         raise ValueError(f"{path}{', ' if str(error).startswith('line ') else ': '}{printable(str(error))}") from None
     messages = [
         printable(f"{path}{_where(text, place)}: {cause.rstrip('.')}.") for place, cause in faults[:MAX_FAULTS_SHOWN]
     ]
-    if len(faults) > len(messages):
-        messages.append(f"… and {len(faults) - len(messages):,} more.")
+    if more := unseen + len(faults) - len(messages):
+        messages.append(f"… and {more:,} more.")
     raise ValueError("\n".join(messages))
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _check_size(text: str) -> None:
+    """Counts that are quick to take, and that bound the time and memory of parsing."""
+    headers = re.findall(r"(?m)^[ \t]*+\[++([^\]\n]*+)", text)
+    for what, count, limit in (
+        ("tables", text.count("{") + len(headers), MAX_TABLES),
+        ("values", text.count("=") + text.count(",") + text.count("[") - 2 * len(headers), MAX_VALUES),
+    ):
+        if count > limit:
+            raise ValueError(f"holds about {count:,} {what}; the limit is {limit:,}.")
+    if len(names := {*headers, *re.findall(r"(?m)(?:^|[{,])([^=,{\n#]++)=", text)}) > MAX_KEY_NAMES:
+        raise ValueError(f"holds {len(names):,} different keys; the limit is {MAX_KEY_NAMES:,}.")
     for table, count in Counter(re.findall(r"(?m)^[ \t]*+\[\[(\w{1,20})\]\]", text.lower())).items():
         if count > (limit := MAX_ROOMS if table == "rooms" else MAX_PARTS):  # said now, as parsing them is slow
             raise ValueError(f"{table}: must hold at most {limit:,}, but holds {count:,}.")
     if endless := _ENDLESS_KEY.search(text):  # the parser's work grows with the square of a key's parts
         line_number = text.count("\n", 0, endless.end()) + 1
-        raise ValueError(f"line {line_number}: the key is nested too deeply.")
+        raise ValueError(f"line {line_number}: the key is nested too deeply; the limit is {MAX_DEPTH}.")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    _check_size(text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -99,7 +123,11 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _lower_keys(value: Any, place: Place) -> Any:
     """Keys may be in any letter case. The names of schedules are the user's own, and stay as they are."""
+    if len(place) > MAX_DEPTH:
+        raise PartError(place[:1], f"lists or tables are nested too deeply; the limit is {MAX_DEPTH}")
     if isinstance(value, list):
+        if len(value) > MAX_PARTS:
+            raise PartError(place, f"holds {len(value):,} items, but no list may hold more than {MAX_PARTS:,}")
         return [_lower_keys(each, (*place, index)) for index, each in enumerate(value)]
     if not isinstance(value, dict):
         return value
@@ -139,6 +167,15 @@ def _faults(errors: list[ErrorDetails]) -> list[tuple[Place, str]]:
         else:
             faults[place] = _cause(error) if len(faults) < MAX_FAULTS_SHOWN else ""
     return list(faults.items())
+
+
+def _first_fault(error: ValidationError) -> tuple[Place, str]:
+    """Without making an object of each of the others, which would take gigabytes."""
+    first = json.JSONDecoder().raw_decode(error.json(include_url=False, include_input=False, include_context=False), 1)[
+        0
+    ]
+    first["loc"] = tuple(first["loc"])
+    return first["loc"], _cause(first) if first["type"] in ("missing", "extra_forbidden") else first["msg"]
 
 
 def _cause(error: ErrorDetails) -> str:

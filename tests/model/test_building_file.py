@@ -54,6 +54,7 @@ def written(contents, rng):
     return lines, line_of
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("seed", range(40))
 def test_a_file_reads_the_same_however_it_was_saved(read, seed):
     rng = random.Random(seed)
@@ -146,12 +147,26 @@ def test_messages(read, old, new, message):
         ("a." * 100_000 + "a = 1", "nested too deeply"),
         ("".join(f"[[rooms]]\nname='{n}'\ncapacity=1\n" for n in range(10_001)), "at most 10,000"),
         ("[[rooms]]\n" * 50, "and 95 more"),
+        ("a = " + "[" * 30 + "]" * 30, "nested too deeply"),
+        ("rooms = [" + "{}," * 1_000_000 + "]", "tables; the limit"),
+        ("links = [" + "{}," * 20_000 + "]", r"this key is missing.\n… and [\d,]{6} more"),
+        ("a = [" + "1," * 2_000_000 + "]", "values; the limit"),
+        ("".join(f"k{n}=1\n" for n in range(100_001)), "different keys; the limit"),
     ],
-    ids=["bytes", "lists", "keys", "rooms", "faults"],
+    ids=["bytes", "lists", "keys", "rooms", "faults", "depth", "tables", "many faults", "values", "names"],
 )
 def test_limits(read, text, message):
     with pytest.raises(ValueError, match=message):
         read("format_version = 1\n" + text)
+
+
+@pytest.mark.parametrize("byte", [b"\x81", b"\xc3", b"\xff"])
+def test_a_stray_byte_never_passes_in_silence(read, byte):
+    start, rest = b'format_version = 1\nname = "A' + byte + b'"\n', '[[rooms]]\nname = "{}"\ncapacity = 1e5'
+    with pytest.raises(ValueError, match=rf"mine.toml, line 2: byte 0x{byte.hex()} is not UTF-8"):
+        read(start + rest.format("Küche").encode())
+    with pytest.raises(ValueError, match="line 2") if byte == b"\x81" else pytest.warns(UserWarning, match="line 2"):
+        read(start + rest.format("kitchen").encode())
 
 
 @pytest.mark.parametrize(("path", "message"), [("absent.toml", "no such file"), (ROOT, "a folder"), (3, "not int")])
