@@ -28,8 +28,9 @@ MOVED = {
     "text": "files",
     **{
         f"weather.{name}": f"weather.readers.{name}"
-        for name in ("csv_prices", "csv_weather", "dates", "epw", "gaps", "readings", "stamps", "table")
+        for name in ("csv_prices", "csv_weather", "dates", "epw", "gaps", "readings", "table")
     },
+    "weather.stamps": "weather.readers.stamps weather.readers.numbers",
     **{
         f"baselines.{name}": f"baselines.mpc.{name}"
         for name in ("bilinear", "centralized", "distributed", "goal_coordination", "observer")

@@ -26,7 +26,9 @@ def load_climate(name: str) -> Weather:
         site = Site(*stored["site"].tolist())
     temperature, ghi = series.pop("temperature"), series.pop("ghi")
     times = NOMINAL_START + np.arange(len(ghi)) * duration(1)
-    return Weather(name, temperature, ghi, 1.0, times, 1.0, 0.5, site, Sky(**series))
+    return Weather(
+        name, temperature, ghi, 1.0, times, 1.0, 0.5, site, Sky(**series), utc_offset_hours=site.utc_offset_hours
+    )
 
 
 def save_climate(name: str, weather: Weather) -> None:

@@ -1,12 +1,12 @@
 """Evenly spaced rows, seen as whole days from midnight."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from building_env.arrays import Floats
+from building_env.arrays import Floats, Ints
 
 Times = NDArray[np.datetime64]
 NOMINAL_START = np.datetime64("2001-01-01T00:00:00")  # for rows that have no date; a Monday in a common year
@@ -15,6 +15,20 @@ EDGE_HOURS = 1.0  # a day that lacks no more than this at an end counts as whole
 
 def duration(hours: float) -> np.timedelta64:
     return np.timedelta64(round(3600 * hours), "s")
+
+
+def durations(hours: Floats) -> NDArray[np.timedelta64]:
+    return (3600 * hours).round().astype(np.int64).astype("timedelta64[s]")
+
+
+def weekdays(times: Times) -> Ints:
+    """From 0 for Monday."""
+    return (times.astype("datetime64[D]").astype(np.int64) + 3) % 7
+
+
+def months(times: Times) -> Ints:
+    """From 1 for January."""
+    return times.astype("datetime64[M]").astype(np.int64) % 12 + 1
 
 
 def hour_of_day(times: Times) -> Floats:
@@ -31,6 +45,7 @@ class WholeDays:
     lead_hours: float  # from the first row's start to the first midnight
     step_hours: float
     cyclic: bool
+    dates: Times = field(repr=False, compare=False)
 
     @classmethod
     def within(cls, times: Times, step_hours: float) -> "WholeDays":
@@ -42,7 +57,10 @@ class WholeDays:
         if count < 1 or span < 24:
             raise ValueError(f"holds {span:g} hours, but at least one whole day from midnight to midnight is needed.")
         midnight = (times[0] + duration(lead)).astype("datetime64[D]")
-        return cls(count, midnight, lead, step_hours, cyclic)
+        # Rows may leave out 29 February, and then run a day ahead of their count.
+        noons = ((lead + 12 + 24 * np.arange(count)) // step_hours).astype(np.int64).clip(0, len(times) - 1)
+        left_out = ((times[noons] - times[0]) / np.timedelta64(1, "D") - noons * step_hours / 24).round()
+        return cls(count, midnight, lead, step_hours, cyclic, midnight + np.arange(count) + left_out.astype(np.int64))
 
     @property
     def first_day(self) -> int:
@@ -63,4 +81,4 @@ class WholeDays:
         edges = offset_hours + (np.arange(len(padded) + 1) - margin - 0.5) * self.step_hours
         integral = np.concatenate([[0.0], np.cumsum(padded) * self.step_hours])
         means = np.diff(np.interp(self.lead_hours + np.arange(24 * self.count + 1), edges, integral))
-        return np.asarray(np.maximum(means, 0.0).round(9))  # differences of a long sum carry its rounding
+        return np.asarray(means.round(9))  # differences of a long sum carry its rounding

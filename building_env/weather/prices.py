@@ -8,9 +8,9 @@ import numpy as np
 
 from building_env.arrays import Floats
 from building_env.errors import unknown_name
+from building_env.weather.days import Times
 
 WEEK_HOURS = 168
-NOT_CONVEX = "a negative value rewards wasting energy and makes the optimum non-convex. Raise it to 0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +23,13 @@ class Prices:
     first_day: int = 0  # of the year, from 0
     name: str = "tariff"
     repairs: tuple[str, ...] = ()
+    dates: Times | None = field(default=None, repr=False)  # of each day, where a file gives them
+    dated: bool = False  # whether their years, and so their weekdays, are true ones
+    utc_offsets: Floats | None = field(default=None, repr=False)  # hours by which each hour's clock is ahead of UTC
+    origin: dict[str, Any] = field(default_factory=dict, repr=False)  # a file's format, columns, units and clock
 
     def __post_init__(self) -> None:
-        for values in (self.hourly_price, self.hourly_carbon):
+        for values in (self.hourly_price, self.hourly_carbon, self.dates, self.utc_offsets):
             if values is not None:
                 values.setflags(write=False)  # environments share one series
 
@@ -33,12 +37,17 @@ class Prices:
         """What was understood, in values that JSON can hold."""
         return {
             "name": self.name,
+            **self.origin,
             "weekly": self.weekly,
+            "first_date": None if self.dates is None else str(self.dates[0]),
+            "last_date": None if self.dates is None else str(self.dates[-1]),
+            "dated": self.dated,
             "first_day": self.first_day,
             "days": len(self.hourly_price) // 24,
             "price_min": float(self.hourly_price.min()),
             "price_mean": float(self.hourly_price.mean()),
             "price_max": float(self.hourly_price.max()),
+            "negative_hours": int(np.sum(self.hourly_price < 0)),
             "carbon_mean_kg_kwh": None if self.hourly_carbon is None else float(self.hourly_carbon.mean()),
             "repairs": list(self.repairs),
         }
@@ -82,6 +91,6 @@ def _hourly(key: str, given: Any) -> Floats:
     values = np.resize(values, max(24, values.size))
     if not np.isfinite(values).all():
         raise ValueError(f"{key}[{np.argmin(np.isfinite(values))}] is not a finite number.")
-    if values.min() < 0:
-        raise ValueError(f"{key}[{values.argmin()}] is {values.min():g}: {NOT_CONVEX}.")
+    if key == "carbon" and values.min() < 0:
+        raise ValueError(f"{key}[{values.argmin()}] is {values.min():g}, but a carbon intensity cannot be negative.")
     return values

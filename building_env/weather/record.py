@@ -25,6 +25,9 @@ class Weather:
     site: Site | None
     light: Sky | tuple[Floats, Floats] = field(repr=False)  # the sky, or the DNI and DHI (NaN if unknown) that give it
     repairs: tuple[str, ...] = ()
+    dated: bool = False  # whether the years, and so the weekdays, are true ones, unlike those of a typical year
+    utc_offset_hours: float | None = None  # of `times`, where it is known and not just assumed
+    origin: dict[str, Any] = field(default_factory=dict, repr=False)  # a file's format, columns, units and clock
 
     def __post_init__(self) -> None:
         for values in (self.temperature, self.ghi, self.times):
@@ -43,7 +46,7 @@ class Weather:
     @property
     def dates(self) -> Times:
         """The date of each whole day. A typical year has those of 2001."""
-        return self._whole_days.first_date + np.arange(self.days)
+        return self._whole_days.dates.copy()
 
     @property
     def cyclic(self) -> bool:
@@ -62,18 +65,21 @@ class Weather:
         """
         if self._sky is None:
             return np.zeros(24 * self.days)
-        return self._whole_days.hourly_means(self._sky.on_plane(self.ghi, azimuth, tilt, glazed), self.sun_offset_hours)
+        light = self._sky.on_plane(self.ghi, azimuth, tilt, glazed)
+        return np.maximum(self._whole_days.hourly_means(light, self.sun_offset_hours), 0.0)
 
     def describe(self) -> dict[str, Any]:
         """What was understood, in values that JSON can hold."""
         return {
             "name": self.name,
+            **self.origin,
             "site": asdict(self.site) if self.site else None,
             "start": str(self.times[0].astype("datetime64[m]")),
             "end": str((self.times[-1] + duration(self.step_hours)).astype("datetime64[m]")),
             "rows": len(self.temperature),
             "step_hours": self.step_hours,
             "days": self.days,
+            "dated": self.dated,
             "temperature_min": float(self.temperature.min()),
             "temperature_mean": float(self.temperature.mean()),
             "temperature_max": float(self.temperature.max()),

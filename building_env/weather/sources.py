@@ -13,13 +13,15 @@ from building_env.errors import unknown_name
 from building_env.weather.climates import CLIMATES, load_climate
 from building_env.weather.days import NOMINAL_START, duration
 from building_env.weather.prices import Prices, prices_from_values
-from building_env.weather.readers.csv_prices import PRICE, read_prices
-from building_env.weather.readers.csv_weather import TEMPERATURE, read_csv_weather
+from building_env.weather.readers.csv_prices import PRICE, price_columns, read_prices
+from building_env.weather.readers.csv_weather import QUANTITIES, TEMPERATURE, read_csv_weather
 from building_env.weather.readers.epw import find_location, read_epw
 from building_env.weather.readers.gaps import STEPS_SECONDS
 from building_env.weather.readers.readings import Readings, make_weather, warn_of
-from building_env.weather.readers.stamps import find_timed_header
+from building_env.weather.readers.stamps import TIME_KEYS
 from building_env.weather.readers.table import MAX_ROWS, naming, read_lines
+from building_env.weather.readers.timed import TimedTable, checked_names
+from building_env.weather.readers.zones import as_zone, standard_offset
 from building_env.weather.record import Weather
 
 _SERIES = ("temperature", "ghi", "dni", "dhi")
@@ -33,19 +35,29 @@ def read_weather(
     latitude: float | None = None,
     longitude: float | None = None,
     utc_offset_hours: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    timezone: str | None = None,
 ) -> Weather:
-    """Read an EPW or CSV file, and warn of each repair. The keywords give the site, or replace the file's."""
+    """Read an EPW or CSV file, and warn of each repair.
+
+    `latitude`, `longitude` and `utc_offset_hours` give the site, or replace the file's. For a table, `columns` maps
+    "temperature", "ghi", "dni", "dhi" or "time" to a heading, and `units` maps the first four to a unit such as "°F".
+    `timezone`, such as "Europe/Berlin", is the place's, where the file does not give it.
+    """
+    columns = checked_names("columns", columns, (*QUANTITIES, *TIME_KEYS))
+    units = checked_names("units", units, QUANTITIES)
+    zone = None if timezone is None else as_zone(timezone)
     lines = read_lines(path)
     with naming(path):
         if found := find_location(lines):
+            if units or columns.keys() - TIME_KEYS:
+                raise ValueError("an EPW file has fixed columns and units, so columns= and units= do not apply.")
             readings = read_epw(lines, *found)
-        elif found := find_timed_header(lines, *TEMPERATURE):
-            readings = read_csv_weather(lines, *found)
+            if zone and readings.utc_offset_hours is None:
+                readings.utc_offset_hours = standard_offset(zone, 2024)
         else:
-            raise ValueError(
-                "neither an EPW file nor a table whose header names a time and a temperature column, as "
-                f"'time,temperature' does. Line {lines[0][0]} is {lines[0][1][:60]!r}."
-            )
+            readings = read_csv_weather(TimedTable(lines, TEMPERATURE, columns, units, timezone))
         _set_site(readings, dict(zip(_SITE, (latitude, longitude, utc_offset_hours), strict=True)))
         weather = make_weather(Path(path).name, readings)
     warn_of(path, weather.repairs)
@@ -56,13 +68,12 @@ def as_weather(value: Any) -> Weather:
     """Weather from a `Weather`, a climate's name, a path, hourly temperatures, or a mapping of arrays and site."""
     if isinstance(value, Weather):
         return value
-    if isinstance(value, str):
-        if (name := re.sub(r"[- ]", "_", value.lower())) in CLIMATES:
-            return load_climate(name)
-        if re.fullmatch(r"\w{0,100}", name) and not Path(value).exists():
-            raise unknown_name("climate", value, CLIMATES)
-    if isinstance(value, str | os.PathLike):
+    if is_weather_path(value):
         return read_weather(value)
+    if isinstance(value, str):
+        if (name := _climate_name(value)) not in CLIMATES:
+            raise unknown_name("climate", value, CLIMATES)
+        return load_climate(name)
     with naming("weather"):
         weather = make_weather(
             "arrays",
@@ -72,6 +83,18 @@ def as_weather(value: Any) -> Weather:
         )
     warn_of("weather", weather.repairs)
     return weather
+
+
+def is_weather_path(value: Any) -> bool:
+    """Whether a value of `weather=` means a file, and not a climate or arrays."""
+    if not isinstance(value, str):
+        return isinstance(value, os.PathLike)
+    name = _climate_name(value)
+    return name not in CLIMATES and (not re.fullmatch(r"\w{0,100}", name) or Path(value).exists())
+
+
+def _climate_name(text: str) -> str:
+    return re.sub(r"[- ]", "_", text.lower())
 
 
 def as_prices(value: Any) -> Prices:
@@ -84,9 +107,11 @@ def as_prices(value: Any) -> Prices:
 def is_price_file(path: str | os.PathLike[str]) -> bool:
     """Whether the file is a table with prices and no temperatures."""
     lines = read_lines(path)
-    return bool(find_timed_header(lines, *PRICE)) and not (
-        find_location(lines) or find_timed_header(lines, *TEMPERATURE)
-    )
+    if find_location(lines):
+        return False
+    with naming(path):
+        timed = TimedTable(lines, (*TEMPERATURE, *PRICE))
+    return bool(price_columns(timed)) and not timed.candidates("temperature", TEMPERATURE)
 
 
 def _from_arrays(given: dict[str, Any]) -> Readings:

@@ -31,6 +31,11 @@ def test_tariffs_fill_a_week_from_monday():
     assert json.loads(json.dumps(prices.describe()))["price_max"] == 0.5
 
 
+def test_prices_may_be_negative():
+    assert as_prices({"weekday": -DAY, "weekend": -1}).hourly_price.tolist() == [*-DAY] * 5 + [-1] * 48
+    assert as_prices(np.tile(DAY - 0.1, 2)).describe()["negative_hours"] == 18
+
+
 def test_a_longer_array_is_a_series():
     prices = as_prices({"price": np.tile(DAY, 30), "carbon": DAY})
     assert (prices.weekly, prices.first_day, len(prices.hourly_carbon)) == (False, 0, 720)
@@ -39,7 +44,7 @@ def test_a_longer_array_is_a_series():
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        (-1, "non-convex"),
+        ({"price": 1, "carbon": -1}, "cannot be negative"),
         (np.nan, "finite"),
         ([1] * 25, "whole days"),
         ([], "whole days"),
@@ -99,7 +104,7 @@ def test_a_day_without_dates_is_a_tariff(save, hour):
 @pytest.mark.parametrize(
     ("header", "last", "message"),
     [
-        ("hour,price", "23,-0.01", "line 25: price is -0.01: .*non-convex"),
+        ("hour,price", "23,1e999", "line 25: price '1e999' is not a finite"),
         ("hour,price", "40,1", "gap of 17 hours"),
         ("hour,price,carbon", "23,1,400", "Name its unit"),
         ("hour,value", "23,1", "names a time and a price"),

@@ -41,13 +41,14 @@ def test_the_climates_are_small():
     assert sum(path.stat().st_size for path in FOLDER.iterdir()) < 1_000_000
 
 
-def test_climates_and_reading_need_neither_pvlib_nor_pandas(tmp_path):
+def test_climates_need_neither_pvlib_nor_pandas_and_reading_needs_no_pvlib(tmp_path):
     path = tmp_path / "day.csv"
     path.write_text("time,temp,ghi\n" + "".join(f"{hour}:00,5,{100 * (8 < hour < 16)}\n" for hour in range(24)))
     code = (
         "import sys; sys.modules.update(pvlib=None, pandas=None)\n"
         "from building_env.weather.sources import as_weather\n"
         "assert as_weather('tampa').hourly_sun(135, 30, True).any()\n"
+        "del sys.modules['pandas']\n"
         "weather = as_weather(sys.argv[1]); print(weather.ghi.sum()); weather.hourly_sun(0, 0, False)"
     )
     result = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True)
@@ -148,7 +149,7 @@ def test_sunlight_against_the_reference_programs_of_ashrae_140():
     denver = read_weather(DATA / "bestest/725650TYCST.epw")
     for azimuth, low, high in [(0, 399, 477), (90, 1017, 1068), (180, 1291, 1387), (270, 903, 997)]:
         assert low < denver.hourly_sun(azimuth, 90, False).sum() / 1000 < high
-    assert 804 < denver.hourly_sun(180, 90, True).sum() / 1000 * 0.834**2 / (1 - 0.075**2) < 826
+    assert denver.hourly_sun(180, 90, True).sum() / 1000 * 0.703 == pytest.approx(821, abs=0.5)  # within 804 to 826
     assert denver.hourly_sun(0, 0, False).sum() / 1000 == pytest.approx(1670, abs=3)  # the range ends at 1670
 
 

@@ -251,13 +251,24 @@ def test_calendars_go_by_the_rows(read, year, leap_day):
     weather = read(epw(times, year=year))
     assert (weather.days, weather.first_day, weather.repairs) == (64 + leap_day, 363, ())
     assert weather.describe()["end"].endswith("03-04T00:00")
+    assert [str(day)[5:] for day in weather.dates] == [f"{time:%m-%d}" for time in times[::24]]
+    assert weather.dated == (year is None)
+
+
+@pytest.mark.parametrize("name", ["Town", "Town, North"])
+@pytest.mark.parametrize("more", ["", ",Cfb", ",5", ",4A,x"])
+@pytest.mark.parametrize("end", ["3/21", "2023/03/21", "3/21/2023"])
+def test_epw_headers_may_say_more(read, name, more, end):
+    header = [f"LOCATION,{name},-,XX,made up,103840,45.0,15.0,1.0,2{more}", f"DATA PERIODS,1,1,Data,Monday,3/20,{end}"]
+    weather = read(header + epw(hours())[2:])
+    assert (list(weather.describe()["site"].values()), weather.repairs) == ([45, 15, 1], ())
 
 
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
         ([""], "empty"),
-        (["when,how warm", "1,2"], "names a time and a temperature"),
+        (["when,how warm", "1,2", "2,3"], "names a time and a temperature"),
         (
             ["time,temp", *(f"01/02/2024 {hour}:00,5" for hour in range(24))],
             "line 2: day and month cannot be told apart",

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,83 +10,124 @@ import numpy as np
 
 from building_env.arrays import Floats
 from building_env.weather.days import WholeDays, duration
-from building_env.weather.prices import NOT_CONVEX, Prices, prices_from_values
+from building_env.weather.prices import Prices, prices_from_values
+from building_env.weather.readers import units as known
 from building_env.weather.readers.gaps import even_rows
+from building_env.weather.readers.periods import held_rows
 from building_env.weather.readers.readings import warn_of
-from building_env.weather.readers.stamps import find_timed_header, read_stamps, read_timed_table
-from building_env.weather.readers.table import Table, naming, read_lines, words
+from building_env.weather.readers.spellings import is_stamp
+from building_env.weather.readers.stamps import TIME_KEYS, time_headings
+from building_env.weather.readers.table import is_value, matching, naming, read_lines, words
+from building_env.weather.readers.timed import Quantity, TimedTable, checked_names
 
-_NOT_PRICE = r"(?!.*(carbon|co2|emission|area|zone|unit|currency))"
+_NOT_PRICE = r"(?!.*(carbon|(?<!t)co2|emission|area|zone|\bunit\b(?! (price|rate))|currency|export|sell|feed ?in))"
+_MONEY = r"(eur|usd|gbp|chf|dkk|nok|sek|pln|czk|aud|cad|ct|cents?|p)"
 PRICE = (
     r"(electricity |energy )?price",
-    _NOT_PRICE + r".*(price|preis|prix|precio|tarif|\blmp\b|\brrp\b).*",
-    _NOT_PRICE + r".*(\b(cost|rate)\b|\b(eur|usd|gbp|chf|ct|cents?|p)( per)? [km]wh).*",
+    _NOT_PRICE + r".*(price|preis|prix|precio|prezzo|prijs|\bpris|tarif|\blmp\b|\brrp\b).*",
+    _NOT_PRICE + rf".*(\b(cost|rate)\b|\b{_MONEY}( per)? [km]wh).*",
 )
-_CARBON = r"(?!.*(price|cost)).*(carbon|co2|emission).*"
-_MISSING_CODES = (-999, -9999, -99999)
-_KG = {"kg": 1.0, "g|grams?": 1e-3, "t|tonnes?": 1e3, "lbs?": 0.45359237}
+_CARBON = rf"(?!.*(price|preis|cost|\b{_MONEY}\b)).*(carbon|co2|emission).*"
+QUANTITIES = {"price": Quantity(PRICE, known.PRICE, tolerance=5e-5), "carbon": Quantity((_CARBON,), known.CARBON)}
+# A usual price above these, in no stated unit, may be in cents, and is very likely not for one kWh.
+DOUBTFUL_PRICE, UNLIKELY_PRICE = 1.5, 5.0
 
 
-def read_prices(path: str | os.PathLike[str]) -> Prices:
-    """Read a CSV file with a time column, a price column and perhaps one of carbon intensity. Repairs are warned of."""
+def read_prices(
+    path: str | os.PathLike[str],
+    *,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    timezone: str | None = None,
+) -> Prices:
+    """Read a table of prices, and perhaps of carbon intensity, into hourly values per kWh. Each repair is warned of.
+
+    `columns` maps "price", "carbon" or "time" to a heading, and `units` maps the first two to a unit such as "EUR/MWh".
+    `timezone`, such as "Europe/Berlin", is the market's: stamps are brought to its clock, or taken to be on it.
+    """
+    columns = checked_names("columns", columns, (*QUANTITIES, *TIME_KEYS))
+    units = checked_names("units", units, QUANTITIES)
     lines = read_lines(path)
     with naming(path):
-        found = find_timed_header(lines, *PRICE)
-        if found is None:
-            raise ValueError(
-                "no header names a time and a price column, as 'time,price' does. "
-                f"Line {lines[0][0]} is {lines[0][1][:60]!r}."
-            )
-        prices = _from_table(read_timed_table(lines, *found))
+        prices = _from_table(TimedTable(lines, PRICE, columns, units, timezone))
     warn_of(path, prices.repairs)
     return replace(prices, name=Path(path).name)
 
 
-def _from_table(table: Table) -> Prices:
-    stamps = read_stamps(table)
-    price_column, carbon_column = table.column(*PRICE), table.column(_CARBON)
-    assert price_column is not None
-    price, label = _values(table, price_column)
-    cents = re.search(r"\b(c|ct|cents?|p|pence|ore|øre|rp)\b", words(label)) or "¢" in label
-    columns = {"price": price / (1000 if "mwh" in label else 1) / (100 if cents else 1)}
-    if carbon_column is not None:
-        carbon = _carbon(*_values(table, carbon_column))
-        if not np.isnan(carbon).all():
-            columns["carbon"] = carbon
+def price_columns(timed: TimedTable) -> list[int]:
+    """Those with a price's heading, or else with money in their unit, or else all numbers that could be prices."""
+    header, first = timed.table.header, timed.table.cells[0]
+    if found := timed.candidates("price", PRICE):
+        return found
+    if found := [at for at, heading in enumerate(header) if re.search(r"(?i)[€$£¢] ?/ ?[km]wh", heading)]:
+        return found
+    titled = any(re.search(r"(?i)(/|per) ?[km]wh", line) for line in timed.table.preamble)
+    if not (titled or "price" in timed.units or header[0] == "column 1"):
+        return []
+    others = {*time_headings(header), *matching(header, _CARBON), *matching(header, "year|month|minute|")}
+    plain = [at for at, cell in enumerate(first) if is_value(cell) and not is_stamp(cell)]
+    return [at for at in plain if at not in others and not re.search(r"\d[-/:]\d|\.\d+\.", first[at])]
 
-    rows = even_rows(stamps.times, columns, table.place)
-    if "wh" not in label and not cents and (usual := np.median(rows.columns["price"])) > 5:
-        rows.repairs.append(
-            f"prices near {usual:g} were taken as per kWh; if they are per MWh or in cents, say so in the heading"
-        )
-    days = WholeDays.within(rows.times - duration(rows.step_hours * stamps.ending), rows.step_hours)
+
+def _from_table(timed: TimedTable) -> Prices:
+    repairs: list[str] = []
+    columns = {"price": _price(timed, repairs)}
+    if (carbon := _carbon(timed)) is not None:
+        columns["carbon"] = carbon
+    stamps, (times, offsets) = timed.stamps, timed.clock_times()
+    is_utc = offsets is not None and not offsets.any() and timed.local_zone is None
+    if is_utc:
+        repairs.append("the times are in UTC and stay so; pass timezone= to put them on the market's clock")
+
+    source, starts = held_rows(times, stamps.ending, one_day=not stamps.has_dates)
+    held = {name: values[source] for name, values in columns.items()}
+    rows = even_rows(starts, held, lambda row: timed.table.place(source[row]), weekly=True)
+    days = WholeDays.within(rows.times, rows.step_hours)
     hourly = {name: days.hourly_means(values, rows.step_hours / 2) for name, values in rows.columns.items()}
-    if not stamps.dated and days.count in (1, 7):
-        return replace(prices_from_values(hourly), repairs=tuple(rows.repairs))
-    return Prices(hourly["price"], hourly.get("carbon"), False, days.first_day, repairs=tuple(rows.repairs))
+    origin = timed.origin(f"kept on the clock of {timed.local_zone}" if timed.local_zone else "kept so", QUANTITIES)
+    notes = tuple(rows.repairs + repairs)
+    if not stamps.has_dates and days.count in (1, 7):
+        return replace(prices_from_values(hourly), repairs=notes, origin=origin)
+    prices = Prices(hourly["price"], hourly.get("carbon"), False, days.first_day, repairs=notes, origin=origin)
+    if not stamps.has_dates:
+        return prices
+    if offsets is not None:
+        known_times, firsts = np.unique(times, return_index=True)
+        hours = (days.dates[:, None] + np.arange(24) * duration(1)).ravel()
+        offsets = offsets[firsts][np.maximum(np.searchsorted(known_times, hours, side="right") - 1, 0)]
+    return replace(prices, dates=days.dates, dated=stamps.dated, utc_offsets=offsets)
 
 
-def _values(table: Table, column: int) -> tuple[Floats, str]:
-    """A column and its label in lower case, with the unit from a line above the table that explains the column."""
-    values, label = table.numbers(column)
-    values[np.isin(values, _MISSING_CODES)] = np.nan
-    if np.any(wrong := (values < 0) | np.isinf(values)):
-        row = int(wrong.argmax())
-        cause = NOT_CONVEX if values[row] < 0 else "it must be finite"
-        raise ValueError(f"{table.place(row)}: {label} is {values[row]:g}: {cause}.")
-    if "wh" not in label.lower():
-        explained = (line for line in table.preamble if label.lower() in line.lower())
-        label += " " + " ".join(unit for line in explained for unit in re.findall(r"(?i)\S+ ?(?:/|per) ?[km]wh", line))
-    return values, label.lower()
-
-
-def _carbon(values: Floats, label: str) -> Floats:
-    """In kg/kWh."""
-    unit = words(label.replace("co2", " co2").replace("co₂", " co2"))
-    masses = [kg for names, kg in _KG.items() if re.search(rf"\b({names})\b", unit)]
-    values = values * (masses[0] if masses else 1) / (1000 if "mwh" in unit else 1)
-    if np.any(values > 5):
+def _price(timed: TimedTable, repairs: list[str]) -> Floats:
+    table = timed.table
+    price = timed.values("price", QUANTITIES["price"], price_columns(timed))
+    if price is None:
         raise ValueError(
-            f"{label.strip()} reaches {np.nanmax(values):g} kg/kWh. Name its unit in the heading, such as (g/kWh)."
+            "no header names a time and a price column, as 'time,price' does. "
+            f'Its columns are {table.listed(range(len(table.header)))}. Name one with columns={{"price": HEADING}}.'
         )
-    return values
+    column, unit = timed.taken["price"]
+    if np.any(wrong := np.abs(price) > 1e9):
+        raise table.fault(column, int(wrong.argmax()), "is too large for a price")
+    usual = 0.0 if np.isnan(price).all() else float(np.nanmedian(np.abs(price)))
+    if unit is None and usual > DOUBTFUL_PRICE:
+        heading, advice = table.header[column], 'units={"price": "per MWh"}, "cents per kWh" or "per kWh"'
+        # A plain `price` is per kWh by our own convention, and some currencies are small.
+        if usual > UNLIKELY_PRICE and not re.fullmatch(r"price|.*\b(jpy|yen|krw|huf|inr|isk)\b.*", words(heading)):
+            raise ValueError(f"{heading!r} names no unit, and its values lie near {usual:g}. Pass {advice}.")
+        repairs.append(f"prices near {usual:g} name no unit and were taken as per kWh; to settle it, pass {advice}")
+    return price
+
+
+def _carbon(timed: TimedTable) -> Floats | None:
+    carbon = timed.values("carbon", QUANTITIES["carbon"])
+    if carbon is None or np.isnan(carbon).all():
+        return None
+    column = timed.taken["carbon"][0]
+    timed.table.check(column, ~(carbon < 0), "a carbon intensity, which cannot be negative")
+    if np.any(carbon > 5):
+        raise ValueError(
+            f"{timed.table.header[column]} reaches {np.nanmax(carbon):g} kg/kWh. Name its unit in the heading, "
+            'or pass it as in units={"carbon": "g/kWh"}.'
+        )
+    return carbon

@@ -15,18 +15,29 @@ Place = Callable[[int], str]  # names a row in a message
 _MONTHS = "jan|ene feb|fev mar|mrz apr|avr|abr may|mai jun|juin jul|juil aug|aou|ago sep oct|okt nov dec|dez|dic"
 
 
-def calendar_days(year: Ints | None, month: Ints, day: Ints, place: Place) -> Times:
-    """Each row's date. Rows with no year, or with months from different years, get consecutive nominal years."""
-    in_leap_year = _dates(np.full(len(day), 2000), month, day, place)
+def calendar_days(year: Ints | None, month: Ints, day: Ints, place: Place) -> tuple[Times, bool]:
+    """Each row's date, and whether its year is the true one.
+
+    Rows with no year, or with months from different years, get consecutive nominal years.
+    """
+    parts = np.array([day * 0 if year is None else year, month, day])
+    firsts = np.flatnonzero(np.diff(parts, prepend=-1).any(axis=0))  # of each run of rows with one date
+    lengths, (years, month, day) = np.diff(firsts, append=len(day)), parts[:, firsts]
+
+    def of_run(run: int) -> str:
+        return place(firsts[run])
+
+    in_leap_year = _dates(np.full(len(day), 2000), month, day, of_run)
     moves = np.diff(in_leap_year, prepend=in_leap_year[0]).astype(np.int64)
     if year is not None:
-        dates = _dates(year, month, day, place)
+        dates = _dates(years, month, day, of_run)
         jumps = np.abs(np.diff(dates, prepend=dates[0]).astype(np.int64)) > 300
         if 2 * np.sum(jumps & ((moves + 2) % 366 <= 4)) <= jumps.sum():  # a splice goes on with the next day
-            return dates
+            return dates.repeat(lengths), True
     turns: Ints = np.cumsum((moves < -300).astype(np.int64) - (moves > 300))
     leap_turns = turns[(month == 2) & (day == 29)]
-    return _dates(turns + (2004 - leap_turns[0] if len(leap_turns) else 2001), month, day, place)
+    nominal = turns + (2004 - leap_turns[0] if len(leap_turns) else 2001)
+    return _dates(nominal, month, day, of_run).repeat(lengths), False
 
 
 def _dates(year: Ints, month: Ints, day: Ints, place: Place) -> Times:
@@ -45,15 +56,23 @@ def _dates(year: Ints, month: Ints, day: Ints, place: Place) -> Times:
     return dates
 
 
-def parse_dates(cells: Sequence[str], heading: str, place: Place) -> Times:
-    """Dates from text. Whether day or month comes first follows from the heading, or from the dates themselves."""
-    known = {cell: _fields(cell) for cell in dict.fromkeys(cells)}
-    for cell, parsed in known.items():
-        if parsed is None:
-            raise ValueError(f"{place(cells.index(cell))}: {cell[:40]!r} is not a date. Write it as 2024-01-31.")
-    year, first, second, unsure = np.array([known[cell] for cell in cells], dtype=np.int64).T
+def parse_dates(cells: Sequence[str], heading: str, place: Place) -> tuple[Times, bool]:
+    """As `calendar_days`, from text.
 
-    def read(day_first: bool) -> Times:
+    Whether day or month comes first follows from the heading or from all the dates together. pandas would decide it
+    by the first date alone, and knows no typical years.
+    """
+    import pandas
+
+    codes, distinct = pandas.factorize(np.array(cells, dtype=object))
+    known = []
+    for cell in distinct:
+        if (parsed := _fields(cell.strip())) is None:
+            raise ValueError(f"{place(cells.index(cell))}: {cell[:40]!r} is not a date. Write it as 2024-01-31.")
+        known.append(parsed)
+    year, first, second, unsure = np.array(known, dtype=np.int64).T[:, codes]
+
+    def read(day_first: bool) -> tuple[Times, bool]:
         swap = (unsure == 1) & day_first
         return calendar_days(
             year if year.all() else None, np.where(swap, second, first), np.where(swap, first, second), place
@@ -68,7 +87,7 @@ def parse_dates(cells: Sequence[str], heading: str, place: Place) -> Times:
     if for_day_first or for_month_first:
         return read(bool(for_day_first > for_month_first))
     # Read the wrong way round, consecutive days lie a month apart.
-    spans = [np.ptp(read(day_first)) for day_first in (False, True)]
+    spans = [np.ptp(read(day_first)[0]) for day_first in (False, True)]
     row = int(open_rows.argmax())
     if spans[0] == spans[1] and not re.match(r"\d+\.\d+\.", cells[row]):  # only day-first dates are written with dots
         raise ValueError(
@@ -79,11 +98,13 @@ def parse_dates(cells: Sequence[str], heading: str, place: Place) -> Times:
 
 
 def is_date(cell: str) -> bool:
-    return _fields(cell) is not None
+    return _fields(cell.strip()) is not None
 
 
 def _fields(cell: str) -> tuple[int, int, int, bool] | None:
     """Year (0 if absent), month and day, and whether the last two may be the other way round."""
+    if len(cell) > 60:
+        return None
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", cell):
         return int(compact[1]), int(compact[2]), int(compact[3]), False
     numbers = re.findall(r"\d+", cell)

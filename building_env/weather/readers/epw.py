@@ -4,84 +4,120 @@ import re
 
 import numpy as np
 
-from building_env.weather.days import duration
+from building_env.arrays import Floats
+from building_env.weather.days import Times, duration, hour_of_day
 from building_env.weather.readers.dates import calendar_days
+from building_env.weather.readers.numbers import numbers, whole_numbers
 from building_env.weather.readers.readings import Readings
-from building_env.weather.readers.stamps import whole_numbers
-from building_env.weather.readers.table import HEADER_LINES, Lines, Table, split
+from building_env.weather.readers.table import Line, head, read_rows, split
 
 _HEADINGS = {0: "year", 1: "month", 2: "day", 3: "hour", 6: "temperature", 13: "ghi", 14: "dni", 15: "dhi"}
 _MISSING_FROM = {6: 99.9, 13: 9999, 14: 9999, 15: 9999}
+_USUAL_PVGIS_DELAY = 1 / 6  # hours past the hour at which its satellite sees central Europe
 
 
-def find_location(lines: Lines) -> tuple[int, str] | None:
-    """The position and delimiter of the LOCATION line, if these are the lines of an EPW file."""
-    head = [line for _, line in lines[:HEADER_LINES]]
-    if any(re.match(r'[\s"]*(data periods|design conditions)', line, re.IGNORECASE) for line in head):
-        for position, line in enumerate(head):
-            if match := re.match(r'[\s"]*location[ "]*([,;\t|])', line, re.IGNORECASE):
-                return position, match[1]
+def find_location(lines: list[str]) -> tuple[Line, str] | None:
+    """The LOCATION line and its delimiter, if these are the lines of an EPW file."""
+    top = head(lines)
+    if any(re.match(r'[\s"]*(data periods|design conditions)', line.text, re.IGNORECASE) for line in top):
+        for line in top:
+            if match := re.match(r'[\s"]*location[ "]*([,;\t|])', line.text, re.IGNORECASE):
+                return line, match[1]
     return None
 
 
-def read_epw(lines: Lines, position: int, delimiter: str) -> Readings:
-    first = next((at for at in range(position, len(lines)) if re.match(r'[\s"]*\d', lines[at][1])), None)
+def read_epw(lines: list[str], location: Line, delimiter: str) -> Readings:
+    first = next((at for at in range(location.first, len(lines)) if re.match(r'[\s"]*\d', lines[at])), None)
     if first is None:
         raise ValueError("the EPW header is followed by no rows.")
-    header = {cells[0].upper(): cells for _, line in lines[position:first] if (cells := split(line, delimiter))}
-    body = [(number, line) for number, line in lines[first:] if not line.startswith("#")]
-    while not re.match(r'[\s"]*\d', body[-1][1]):  # a footer
-        body.pop()
-    headings = [_HEADINGS.get(column, "") for column in range(16)]
-    rows = [split(line, delimiter)[:16] for _, line in body]
-    table = Table([], delimiter, headings, [number for number, _ in body], rows)
+    top = head(lines[location.first : first])
+    header = {cells[0].upper(): cells for line in top if (cells := split(line.text, delimiter))}
+    table = read_rows(lines, first, delimiter, [_HEADINGS.get(column, "") for column in range(16)], [], wider=True)
 
     year, month, day, hour = (whole_numbers(table, column) for column in range(4))
-    if np.any(wrong := (hour < 1) | (hour > 24)):
-        raise ValueError(f"{table.place(int(wrong.argmax()))}: hour {hour[wrong][0]} is not from 1 to 24.")
+    table.check(3, (hour >= 1) & (hour <= 24), "from 1 to 24")
     try:
-        days = calendar_days(year, month, day, table.place)
+        days, dated = calendar_days(year, month, day, table.place)
     except ValueError:  # the year column need not mean anything
-        days = calendar_days(None, month, day, table.place)
+        days, dated = calendar_days(None, month, day, table.place)
     hours = days + (hour - 1) * duration(1)
 
     # The minute column is unreliable, so rows within an hour are placed by their order.
-    _, starts, counts = np.unique(hours, return_index=True, return_counts=True)
+    _, starts, of_row, counts = np.unique(hours, return_index=True, return_inverse=True, return_counts=True)
     period = header.get("DATA PERIODS", [])
     per_hour = int(period[2]) if period[2:] and period[2].isdecimal() else int(np.median(counts))
     if not 0 < per_hour <= 60 or per_hour != round(float(np.median(counts))):
         raise ValueError(f"DATA PERIODS gives {per_hour} rows an hour, but the file has {np.median(counts):g}.")
-    within = np.clip(np.arange(len(hours)) - starts[np.searchsorted(np.unique(hours), hours)], 0, per_hour - 1)
+    stamps = hours + np.clip(np.arange(len(hours)) - starts[of_row], 0, per_hour - 1) * duration(1 / per_hour)
 
-    columns = {}
-    for column, code in _MISSING_FROM.items():
-        values = table.numbers(column)[0]
-        columns[_HEADINGS[column]] = np.where((values >= code) | (values <= -99), np.nan, values)
-    readings = Readings(
-        hours + within * duration(1 / per_hour), columns, table.place, temperature_share=1, sun_share=0.5
-    )
-    readings.latitude, readings.longitude, readings.utc_offset_hours = _site(header["LOCATION"], lines[position][0])
+    written = {column: numbers(table, column)[0] for column in _MISSING_FROM}
+    columns = {
+        _HEADINGS[column]: np.where((values >= _MISSING_FROM[column]) | (values <= -99), np.nan, values)
+        for column, values in written.items()
+    }
+    readings = Readings(stamps, columns, table.place, temperature_share=1, sun_share=0.5, dated=dated)
+    latitude, longitude, zone = _site(split(location.text, delimiter), location.first + 1)
+    readings.latitude, readings.longitude, readings.utc_offset_hours = latitude, longitude, zone
+    readings.dark_gaps = bool(np.any(written[13] <= -99))  # EnergyPlus takes negative irradiance as zero
 
-    readings.dark_gaps = bool(np.any(table.numbers(13)[0] <= -99))  # EnergyPlus takes negative irradiance as zero
-
-    end = [int(number) for number in re.findall(r"\d+", period[-1])[:2]] if len(period) >= 7 else []
+    end = [int(number) for number in re.findall(r"\b\d\d?\b", period[-1])[:2]] if len(period) >= 7 else []
     if len(end) == 2 and sorted(end) != sorted([month[-1], day[-1]]):
         readings.repairs.append(f"the rows end on {month[-1]}/{day[-1]}, but DATA PERIODS ends on {end[0]}/{end[1]}")
     # PVGIS writes its UTC rows under a local time zone, and counts this offset from each hour's end.
-    comments = " ".join(line for _, line in lines[position:first])
-    if offset := re.search(r"irradiance time offset \(h\): *(-?\d+(?:[.,]\d+)?)", comments, re.IGNORECASE):
+    comments = " ".join(line.text for line in top).lower()
+    offset = re.search(r"irradiance time offset \(h\): *(-?\d{1,2}(?:[.,]\d+)?)", comments)
+    if is_pvgis := bool(offset) or "ecmwf/era" in location.text.lower():
         readings.stamps_utc_offset_hours, readings.utc_offset_hours = 0.0, None
-        readings.temperature_share, readings.sun_share = 0.0, 1.0
-        readings.sun_delay_hours = float(offset[1].replace(",", "."))
+        readings.temperature_share, readings.sun_share = 0.0, float(bool(offset))
+        if offset:
+            readings.sun_delay_hours = float(offset[1].replace(",", "."))
+        else:
+            readings.sun_delay_hours = _fitted_delay(stamps, columns, latitude, longitude)
+            readings.repairs.append(
+                "this PVGIS file gives no irradiance time offset, so its light was placed "
+                f"{60 * readings.sun_delay_hours:.0f} min past each hour in UTC"
+            )
+    readings.origin = {
+        "format": "EPW from PVGIS" if is_pvgis else "EPW",
+        "columns": {"time": "fields 1 to 4"} | {_HEADINGS[column]: f"field {column + 1}" for column in written},
+        "units": {"temperature": "°C"} | dict.fromkeys(("ghi", "dni", "dhi"), "W/m²"),
+        "clock": "stamps in UTC; kept in local standard time"
+        if is_pvgis
+        else f"stamps in UTC{zone:+g}, each at the end of its row; kept in local standard time",
+    }
     return readings
 
 
 def _site(location: list[str], line_number: int) -> tuple[float, float, float]:
-    fields = location[-4:-1] if len(location) > 10 else location[6:9]  # a place's name may hold a comma
-    try:
-        latitude, longitude, zone = (float(field.replace(",", ".").replace("−", "-")) for field in fields)
-    except ValueError:
-        raise ValueError(
-            f"line {line_number}: LOCATION needs latitude, longitude and time zone, not {fields}."
-        ) from None
-    return latitude, longitude, zone
+    """From the seventh field on, or from a later one: a place's name may hold commas, and more fields may follow."""
+    found = []
+    for at in range(6, max(len(location) - 3, 7)):
+        try:
+            latitude, longitude, zone = (
+                float(each.replace(",", ".").replace("−", "-")) for each in location[at : at + 3]
+            )
+        except ValueError:
+            continue
+        possible = abs(latitude) <= 90 and abs(longitude) <= 180 and abs(zone) <= 14
+        fits = abs((longitude / 15 - zone + 12) % 24 - 12) < 3.5
+        found.append(((possible, fits, location[at - 1].isdecimal(), -at), (latitude, longitude, zone)))
+    if not found:
+        raise ValueError(f"line {line_number}: LOCATION needs latitude, longitude and time zone, not {location[6:9]}.")
+    return max(found)[1]
+
+
+def _fitted_delay(utc: Times, light: dict[str, Floats], latitude: float, longitude: float) -> float:
+    """The hours after its stamp at which the sun stands as high as a row's global, beam and diffuse light imply."""
+    rows = np.flatnonzero((light["dni"] > 200) & (light["ghi"] > light["dhi"]))[:10_000]
+    if len(rows) < 10:
+        return _USUAL_PVGIS_DELAY
+    implied = (light["ghi"] - light["dhi"])[rows] / light["dni"][rows]
+    # The sun's course to within a minute or so, which spares a reader the need for pvlib
+    season = 2 * np.pi * ((utc[rows] - utc[rows].astype("datetime64[Y]")) / np.timedelta64(1, "D") - 80) / 365
+    ahead = (9.87 * np.sin(2 * season) - 7.53 * np.cos(season) - 1.5 * np.sin(season)) / 60
+    declination, north = np.radians(23.45) * np.sin(season), np.radians(latitude)
+    delays = np.arange(61) / 60
+    angle = np.radians(15 * (hour_of_day(utc[rows]) + ahead + delays[:, None] - 12) + longitude)
+    height = np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(angle)
+    errors = np.square(height - implied).mean(axis=1)
+    return float(delays[errors.argmin()]) if errors.min() < 0.05**2 else _USUAL_PVGIS_DELAY

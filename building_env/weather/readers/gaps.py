@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from building_env.arrays import Bools, Floats, Ints
-from building_env.weather.days import Times, hour_of_day
+from building_env.weather.days import Times, hour_of_day, months, weekdays
 from building_env.weather.readers.dates import Place
 from building_env.weather.readers.table import MAX_ROWS
 
 MAX_GAP_HOURS = 6
+MAX_WEEKLY_GAP_HOURS = 72  # in a series that goes by the week, and holds at least three
 STEPS_SECONDS = 60 * np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120, 180, 240, 360])
 _DAY = 86400
 
@@ -23,25 +24,37 @@ class EvenRows:
     repairs: list[str]
 
 
-def even_rows(times: Times, columns: dict[str, Floats], place: Place, optional: Collection[str] = ()) -> EvenRows:
-    """Space the rows evenly. The first column decides the period; an optional one keeps NaN in its long gaps."""
+def even_rows(
+    times: Times,
+    columns: dict[str, Floats],
+    place: Place,
+    optional: Collection[str] = (),
+    weekly: bool = False,
+    reports: bool = False,
+) -> EvenRows:
+    """Space the rows evenly. The first column decides the period; an optional one keeps NaN in its long gaps.
+
+    With `weekly`, a long gap takes the values of a week earlier or later. With `reports`, rows may disagree on a time.
+    """
     repairs: list[str] = []
     times = times.astype("datetime64[s]")
-    rows = _in_order(times, columns, place, repairs)
+    rows = _in_order(times, columns, place, repairs, reports)
     rows = _without_empty_ends(rows, times, *next(iter(columns.items())), repairs)
     times = times[rows]
 
     # Many sources leave 29 February out, which is no gap.
     moves = np.diff(times).astype(np.int64)
-    middle = (times[:-1] + (moves // 2).astype("timedelta64[s]")).astype("datetime64[D]")
-    is_leap_day = middle == (middle.astype("datetime64[Y]") + np.timedelta64(1, "M")) + np.timedelta64(28, "D")
-    skips = (moves > _DAY) & is_leap_day & (middle.astype("datetime64[M]").astype(np.int64) % 12 == 1)
+    skips = moves > _DAY
+    middle = (times[:-1][skips] + (moves[skips] // 2).astype("timedelta64[s]")).astype("datetime64[D]")
+    skips[skips] = np.char.endswith(middle.astype(str), "02-29") & (moves[skips] <= _DAY + 3600 * MAX_GAP_HOURS)
     elapsed = np.concatenate([[0], np.cumsum(moves - _DAY * skips)])
 
     step = _step_seconds(np.diff(elapsed))
+    weekly = weekly and elapsed[-1] >= 21 * _DAY
+    longest = MAX_WEEKLY_GAP_HOURS if weekly else MAX_GAP_HOURS
     for name, values in columns.items():
         if name not in optional:
-            _refuse_long_gap(name, elapsed, ~np.isnan(values[rows]), step, lambda row: place(rows[row]))
+            _refuse_long_gap(name, elapsed, ~np.isnan(values[rows]), step, longest, lambda row: place(rows[row]))
     if elapsed[-1] // step >= MAX_ROWS:
         raise ValueError(f"too many rows at a step of {step // 60} min; the limit is {MAX_ROWS:,}.")
     grid = step * np.arange(round(elapsed[-1] / step) + 1)
@@ -54,12 +67,25 @@ def even_rows(times: Times, columns: dict[str, Floats], place: Place, optional: 
     filled = {}
     for name, values in columns.items():
         known = ~np.isnan(values[rows])
+        if known.all() and np.array_equal(grid, elapsed):
+            filled[name] = values[rows]
+            continue
         filled[name] = np.interp(grid, elapsed[known], values[rows][known])
         bounds = _bounds(elapsed, known, step)
         too_long = (
             np.diff(bounds)[np.searchsorted(bounds, grid).clip(1, len(bounds) - 1) - 1] > step + 3600 * MAX_GAP_HOURS
         )
-        filled[name][too_long & ~np.isin(grid, bounds)] = np.nan
+        gap = np.flatnonzero(too_long & ~np.isin(grid, bounds))
+        if weekly and len(gap):
+            week = 7 * _DAY // step
+            filled[name][gap] = filled[name][np.where(gap < week, gap + week, gap - week)]
+            after = place(rows[max(np.searchsorted(elapsed, grid[gap[0]]) - 1, 0)])
+            repairs.append(
+                f"{len(gap) * step / 3600:g} hours with no {name}, the first after {after}, lie in long gaps and "
+                "took the values of a week earlier instead, or in the first week those of a week later"
+            )
+        else:
+            filled[name][gap] = np.nan
         if not known.all():
             how = "found, some in long gaps" if np.isnan(filled[name]).any() else "interpolated"
             repairs.append(
@@ -69,21 +95,25 @@ def even_rows(times: Times, columns: dict[str, Floats], place: Place, optional: 
     return EvenRows(times[0] + (grid + skipped).astype("timedelta64[s]"), step / 3600, filled, repairs)
 
 
-def _in_order(times: Times, columns: dict[str, Floats], place: Place, repairs: list[str]) -> Ints:
+def _in_order(times: Times, columns: dict[str, Floats], place: Place, repairs: list[str], reports: bool) -> Ints:
     """The rows by time, with one row for each time."""
-    rows = np.argsort(times, kind="stable")
+    rows = np.lexsort((np.isnan(next(iter(columns.values()))), times)) if reports else np.argsort(times, kind="stable")
     repeats = np.flatnonzero(times[rows[1:]] == times[rows[:-1]])
     earlier, later = rows[repeats], rows[repeats + 1]
     same = np.all([np.isclose(values[earlier], values[later], equal_nan=True) for values in columns.values()], axis=0)
     # Clocks go back early on a Sunday, in the autumn of either hemisphere.
-    sunday = times[later].astype("datetime64[D]").astype(np.int64) % 7 == 3
-    autumn = np.isin(times[later].astype("datetime64[M]").astype(np.int64) % 12 + 1, (4, 10, 11))
-    clock_change = sunday & autumn & (hour_of_day(times[later]) < 4) & (np.abs(later - earlier) <= 60)
-    if np.any(clash := ~same & ~clock_change):
+    autumn = (weekdays(times[later]) == 6) & np.isin(months(times[later]), (4, 10, 11))
+    clock_change = autumn & (hour_of_day(times[later]) < 4) & (np.abs(later - earlier) <= 60)
+    if np.any(clash := ~same & ~clock_change) and not reports:
         first = clash.argmax()
-        raise ValueError(f"{place(later[first])} repeats the time of {place(earlier[first])} with other values.")
+        raise ValueError(
+            f"{place(later[first])} repeats the time of {place(earlier[first])} with other values. "
+            "If the file holds several places or markets, keep the rows of one."
+        )
     if len(later):
-        cause = "; the clock seems to follow summer time, and was taken as written" if not same.all() else ""
+        cause = (
+            "; the clock seems to follow summer time, and was taken as written" if not (same.all() or reports) else ""
+        )
         repairs.append(f"{len(later)} rows that repeat a time were dropped, the first on {place(later[0])}{cause}")
     rows = np.delete(rows, repeats + 1)
     if np.any(np.diff(rows) < 0):
@@ -118,12 +148,12 @@ def _bounds(elapsed: Ints, known: Bools, step: int) -> Ints:
     return np.concatenate([[-step], elapsed[known], [elapsed[-1] + step]])
 
 
-def _refuse_long_gap(name: str, elapsed: Ints, known: Bools, step: int, place: Place) -> None:
+def _refuse_long_gap(name: str, elapsed: Ints, known: Bools, step: int, longest: int, place: Place) -> None:
     gap_hours = (np.diff(_bounds(elapsed, known, step)) - step) / 3600
-    if np.any(too_long := gap_hours > MAX_GAP_HOURS):
+    if np.any(too_long := gap_hours > longest):
         gap = int(too_long.argmax())
         before, after = np.concatenate([[0], np.flatnonzero(known), [len(known) - 1]])[gap : gap + 2]
         raise ValueError(
             f"{name} has a gap of {gap_hours[gap]:g} hours between {place(before)} and {place(after)}; "
-            f"only gaps of up to {MAX_GAP_HOURS} hours are interpolated."
+            f"only gaps of up to {longest} hours are filled."
         )

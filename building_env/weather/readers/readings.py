@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from building_env.weather.sky import Site, sun_position
 
 ASSUMED_LATITUDE = 45.0
 MAX_NOON_ERROR_HOURS = 1.75  # above summer time and the equation of time together
-_LIMITS = {"temperature": (-90, 60, "°C")} | dict.fromkeys(("ghi", "dni", "dhi"), (-50, 2000, "W/m²"))
+_LIMITS = {"temperature": (-90, 60, "°C", "°F")} | dict.fromkeys(("ghi", "dni", "dhi"), (-50, 2000, "W/m²", "J/m²"))
 
 
 @dataclass
@@ -34,13 +35,16 @@ class Readings:
     utc_offset_hours: float | None = None  # of local standard time
     dark_gaps: bool = False  # whether a long gap in the irradiance is darkness rather than an error
     repairs: list[str] = field(default_factory=list)
+    dated: bool = False  # whether the years are the true ones
+    reports: bool = False  # whether several rows may share a time
+    origin: dict[str, Any] = field(default_factory=dict)
 
 
 def make_weather(name: str, readings: Readings) -> Weather:
     columns = _checked(readings)
     has_parts = all(key in columns and not np.isnan(columns[key]).any() for key in ("dni", "dhi"))
     optional = ("ghi", "dni", "dhi") if has_parts or readings.dark_gaps else ("dni", "dhi")
-    rows = even_rows(readings.stamps, columns, readings.place, optional)
+    rows = even_rows(readings.stamps, columns, readings.place, optional, reports=readings.reports)
     step, repairs = rows.step_hours, rows.repairs + readings.repairs
     zone, shift_hours = _zone(readings, repairs)
     past_step = float(hour_of_day(rows.times[:1])[0]) % step  # as in stamps at half past each hour
@@ -62,13 +66,20 @@ def make_weather(name: str, readings: Readings) -> Weather:
         ghi = np.where(summed, dhi + dni * height, ghi)
         repairs.append(f"global irradiance was summed from beam and diffuse light in {summed.sum()} rows")
     if np.isnan(ghi).all():
-        repairs.append("no global horizontal irradiance was found, so there is no sun")
+        repairs.append(
+            "no global horizontal irradiance was found, so there is no sun; light on a tilted plane does not count, "
+            'and columns={"ghi": HEADING} names a column that was missed'
+        )
     elif np.isnan(ghi).any():
         repairs.append(f"{np.isnan(ghi).sum() * step:g} hours with no irradiance were taken as dark")
     ghi = np.nan_to_num(ghi)
     temperature = rows.columns["temperature"]
+    is_known = readings.utc_offset_hours is not None or readings.stamps_utc_offset_hours is not None
     return Weather(
-        name, temperature, ghi, step, times, temperature_offset, sun_offset, site, (dni, dhi), tuple(repairs)
+        *(name, temperature, ghi, step, times, temperature_offset, sun_offset, site, (dni, dhi), tuple(repairs)),
+        dated=readings.dated,
+        utc_offset_hours=zone if is_known else None,
+        origin=readings.origin,
     )
 
 
@@ -80,12 +91,12 @@ def warn_of(source: object, repairs: tuple[str, ...]) -> None:
 def _checked(readings: Readings) -> dict[str, Floats]:
     """The columns that hold something, once they are known to be within physical limits."""
     for name, values in readings.columns.items():
-        low, high, unit = _LIMITS[name]
+        low, high, unit, other = _LIMITS[name]
         if np.any(wrong := (values < low) | (values > high)):
             row = int(wrong.argmax())
             raise ValueError(
                 f"{readings.place(row)}: {name} {values[row]:g} is outside {low} to {high} {unit}. "
-                "A file in another unit, such as °F or K, must name it in the heading."
+                f'Name another unit in the heading, or pass it as in units={{"{name}": "{other}"}}.'
             )
     # Some converters write zeros for the irradiance that they lack.
     lit = {name for name, values in readings.columns.items() if name != "temperature" and np.any(values > 0)}
@@ -104,7 +115,7 @@ def _zone(readings: Readings, repairs: list[str]) -> tuple[float, float]:
     if zone is None:
         zone = of_stamps or float(round((readings.longitude or 0) / 15))
         if of_stamps == 0 and readings.longitude is None:
-            repairs.append("the times are in UTC and no site is given, so UTC is taken as local time")
+            repairs.append("the times are in UTC and no site is given, so UTC is taken as local time; pass timezone=")
     return zone, 0.0 if of_stamps is None else zone - of_stamps
 
 
