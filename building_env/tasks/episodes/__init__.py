@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from building_env.arrays import Keys
+from building_env.tasks.episodes.dated_prices import price_windows
 from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.indoors import (
     BandCentres,
@@ -13,7 +14,7 @@ from building_env.tasks.episodes.indoors import (
     FixedSetpoints,
     HiddenParameters,
 )
-from building_env.tasks.episodes.outdoors import CosineDay, RecordedWeather, price_signals
+from building_env.tasks.episodes.outdoors import CosineDay, RecordedWeather, one_window, price_signals
 from building_env.tasks.episodes.people import Occupancy, Openings
 from building_env.tasks.episodes.signals import Scenario, Signals
 from building_env.weather import Prices
@@ -47,13 +48,20 @@ class Generator:
     def draw(self, setting: Scenario, keys: Keys) -> Signals:
         """The signals of one episode for each key."""
         draws = Draws(keys)
-        signals: Signals = {}
-        for part in (self.outdoors, self.setpoints, self.start, self.occupancy, self.parameters):
+        dated = self.prices if self.prices is not None and self.prices.dates is not None else None
+        if dated is None:
+            signals = dict(self.outdoors.draw(setting, draws))
+        elif isinstance(self.outdoors, RecordedWeather):
+            signals = self.outdoors.draw(setting, draws, dated)
+        else:
+            signals = self.outdoors.draw(setting, draws)
+            signals |= one_window(price_windows(dated, setting.clock, setting.split), draws)
+        for part in (self.setpoints, self.start, self.occupancy, self.parameters):
             if part is not None:
                 signals |= part.draw(setting, draws)
         if self.openings is not None:
             signals |= self.openings.draw(setting, draws, signals["occupied"])
-        if self.prices is not None:
+        if self.prices is not None and dated is None:
             day = signals["day"].values[0, 0].astype(np.int64) if "day" in signals else np.zeros(1, np.int64)
             signals |= price_signals(self.prices, setting.clock, day)
         return signals

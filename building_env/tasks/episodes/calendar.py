@@ -1,5 +1,6 @@
 """On which days of a weather record episodes start, so that training and test episodes share no day."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,30 @@ import numpy as np
 from building_env.arrays import Bools, Ints
 from building_env.tasks.clock import PERIODS, Clock
 from building_env.weather import Weather
+from building_env.weather.days import Times, months
+from building_env.weather.pairing import Pairing, own_weekdays
 
 HELD_OUT_EVERY = 4
 SHORT_RECORD_DAYS = 28
 BALANCE_POINT = 18.0  # °C, the usual base of degree days
+
+
+class SharedDaysWarning(UserWarning):
+    """Training and test episodes cannot be kept apart."""
+
+
+class CalendarWarning(UserWarning):
+    """Weather, prices and weekdays do not meet on their true dates."""
+
+
+class Days(NamedTuple):
+    """The days of a record."""
+
+    name: str
+    dates: Times
+    cyclic: bool
+    weekday: Ints  # from 0 for Monday; −1 where there is no true one
+    usable: Bools
 
 
 class Starts(NamedTuple):
@@ -24,31 +45,74 @@ class Starts(NamedTuple):
         return bool(np.isin(self.test, self.train).any())
 
 
-def split_starts(weather: Weather, clock: Clock) -> Starts:
+def split_starts(weather: Weather, clock: Clock, pairing: Pairing | None = None) -> Starts:
+    """With dated prices, episodes keep to the days that have prices, if one fits there."""
+    if weather.days < clock.days:
+        raise ValueError(f"{weather.name} holds {weather.days} whole days, but an episode takes {clock.days}.")
+    days = Days(weather.name, weather.dates, weather.cyclic, own_weekdays(weather), np.ones(weather.days, bool))
+    if pairing is not None:
+        priced = days._replace(weekday=pairing.weekday, usable=pairing.price_day >= 0)
+        if len(_cut(priced, clock, on_mondays=False).train):
+            days = priced
+    return split_days(days, clock)
+
+
+def split_days(days: Days, clock: Clock) -> Starts:
+    """Whole weeks start on true Mondays, unless that leaves no episode, or too few to keep the splits apart."""
+    plain = _cut(days, clock, on_mondays=False)
+    if not len(plain.train):
+        raise ValueError(f"{days.name} has no {clock.days} days in a row within months={list(clock.months or ())}.")
+    if (days.weekday < 0).all():
+        return plain
+    aligned = _cut(days, clock, on_mondays=True)
+    return aligned if len(aligned.train) and aligned.shared <= plain.shared else plain
+
+
+def _cut(days: Days, clock: Clock, on_mondays: bool) -> Starts:
     """Cut the record into blocks, and hold out every fourth, or else the last.
 
     The blocks are the task's own episodes if that leaves each split one, so that no choice of months and no shorter
     episode trains on the days that the task is ranked on. Otherwise each season is cut anew.
     """
-    if weather.days < clock.days:
-        raise ValueError(f"{weather.name} holds {weather.days} whole days, but an episode takes {clock.days}.")
-    allowed, block = _in_months(weather, clock), clock.own.days
-    blocks = block * np.arange(weather.days // block)
-    if (
-        weather.days < SHORT_RECORD_DAYS
-        and len(blocks) < HELD_OUT_EVERY
-        and (clock.days, clock.months) == (block, None)
-    ):
-        return Starts(blocks, blocks)  # too little to spare any
+    count, block = len(days.dates), clock.own.days
+    allowed = np.isin(months(days.dates), clock.months or range(1, 13)) & days.usable
+
+    def in_a_row(first: int, end: int, length: int) -> Ints:
+        if not on_mondays or length % 7:
+            return np.arange(first, end - length + 1, length)
+        found: list[int] = []
+        for day in range(first, end - length + 1):
+            # A week that lacks its 29 February is passed over.
+            is_week = days.weekday[day % count] == 0 and days.weekday[(day + 6) % count] == 6
+            if is_week and (not found or day >= found[-1] + length):
+                found.append(day)
+        return np.array(found, dtype=np.int64)
+
+    def fitting(starts: Ints) -> Ints:
+        return starts[allowed[np.add.outer(starts, np.arange(clock.days)) % count].all(axis=1)]
+
+    blocks = in_a_row(0, count, block)
+    is_short = count < SHORT_RECORD_DAYS and count // block < HELD_OUT_EVERY
+    if is_short and (clock.days, clock.months) == (block, None) and len(whole := fitting(blocks)):
+        return Starts(whole, whole)  # too little to spare any
     within = clock.days * np.arange(block // clock.days)
-    parts = [np.add.outer(each, within).ravel() for each in _hold_out(blocks)]
-    own = Starts(*(each[allowed[days_of(weather, clock, each)].all(axis=1)] for each in parts))
+    own = Starts(*(fitting(np.add.outer(each, within).ravel()) for each in _hold_out(blocks)))
     if len(own.train) and len(own.test) and not own.shared:
         return own
-    anew = [np.arange(first, end - clock.days + 1, clock.days) for first, end in _seasons(allowed, weather.cyclic)]
-    if not any(map(len, anew)):
-        raise ValueError(f"{weather.name} has no {clock.days} days in a row within months={list(clock.months or ())}.")
-    return _hold_out(np.concatenate(anew) % weather.days)
+    anew = [in_a_row(first, end, clock.days) for first, end in _seasons(allowed, days.cyclic)]
+    return _hold_out(np.concatenate([np.zeros(0, np.int64), *anew]) % count)
+
+
+def warn_of_weekdays(name: str, weekday: Ints, clock: Clock, first: Ints) -> None:
+    """An episode's first day follows the schedules of a Monday, whatever its true weekday."""
+    true = weekday[np.add.outer(first, np.arange(clock.days)) % len(weekday)]
+    if ((true >= 0) & (true != np.arange(clock.days) % 7)).any():
+        warnings.warn(
+            f"Episodes follow the schedules of a week from Monday on, but not all of their days fall on the same "
+            f"weekdays in {name}. Only episodes of whole weeks can start on true Mondays, where the dates allow it.",
+            CalendarWarning,
+            stacklevel=1,
+        )
 
 
 def chosen_starts(weather: Weather, clock: Clock) -> Ints:
@@ -82,7 +146,7 @@ def _hold_out(blocks: Ints) -> Starts:
 
 
 def months_of(weather: Weather) -> Ints:
-    return weather.dates.astype("datetime64[M]").astype(np.int64) % 12 + 1
+    return months(weather.dates)
 
 
 def _in_months(weather: Weather, clock: Clock) -> Bools:

@@ -49,14 +49,19 @@ class RecordedWeather:
     test_only: tuple[str | Weather, ...] = ()
     warm_up: bool = False
 
-    def draw(self, setting: Scenario, draws: Draws) -> Signals:
-        windows = weather_windows(self.records, self.test_only, self.warm_up, setting)
-        chosen = draws.integers("window", windows["record"].values.shape[2])
-        return {name: Signal(values.take(chosen, axis=2), knots) for name, (values, knots) in windows.items()}
+    def draw(self, setting: Scenario, draws: Draws, prices: Prices | None = None) -> Signals:
+        """With `prices`, which must have dates, each window comes with those of its own days."""
+        return one_window(weather_windows(self.records, self.test_only, self.warm_up, setting, prices), draws)
+
+
+def one_window(windows: Signals, draws: Draws) -> Signals:
+    """For each episode, one of the windows over which the signals' last axis runs."""
+    chosen = draws.integers("window", next(iter(windows.values())).values.shape[2])
+    return {name: Signal(values.take(chosen, axis=2), knots) for name, (values, knots) in windows.items()}
 
 
 def price_signals(prices: Prices, clock: Clock, day: Ints) -> Signals:
-    """Hourly prices and carbon for episodes that start on these days of the year. A series wraps round at its end."""
+    """A tariff or an undated series, for episodes that start on these days of the year. It repeats at its end."""
     days_in = np.where(day < prices.first_day, day + 365, day) - prices.first_day
     hours = np.arange(clock.hour[-1] + 1)[:, None, None] + (0 if prices.weekly else 24 * days_in)
     series = {"price": prices.hourly_price, "carbon": prices.hourly_carbon}

@@ -11,9 +11,18 @@ from building_env.arrays import Floats, Ints
 from building_env.escaping import printable
 from building_env.model.ideal_loads import hold_within
 from building_env.tasks.clock import Clock
-from building_env.tasks.episodes.calendar import chosen_starts, days_of, months_of, split_starts
+from building_env.tasks.episodes.calendar import (
+    SharedDaysWarning,
+    chosen_starts,
+    days_of,
+    months_of,
+    split_starts,
+    warn_of_weekdays,
+)
+from building_env.tasks.episodes.dated_prices import prices_under
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
-from building_env.weather import Weather
+from building_env.weather import Prices, Weather
+from building_env.weather.pairing import Pairing, own_weekdays, pair
 from building_env.weather.sources import as_weather
 
 WARM_UP_DAYS = 5
@@ -21,21 +30,26 @@ OUT_OF_REACH = 2.0  # K outside the band on average over an episode, past which 
 Records = tuple[str | Weather, ...]
 
 
-class SharedDaysWarning(UserWarning):
-    """Training and test episodes cannot be kept apart."""
-
-
 class OutOfReachWarning(UserWarning):
     """Some episodes are uncomfortable whatever the controller does."""
 
 
 @lru_cache(maxsize=16)
-def weather_windows(records: Records, test_only: Records, warm_up: bool, scenario: Scenario) -> Signals:
+def weather_windows(
+    records: Records, test_only: Records, warm_up: bool, scenario: Scenario, prices: Prices | None = None
+) -> Signals:
+    """With `prices`, which must have dates, the windows hold those too."""
     clock, planes = scenario.clock, scenario.network.sun_planes
     steps = np.arange(-WARM_UP_DAYS * clock.steps_per_day, len(clock.span))
     hours, days = np.arange(-WARM_UP_DAYS * 24, clock.hour[-1] + 1), np.arange(clock.hour[-1] // 24 + 1)
-    parts = []
-    for index, source, first in _starts(records, test_only, clock, scenario.split):
+    parts, priced = [], []
+    for index, source, first, pairing in _starts(records, test_only, clock, scenario.split, prices):
+        if prices and pairing:
+            priced.append(prices_under(source, prices, pairing, clock, first))
+        if prices and pairing and prices.dated:
+            warn_of_weekdays(printable(prices.name), pairing.weekday, clock, first)
+        elif clock.days % 7 == 0:
+            warn_of_weekdays(printable(source.name), own_weekdays(source), clock, first)
         hourly = np.array([source.hourly_sun(*plane) for plane in planes]).reshape(len(planes), 24 * source.days)
         by_step, dates = (
             source.step_temperature(clock.step_hours),
@@ -63,6 +77,8 @@ def weather_windows(records: Records, test_only: Records, warm_up: bool, scenari
         "day": Signal.constant(day[None], clock),
         "record": Signal.constant(record[None], clock),
     }
+    for name in priced[0] if priced else ():
+        windows[name] = Signal(np.concatenate([each[name] for each in priced], -1), clock.hour)
     network = scenario.network
     low, high = network.comfort_band.T
     state = np.tile(network.comfort_band.mean(axis=1)[network.room_of_node], (len(day), 1))
@@ -76,11 +92,14 @@ def weather_windows(records: Records, test_only: Records, warm_up: bool, scenari
     return windows
 
 
-def _starts(records: Records, test_only: Records, clock: Clock, split: str) -> list[tuple[int, Weather, Ints]]:
+def _starts(
+    records: Records, test_only: Records, clock: Clock, split: str, prices: Prices | None
+) -> list[tuple[int, Weather, Ints, Pairing | None]]:
     """Each record that serves the split, after its place among all records and with its episodes' first days."""
     testing, found, shared = split == "test", [], []
     for index, source in enumerate(map(as_weather, records + (test_only if testing else ()))):
-        starts, trained_on = split_starts(source, replace(clock, start=None)), index < len(records)
+        pairing = pair(source, prices, clock.days) if prices else None
+        starts, trained_on = split_starts(source, replace(clock, start=None), pairing), index < len(records)
         first, overlaps = starts.test if testing else starts.train, starts.shared and not test_only
         if clock.start:
             first = chosen_starts(source, clock)
@@ -88,7 +107,7 @@ def _starts(records: Records, test_only: Records, clock: Clock, split: str) -> l
             overlaps = trained_on and (starts.shared or not (held_out == testing).all())
         elif starts.shared and testing and trained_on and test_only:
             continue  # the records that training never sees are all that is left
-        found.append((index, source, first))
+        found.append((index, source, first, pairing))
         shared += [printable(source.name)] * overlaps
     if shared:
         if clock.start:

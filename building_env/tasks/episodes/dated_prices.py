@@ -1,0 +1,91 @@
+"""A dated series of prices in each window of an episode, and what the user is told about how they meet."""
+
+import warnings
+from functools import lru_cache
+
+import numpy as np
+
+from building_env.arrays import Floats, Ints
+from building_env.escaping import printable
+from building_env.tasks.clock import Clock
+from building_env.tasks.episodes.calendar import (
+    CalendarWarning,
+    Days,
+    SharedDaysWarning,
+    split_days,
+    warn_of_weekdays,
+)
+from building_env.tasks.episodes.signals import Signal, Signals
+from building_env.weather import Prices, Weather
+from building_env.weather.days import weekdays
+from building_env.weather.pairing import Pairing, on_weather_clock
+
+
+def prices_under(weather: Weather, prices: Prices, pairing: Pairing, clock: Clock, first: Ints) -> dict[str, Floats]:
+    """Price and carbon by hour, channel and window, for episodes that start on these days of the weather."""
+    assert prices.dates is not None
+    days = np.add.outer(np.arange(clock.hour[-1] // 24 + 1), first)
+    price_day = np.where(days < weather.days, pairing.price_day[days % weather.days], -1)
+    if weather.cyclic:  # an episode runs on into the year's start; a forecast may as well see the prices' next day
+        price_day[: clock.days] = pairing.price_day[days[: clock.days] % weather.days]
+
+    names = f"{printable(prices.name)} ({prices.dates[0]} to {prices.dates[-1]})"
+    if (price_day[: clock.days] < 0).any():
+        _warn(
+            f"The prices of {names} do not cover the dates of the episodes. An episode without prices of its own "
+            "takes those from one of their Mondays on, and the prices repeat at their end."
+        )
+    elif (pairing.price_day < 0).sum() >= max(clock.days, 7) and not clock.start and not clock.months:
+        _warn(f"Episodes lie only on the days that the prices of {names} cover.")
+    if weather.dated and prices.dated and not pairing.same_year and (price_day[: clock.days] >= 0).any():
+        _warn(
+            f"The weather of {printable(weather.name)} ({weather.dates[0]} to {weather.dates[-1]}) and the prices of "
+            f"{names} are of different years. They meet by month and day, and the weekdays are those of the prices."
+        )
+
+    monday = int(np.argmax(weekdays(prices.dates) == 0))
+    stand_in = _repeated(monday + (first if clock.days % 7 else first - first % 7), len(prices.dates))
+    for row in price_day:
+        row[:] = np.where(row < 0, stand_in, row)
+        stand_in = _repeated(row + 1, len(prices.dates))
+    return {name: _hours(on_weather_clock(each, prices, weather), price_day, clock) for name, each in _series(prices)}
+
+
+@lru_cache(maxsize=16)
+def price_windows(prices: Prices, clock: Clock, split: str) -> Signals:
+    """Without recorded weather, the prices' own days are cut into training and test episodes."""
+    assert prices.dates is not None
+    count, name = len(prices.dates), printable(prices.name)
+    weekday = weekdays(prices.dates) if prices.dated else np.full(count, -1)
+    if count < clock.days:
+        _warn(f"{name} holds {count} days of prices, which repeat within an episode of {clock.days}.")
+        first = np.zeros(1, np.int64)
+    else:
+        starts = split_days(Days(prices.name, prices.dates, False, weekday, np.ones(count, bool)), clock)
+        first = starts.test if split == "test" else starts.train
+        warn_of_weekdays(name, weekday, clock, first)
+        if starts.shared:
+            message = f"Training and test episodes overlap in {name}: there are too few days to hold out an episode."
+            warnings.warn(message, SharedDaysWarning, stacklevel=1)
+    price_day = _repeated(np.add.outer(np.arange(clock.hour[-1] // 24 + 1), first), count)
+    return {name: Signal(_hours(each, price_day, clock), clock.hour) for name, each in _series(prices)}
+
+
+def _series(prices: Prices) -> list[tuple[str, Floats]]:
+    series = ("price", prices.hourly_price), ("carbon", prices.hourly_carbon)
+    return [(name, hourly) for name, hourly in series if hourly is not None]
+
+
+def _repeated(day: Ints, count: int) -> Ints:
+    """Past their end, the prices' last whole weeks repeat, so that weekdays stay in step."""
+    span = count - count % 7 or count
+    return np.where(day < count, day, count - span + (day - count) % span)
+
+
+def _hours(hourly: Floats, price_day: Ints, clock: Clock) -> Floats:
+    hours = np.arange(clock.hour[-1] + 1)
+    return hourly[24 * price_day[hours // 24] + hours[:, None] % 24][:, None]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, CalendarWarning, stacklevel=1)
