@@ -10,18 +10,33 @@ from rich.table import Table
 
 from building_env.cli.check_building import building_lines, building_report
 from building_env.cli.common import JsonOption, console, print_json
+from building_env.cli.task_flags import named_values
 
 
 def check(
     file: Annotated[Path, typer.Argument(help="A building (TOML), weather (EPW, CSV) or price (CSV) file.")],
     cold: Annotated[float, typer.Option(help="The outdoor °C at which to size a building's heating.")] = -10.0,
     hot: Annotated[float, typer.Option(help="The outdoor °C at which to size its cooling.")] = 35.0,
+    columns: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=HEADING", help="A table's column, as in price=DE-LU.")
+    ] = None,
+    units: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=UNIT", help="A column's unit, as in price=EUR/MWh.")
+    ] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="A table's time zone, as Europe/Berlin.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Say what was understood of a building, weather or price file."""
     from building_env.escaping import printable
 
-    report = _report(file, cold, hot)
+    if not _is_building(file):
+        report = _series_report(
+            file, named_values("columns", columns or []), named_values("units", units or []), timezone
+        )
+    elif columns or units or timezone:
+        raise ValueError(f"{file} is a building. --columns, --units and --timezone are for weather and price files.")
+    else:
+        report = {"kind": "building", **building_report(file, cold, hot)}
     if as_json:
         print_json(report)
         return
@@ -30,17 +45,16 @@ def check(
         shown.print(printable(item) if isinstance(item, str) else item)
 
 
-def _report(file: Path, cold: float, hot: float) -> dict[str, Any]:
+def _series_report(file: Path, columns: dict[str, str], units: dict[str, str], timezone: str | None) -> dict[str, Any]:
     from building_env.weather import read_prices, read_weather
     from building_env.weather.sources import is_price_file
 
-    if _is_building(file):
-        return {"kind": "building", **building_report(file, cold, hot)}
+    named = columns.keys() | units.keys()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the report lists the repairs
-        if is_price_file(file):
-            return {"kind": "prices", **read_prices(file).describe()}
-        return {"kind": "weather", **read_weather(file).describe()}
+        if named & {"price", "carbon"} or ("temperature" not in named and is_price_file(file)):
+            return {"kind": "prices", **read_prices(file, columns=columns, units=units, timezone=timezone).describe()}
+        return {"kind": "weather", **read_weather(file, columns=columns, units=units, timezone=timezone).describe()}
 
 
 def _is_building(file: Path) -> bool:
@@ -64,19 +78,29 @@ def _weather(report: dict[str, Any]) -> list[str | Table]:
         "Temperature: {temperature_min:.1f} to {temperature_max:.1f} °C, mean {temperature_mean:.1f}",
         "Sun on the horizontal: {ghi_kwh_m2:,.1f} kWh/m²",
     ]
-    return [*(line.format(**report) for line in lines), *_repairs(report)]
+    return [*(line.format(**report) for line in lines), *_origin(report), *_repairs(report)]
 
 
 def _prices(report: dict[str, Any]) -> list[str | Table]:
     period = "a weekly tariff" if report["weekly"] else f"{report['days']:,} days from day {report['first_day'] + 1}"
+    if report["first_date"]:
+        period = "{first_date} to {last_date}; {days:,} whole days".format(**report)
     carbon = report["carbon_mean_kg_kwh"]
     return [
         f"Prices: {report['name']}",
         f"Period: {period}",
         "Price per kWh: {price_min:.4g} to {price_max:.4g}, mean {price_mean:.4g}".format(**report),
+        "Hours with a negative price: {negative_hours:,}".format(**report),
         f"Carbon: {'not given' if carbon is None else f'mean {carbon:.4g} kg/kWh'}",
+        *_origin(report),
         *_repairs(report),
     ]
+
+
+def _origin(report: dict[str, Any]) -> list[str]:
+    units = {name: f" ({unit})" for name, unit in report["units"].items()}
+    columns = [f"Column for {name}: {heading!r}{units.get(name, '')}" for name, heading in report["columns"].items()]
+    return [f"Format: {report['format']}", *columns, f"Clock: {report['clock']}"]
 
 
 def _repairs(report: dict[str, Any]) -> list[str]:

@@ -22,6 +22,9 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "rooms": (int, None, "The size of Tower-v0."),
     "weather": (str, "FILE", "An EPW or CSV file, or a shipped climate."),
     "price": (str, "FILE", "A CSV file, or one price for a kWh."),
+    "columns": (list[str], "NAME=HEADING", "A column of those files, as in price=DE-LU. Repeat it for more."),
+    "units": (list[str], "NAME=UNIT", "A column's unit, as in price=EUR/MWh. Repeat it for more."),
+    "timezone": (list[str], "ZONE", "The time zone of those files, or of one, as in price=Europe/Berlin."),
     "disable": (list[str], None, "A source of uncertainty to turn off. Repeat it for more."),
     "days": (int, None, "The length of an episode."),
     "step_minutes": (int, None, "The length of a step, which divides an hour."),
@@ -61,9 +64,21 @@ def _parameter(name: str, kind: Any, metavar: str | None, text: str) -> inspect.
     )
 
 
+def named_values(flag: str, given: list[str]) -> dict[str, str]:
+    """From a flag's NAME=VALUE, repeated or with commas between."""
+    pairs = [pair.partition("=") for each in given for pair in re.split(r",\s*(?=[\w.]+=)", each)]
+    for name, equals, _ in pairs:
+        if not equals:
+            raise ValueError(f"--{flag} takes NAME=VALUE, as in --{flag} price={name}, not {name!r} alone.")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
 def _options(given: dict[str, Any]) -> dict[str, Any]:
     with suppress(KeyError, ValueError):
         given["price"] = float(given["price"])
+    for flag in given.keys() & {"columns", "units", "timezone"}:
+        is_one_zone = flag == "timezone" and len(given[flag]) == 1 and "=" not in given[flag][0]
+        given[flag] = given[flag][0] if is_one_zone else named_values(flag, given[flag])
     if "months" in given:
         given["months"] = [
             int(each) if each.isdecimal() else each for each in re.findall(r"[^,\s]+", ",".join(given["months"]))

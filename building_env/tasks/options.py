@@ -15,6 +15,7 @@ from building_env.tasks.definition import Task
 from building_env.tasks.episodes import RecordedWeather
 from building_env.tasks.episodes.draws import SPLITS
 from building_env.validation import amount, choice, whole_number
+from building_env.weather.keywords import KEYWORDS, read_files
 from building_env.weather.sources import as_prices, as_weather
 
 UNCERTAINTIES = ("occupancy", "openings", "parameters", "sensors", "forecasts")
@@ -92,6 +93,7 @@ OPTIONS: dict[str, Callable[[Task, Any], Task]] = {
     "energy_weight": lambda task, value: _with_cost(task, energy_weight=amount("energy_weight", value)),
     "building": _building,
     "rooms": _rooms,
+    **dict.fromkeys(KEYWORDS, lambda task, _: task),  # `read_files` has used them
     "weather": _weather,
     "price": lambda task, value: _with_generator(task, prices=as_prices(value)),
     "disable": _disable,
@@ -109,6 +111,7 @@ def apply_options(task: Task, options: Mapping[str, Any]) -> Task:
             raise unknown_name("option", name, [*OPTIONS, "render_mode", "team_reward"])
     if options.get("building") is not None and options.get("rooms") is not None:
         raise ValueError("Give building= or rooms=, not both.")
+    options = {**options, **read_files(options)}
     for name, change in OPTIONS.items():
         if options.get(name) is not None:
             task = change(task, options[name])

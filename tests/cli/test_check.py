@@ -100,3 +100,18 @@ def test_weather_and_prices_with_a_repair(tmp_path, column, kind):
     report = json.loads(check(path, "--json"))
     assert (report["kind"], report["days"], report[f"{column}_max"]) == (kind, 1, 23)
     assert f"Repair: {report['repairs'][0]}"[:100] in check(path)
+
+
+def test_it_says_which_columns_units_and_clock_it_took(tmp_path):
+    path = tmp_path / "zones.csv"
+    rows = [f"2021-07-01T{hour:02}:00Z,{hour - 3},7" for hour in range(24)]
+    path.write_text("\n".join(["start,price DE,price FR", *rows]))
+    with pytest.raises(ValueError, match="'price DE', 'price FR'"):
+        check(path)
+    flags = "--columns", "price=DE,time=start", "--units", "price=EUR/MWh", "--timezone", "Europe/London"
+    text = check(path, *flags)
+    for expected in ("'price DE' (per MWh)", "time: 'start'", "stamps in UTC; kept on the clock of Europe/London"):
+        assert expected in text
+    assert json.loads(check(path, *flags, "--json"))["price_min"] == -0.003
+    with pytest.raises(ValueError, match="NAME=VALUE"):
+        check(path, "--columns", "DE")
