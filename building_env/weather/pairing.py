@@ -54,7 +54,7 @@ def on_weather_clock(hourly: Floats, prices: Prices, weather: Weather) -> Floats
 
 
 def _month_and_day(dates: Times) -> Ints:
-    return 100 * months(dates) + (dates - dates.astype("datetime64[M]")).astype(np.int64) + 1
+    return np.asarray(100 * months(dates) + (dates - dates.astype("datetime64[M]")).astype(np.int64) + 1)
 
 
 def _positions(wanted: Times | Ints, held: Times | Ints) -> Ints:

@@ -142,6 +142,7 @@ MARKETS = {
         "\\\\Yearly report,,,\n\\\\For 2023,,,\nDate,Hour,HOEP,Hour 1 Predispatch", "{t:%Y-%m-%d},{n},{p},1",
         "Etc/GMT+5", 60, {},
     ),
+    "only an export price": ("time,sell price (EUR/MWh)", "{t:%Y-%m-%d %H:%M},{p}", "Europe/Berlin", 60, {}),
     "ComEd": ("millisUTC,price", "{ms},{cents}", "America/Chicago", 5, {}),
     "AESO": ("Date (HE),Price ($),30Ravg ($)", '"{t:%m/%d/%Y} {he:02}",{p},1', "America/Edmonton", 60, {}),
     "unknown headings": (
@@ -180,6 +181,7 @@ STATIONS = {
     "ERA5": ("valid_time,t2m,latitude,longitude", "{u:%Y-%m-%d %H:%M:%S},{k},48.0,15.0", {}),
     "Meteostat": ("year,month,day,hour,temp,temp_source", "{u:%Y,%m,%d,%H},{c},dwd", {"timezone": "Europe/Vienna"}),
     "UTC and local": ("time_utc,time_local,temp", "{u:%Y-%m-%d %H:%M},{t:%Y-%m-%d %H:%M},{c}", {}),
+    "OpenWeather": ("dt,timezone,lat,lon,temp", "{unix},3600,48,15,{c}", {}),
     "explained": ("# Temp: of the air, in tenths of a degree\ntime,Temp", "{t:%Y-%m-%d %H:%M},{tenths}", {}),
     "no header": ("", "{t:%Y-%m-%d %H:%M},80,{c}", {"columns": {"temperature": "column 3"}}),
     "notes": ('time,note,"temp\n(°F)"', '{t:%Y-%m-%d %H:%M},"one\n\n# two, three",{f}', {}),
@@ -192,7 +194,8 @@ def test_a_station_comes_out_in_celsius_and_local_time(save, station):
     lines = []
     for t in instants("2023-01-16", 2):
         c = t.hour - 12
-        lines.append(row.format(t=t, u=t.astimezone(UTC), c=c, tenths=10 * c, f=round(32 + 1.8 * c, 1), k=c + 273.15))
+        more = {"tenths": 10 * c, "f": round(32 + 1.8 * c, 1), "k": c + 273.15, "unix": round(t.timestamp())}
+        lines.append(row.format(t=t, u=t.astimezone(UTC), c=c, **more))
     weather = read_weather(save(header, *lines), **keywords)
     assert (str(weather.times[0]), weather.dated) == ("2023-01-16T00:00:00", True)
     np.testing.assert_allclose(weather.temperature, np.arange(48) % 24 - 12, atol=1e-9)
@@ -223,6 +226,16 @@ def test_a_price_holds_for_its_period(save, steps, heading):
     ]
     prices = read_prices(save(f"{heading},price", *rows))
     assert (prices.hourly_price.tolist(), prices.repairs) == ([0, 1] * 12 * len(steps), ())
+
+
+@pytest.mark.parametrize("written", [50, 0.05])
+def test_a_market_price_that_is_already_per_kwh_is_not_converted_again(save, written):
+    assert read_prices(save("hour,LMP", *(f"{hour},{written}" for hour in range(24)))).hourly_price[0] == 0.05
+
+
+def test_twin_columns_may_differ_in_their_gaps(save):
+    rows = [f"{hour},{'' if hour == 3 else 10},50" for hour in range(24)]
+    assert read_weather(save("hour,tempC,tempF", *rows)).temperature.tolist() == [10] * 24
 
 
 def test_a_tariff_may_list_only_its_changes(save):

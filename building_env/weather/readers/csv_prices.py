@@ -26,9 +26,13 @@ PRICE = (
     r"(electricity |energy )?price",
     _NOT_PRICE + r".*(price|preis|prix|precio|prezzo|prijs|\bpris|tarif|\blmp\b|\brrp\b).*",
     _NOT_PRICE + rf".*(\b(cost|rate)\b|\b{_MONEY}( per)? [km]wh).*",
+    r".*(export|sell|feed ?in).*price.*",
 )
 _CARBON = rf"(?!.*(price|preis|cost|\b{_MONEY}\b)).*(carbon|co2|emission).*"
-QUANTITIES = {"price": Quantity(PRICE, known.PRICE, tolerance=5e-5), "carbon": Quantity((_CARBON,), known.CARBON)}
+QUANTITIES = {
+    "price": Quantity(PRICE, known.PRICE, converted=2, tolerance=5e-5),
+    "carbon": Quantity((_CARBON,), known.CARBON),
+}
 # A usual price above these, in no stated unit, may be in cents, and is very likely not for one kWh.
 DOUBTFUL_PRICE, UNLIKELY_PRICE = 1.5, 5.0
 

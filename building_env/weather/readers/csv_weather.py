@@ -9,6 +9,7 @@ from building_env.arrays import Floats
 from building_env.weather.days import hour_of_day
 from building_env.weather.readers import units
 from building_env.weather.readers.readings import Readings
+from building_env.weather.readers.table import matching
 from building_env.weather.readers.timed import Quantity, TimedTable
 from building_env.weather.readers.zones import as_zone, standard_offset
 
@@ -32,11 +33,13 @@ _NOT_SUN = (
 
 
 def _light(*headings: str) -> Quantity:
-    return Quantity(tuple(_NOT_SUN + each for each in headings), units.IRRADIANCE, (9999, 99999, 999999), -99, 1.0)
+    return Quantity(
+        tuple(_NOT_SUN + each for each in headings), units.IRRADIANCE, (9999, 99999, 999999), -99, tolerance=1.0
+    )
 
 
 QUANTITIES = {
-    "temperature": Quantity(TEMPERATURE, units.TEMPERATURE, (999, 999.9, 9999, 9999.9, 99999), -np.inf, 0.8),
+    "temperature": Quantity(TEMPERATURE, units.TEMPERATURE, (999, 999.9, 9999, 9999.9, 99999), tolerance=0.8),
     "ghi": _light(
         r"(ghi|g h|glo(bal)? ?hor.*|shortwave radiation|allsky sfc sw dwn|hglohor|globalstrahlung)( w.*| k.*)?",
         r"(?!.*(diffuse|direct|normal|beam|terrestrial))(.* )?(ghi|global|solar|sun|irradia|radiation|shortwave).*",
@@ -54,7 +57,8 @@ def read_csv_weather(timed: TimedTable) -> Readings:
 
     first_hour, last_hour = hour_of_day(stamps.times[[0, -1]])
     # Stamps from one step past midnight up to a midnight end their rows, unless a move from UTC put them there.
-    from_one = first_hour * 3600 == timed.step_seconds and last_hour == 0
+    has_twin = len(matching(table.header, "(local )?time")) > 1
+    from_one = first_hour * 3600 == timed.step_seconds and last_hour == 0 and not has_twin
     if stamps.ending or (from_one and not timed.names_its_offset and timed.format.sun_share != 0.5):
         readings.start_share, readings.sun_share = -1.0, -0.5
         timed.stamps = replace(stamps, ending=True)

@@ -56,21 +56,19 @@ def _dates(year: Ints, month: Ints, day: Ints, place: Place) -> Times:
     return dates
 
 
-def parse_dates(cells: Sequence[str], heading: str, place: Place) -> tuple[Times, bool]:
-    """As `calendar_days`, from text.
+def parse_dates(cells: Sequence[str], cell_of_row: Ints, heading: str, place: Place) -> tuple[Times, bool]:
+    """As `calendar_days`, from the different texts of a column.
 
     Whether day or month comes first follows from the heading or from all the dates together. pandas would decide it
     by the first date alone, and knows no typical years.
     """
-    import pandas
-
-    codes, distinct = pandas.factorize(np.array(cells, dtype=object))
     known = []
-    for cell in distinct:
+    for index, cell in enumerate(cells):
         if (parsed := _fields(cell.strip())) is None:
-            raise ValueError(f"{place(cells.index(cell))}: {cell[:40]!r} is not a date. Write it as 2024-01-31.")
+            row = int(np.argmax(cell_of_row == index))
+            raise ValueError(f"{place(row)}: {cell[:40]!r} is not a date. Write it as 2024-01-31.")
         known.append(parsed)
-    year, first, second, unsure = np.array(known, dtype=np.int64).T[:, codes]
+    year, first, second, unsure = np.array(known, dtype=np.int64).T[:, cell_of_row]
 
     def read(day_first: bool) -> tuple[Times, bool]:
         swap = (unsure == 1) & day_first
@@ -89,9 +87,10 @@ def parse_dates(cells: Sequence[str], heading: str, place: Place) -> tuple[Times
     # Read the wrong way round, consecutive days lie a month apart.
     spans = [np.ptp(read(day_first)[0]) for day_first in (False, True)]
     row = int(open_rows.argmax())
-    if spans[0] == spans[1] and not re.match(r"\d+\.\d+\.", cells[row]):  # only day-first dates are written with dots
+    cell = cells[cell_of_row[row]]
+    if spans[0] == spans[1] and not re.match(r"\d+\.\d+\.", cell):  # only day-first dates are written with dots
         raise ValueError(
-            f"{place(row)}: day and month cannot be told apart in {cells[row]!r}. "
+            f"{place(row)}: day and month cannot be told apart in {cell!r}. "
             "Write dates as 2024-01-31, or put DD/MM/YYYY or MM/DD/YYYY in the heading."
         )
     return read(bool(spans[1] <= spans[0]))

@@ -39,5 +39,7 @@ class Facts:
     @property
     def utc_offset_hours(self) -> float | None:
         """That of the stamps."""
-        seconds = self.number("utc offset seconds")
-        return self.number("time zone", "timezone", "utc offset", "tz") if seconds is None else seconds / 3600
+        seconds, hours = self.number("utc offset seconds"), self.number("time zone", "timezone", "utc offset", "tz")
+        if seconds is not None:
+            return seconds / 3600
+        return None if hours and hours % 900 == 0 else hours  # a column of seconds, which follows summer time

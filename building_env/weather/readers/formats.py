@@ -28,7 +28,7 @@ class Format:
 
 _NUMBER, _GAP = r"[-+]?\d+(?:[.,]\d+)?", r'"?[,;\t|] ?"?'
 _LATITUDE, _LONGITUDE, _ZONE = (rf"(?P<{name}>{_NUMBER})" for name in ("latitude", "longitude", "tz"))
-_PVGIS = r"^time .*\bt2m\b.*\n\d{8} \d{4} "
+_PVGIS = r"^time .*\b(t2m|g h|g i)\b.*\n\d{8} \d{4} "
 _PER_MWH = {"price": "per MWh"}
 
 # Station, name, state, time zone, latitude, longitude and elevation, as in TMY3 files and those modelled on them

@@ -46,12 +46,13 @@ def numbers(table: Table, column: int, flags: str = "") -> tuple[Floats, str]:
         grouping = _GROUPING.format(r"\." if marks == [","] else ",") if len(marks) == 1 else _GROUPING_BEFORE_DECIMALS
         text = re.sub(grouping, "", text)
 
-    values = np.empty(len(distinct))
-    for index, cell in enumerate(text.replace(",", ".").split("\n")):
-        try:
-            values[index] = float(cell or "nan")
-        except ValueError:
-            raise fault(index) from None
+    cells = [cell or "nan" for cell in text.replace(",", ".").split("\n")]
+    try:
+        values = np.array(cells, dtype=np.float64)
+    except ValueError:
+        raise fault(
+            int(np.argmax(pandas.isna(pandas.to_numeric(cells, "coerce")) & (np.array(cells, object) != "nan")))
+        ) from None
     if np.isinf(values).any():
         raise fault(int(np.isinf(values).argmax()), "is not a finite number")
     return values[codes], "".join(units)

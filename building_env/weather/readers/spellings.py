@@ -1,12 +1,12 @@
 """Stamps written as text, taken apart into date, time of day and offset from UTC."""
 
 import re
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from building_env.arrays import Floats
+from building_env.arrays import Floats, Ints
 from building_env.weather.readers.dates import is_date
 from building_env.weather.readers.table import Cells
 from building_env.weather.readers.zones import written_offset
@@ -27,30 +27,49 @@ _FORMS = [
 _PERIOD = re.compile(r"(.*?:00(?:\s?\(\w+\)|\s?[ap]m)?)\s[-–]\s.*|(00?:00)[-–]00?:00", re.IGNORECASE)  # by its start
 _HOURS = re.compile(r"\s*(00?)\s?[-–]\s?00?\s*")
 _NOTHING = slice(0, 0)
+_LONGEST = 96  # no stamp is as long
 
 
 class Parts(NamedTuple):
-    dates: list[str]  # "" for a time alone; the whole cell if it holds no time
+    dates: list[str]  # the different ones: "" for a time alone, and the whole cell if it holds no time
+    date_of_row: Ints
     seconds: Floats  # from midnight; NaN where there is no time, and infinite for an impossible one
     offsets: Floats  # hours ahead of UTC; NaN where not given
 
 
 def take_apart(cells: Cells) -> Parts:
+    """Each different shape, date, time of day and offset is parsed once. A year of minutes has under 2,000."""
+    width = min(max(map(len, cells)) // 8 * 8 + 8, _LONGEST)
+    try:
+        fixed = cells.astype(f"S{width}")
+    except UnicodeEncodeError:
+        fixed = np.array([cell.encode("latin-1", "replace") for cell in cells], f"S{width}")
+    letters = fixed.view(np.uint8).reshape(len(cells), width)
+    shapes, examples = _distinct(letters - (letters - 48) * (letters - 48 < 10))  # digits become "0"
+    spans = [_spans(cells[row].translate(_SHAPE)) for row in examples]
+
+    def part(index: int) -> tuple[list[str], Ints]:
+        within = np.zeros((len(spans), width), np.uint8)
+        for shape, each in enumerate(spans):
+            within[shape, each[index]] = 1
+        codes, rows = _distinct(letters * within[shapes])
+        return [cells[row][spans[shapes[row]][index]] for row in rows], codes
+
+    (clocks, clock_of_row), (zones, zone_of_row) = part(1), part(2)
+    seconds, offsets = np.array([*map(_seconds, clocks)]), np.array([*map(written_offset, zones)])
+    return Parts(*part(0), seconds[clock_of_row], offsets[zone_of_row])
+
+
+def _distinct(letters: NDArray[np.uint8]) -> tuple[Ints, Ints]:
+    """A number for each row that equal rows share, and the first row of each number."""
     import pandas
 
-    shapes, distinct = pandas.factorize(np.array("\0".join(cells).translate(_SHAPE).split("\0"), dtype=object))
-    spans = np.array([_spans(shape) for shape in distinct], dtype=object)
-
-    def texts(part: int) -> list[str]:
-        return list(map(str.__getitem__, cells, spans[shapes, part]))
-
-    def values(part: int, parse: Callable[[str], float]) -> Floats:
-        if all(span == _NOTHING for span in spans[:, part]):
-            return np.full(len(cells), np.nan)
-        codes, each = pandas.factorize(np.array(texts(part), dtype=object))
-        return np.asarray(np.array([parse(text) for text in each])[codes])
-
-    return Parts(texts(0), values(1, _seconds), values(2, written_offset))
+    codes = np.zeros(len(letters), np.int64)
+    for word in letters.view(np.uint64).T:
+        if (word != word[0]).any():
+            own, values = pandas.factorize(word)
+            codes = pandas.factorize(codes * len(values) + own)[0]
+    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
 def is_stamp(cell: str) -> bool:
@@ -62,9 +81,9 @@ def is_stamp(cell: str) -> bool:
 
 
 def _spans(shape: str) -> tuple[slice, slice, slice]:
-    if hours := _HOURS.fullmatch(shape[:100]):
+    if hours := _HOURS.fullmatch(shape[:_LONGEST]):
         return _NOTHING, slice(*hours.span(1)), _NOTHING
-    if len(shape) < 100:
+    if len(shape) < _LONGEST:
         start = (period[1] or period[2]) if (period := _PERIOD.fullmatch(shape)) else shape
         for form in _FORMS:
             if match := form.fullmatch(start):

@@ -133,15 +133,14 @@ def _from_best(table: Table, columns: list[int], named: list[int]) -> Stamps:
 
 
 def _from_text(table: Table, column: int, days: Stamps | None) -> Stamps:
-    dates, seconds, offsets = take_apart(table.cells[:, column])
-    if days is None:
-        alone = np.flatnonzero(np.isnan(seconds))
-        seconds[alone[: next((at for at, row in enumerate(alone) if not is_date(dates[row])), None)]] = 0
+    dates, date_of_row, seconds, offsets = take_apart(table.cells[:, column])
+    if days is None and np.isnan(seconds).any():
+        seconds[np.isnan(seconds) & np.array([*map(is_date, dates)])[date_of_row]] = 0
     table.check(column, seconds <= 86400, "a time like 2024-01-31 13:00")
     if days is None and not any(dates):
         return _repeating_days(seconds, column)
     if days is None:
-        midnights, dated = parse_dates(dates, table.header[column], table.place)
+        midnights, dated = parse_dates(dates, date_of_row, table.header[column], table.place)
         days = Stamps(midnights, True, dated)
     if has_offsets := not np.isnan(offsets).all():
         table.check(column, np.abs(offsets) <= 14, "a time with its offset from UTC, as other rows are")
@@ -158,9 +157,8 @@ def _days(table: Table, found: Mapping[str, int | None], date: int | None) -> St
         days, dated = calendar_days(year[0] if year else None, month, day, table.place)
         return Stamps(days, True, dated, columns=columns)
     if not re.fullmatch(r"\d{1,5}", table.cells[0, date].strip()):
-        cells = table.cells[:, date]
-        texts = take_apart(cells).dates if is_stamp(cells[0]) else list(cells)
-        days, dated = parse_dates(texts, table.header[date], table.place)
+        texts, text_of_row, *_ = take_apart(table.cells[:, date])
+        days, dated = parse_dates(texts, text_of_row, table.header[date], table.place)
         return Stamps(days, True, dated, columns=(date,))
     count = whole_numbers(table, date)  # a spreadsheet's serial number, or the day of the year
     start, dated = NOMINAL_START - np.timedelta64(min(1, int(count.min())), "D"), True

@@ -223,21 +223,24 @@ def read_rows(
     With `wider`, rows may have more cells than the header names.
     """
     numbers, cells = _parse(lines[first:], first + 1, delimiter, len(header))
-    leading = np.array([cell.strip() for cell in cells[:, 0]], dtype=object)
-    keep = np.array([not cell.startswith("#") for cell in leading])
-    keep[leading == ""] = (cells[leading == "", 1:] != "").any(axis=1)
-    for row in np.flatnonzero(keep & (leading == re.sub(r" \([^()]*\)$", "", header[0])) | (leading == header[0])):
-        if len(header) > 1 and cells[row, 1].strip() and header[1].startswith(cells[row, 1].strip()):
+    keep, name = np.ones(len(cells), bool), re.sub(r" \([^()]*\)$", "", header[0])  # without the unit from its own row
+    initial = cells[:, 0].astype("U1")
+    for row in np.flatnonzero(np.isin(initial, ["", "#", "\t", "\xa0", header[0][:1]])):
+        leading, second = cells[row, 0].strip(), cells[row, 1].strip()
+        if leading.startswith("#") or not "".join(cells[row]).strip():
             keep[row] = False
-        elif leading[row]:
-            keep[row:] = False
+        elif leading in (name, header[0]) and second and "".join(header[1:2]).startswith(second):
+            keep[row] = False  # the header again
+        elif leading and leading in (name, header[0]):
+            keep[row:] = False  # another table
             break
     rows = np.flatnonzero(keep)
     key = next((column for column, cell in enumerate(cells[0]) if is_value(cell)), 0)
     count = next((count for count in range(len(rows), 0, -1) if is_value(cells[rows[count - 1], key])), 0)
     if count < 2:
         raise ValueError(f"fewer than two rows start on line {first + 1}; a whole day is needed.")
-    numbers, cells = numbers[rows[:count]], cells[rows[:count]]
+    kept = slice(count) if keep[:count].all() else rows[:count]
+    numbers, cells = numbers[kept], cells[kept]
     if delimiter in ", " and not wider and len(header) < MAX_COLUMNS:
         for row in np.flatnonzero(cells[:, len(header)] != ""):
             if re.match(r"[-+]?\d", cells[row, len(header)]):
@@ -255,13 +258,16 @@ def _parse(lines: list[str], first_number: int, delimiter: str, columns: int) ->
     if delimiter == " ":
         spaces = re.compile(r"[ \t]+" if len(lines[0].split()) == columns else _SPACES)
         lines, delimiter = [spaces.sub("\t", line.strip()) for line in lines], "\t"
-    width = max(columns, max(line.count(delimiter) for line in lines) + 1) + 1
+    body = "\n".join([*lines, ""]).encode()
+    letters = np.frombuffer(body, np.uint8)
+    marks = letters[(letters == ord(delimiter)) | (letters == ord("\n"))]
+    width = max(columns, int(np.diff(np.flatnonzero(marks == ord("\n")), prepend=-1).max())) + 1
     if len(lines) * (width - 1) > MAX_CELLS:
         raise ValueError(f"{len(lines):,} lines of up to {width - 1:,} cells are too many; the limit is {MAX_CELLS:,}.")
-    text = "\n".join([delimiter.join(map(str, range(width))), *lines, ""])
+    text = f"{delimiter.join(map(str, range(width)))}\n".encode() + body  # pandas takes the width from the first line
     try:
         cells: Cells = pandas.read_csv(
-            io.BytesIO(text.encode()),
+            io.BytesIO(text),
             **{"sep": delimiter, "header": None, "dtype": object, "na_filter": False},
             **{"skip_blank_lines": False, "skipinitialspace": True},
         ).to_numpy()[1:]

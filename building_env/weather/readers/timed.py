@@ -27,6 +27,7 @@ class Quantity:
     units: Units
     missing: tuple[float, ...] = (-999, -9999, -99999)  # codes for no value
     lowest: float = -np.inf  # as is anything down here
+    converted: float = 0.0  # values that all lie below this size are no longer in their source's unit
     tolerance: float = 0.0  # within which two columns, beyond 1 %, say the same in two units
 
 
@@ -149,7 +150,8 @@ class TimedTable:
                 twin = self._converted(name, quantity, other)[0]
             except ValueError:
                 twin = np.full(len(values), np.inf)
-            if not np.allclose(values, twin, 0.01, quantity.tolerance, equal_nan=True):
+            both = ~np.isnan(values + twin)
+            if 2 * both.sum() < len(both) or not np.allclose(values[both], twin[both], 0.01, quantity.tolerance):
                 raise ValueError(
                     f"cannot choose between the columns {self.table.listed(found)}. Name one, as in "
                     f'columns={{"{name}": "{self.table.header[found[0]][:80]}"}}.'
@@ -189,17 +191,19 @@ class TimedTable:
     def _converted(self, name: str, quantity: Quantity, column: int) -> tuple[Floats, Unit | None]:
         values, in_cells = numbers(self.table, column, self.format.flags)
         values[np.isin(values, quantity.missing) | (values <= quantity.lowest)] = np.nan
-        if (unit := self._unit(name, quantity.units, column, in_cells)) is None:
+        is_converted = not np.any(np.abs(values) >= quantity.converted)
+        usual = None if is_converted else self.format.units.get(name)
+        if (unit := self._unit(name, quantity.units, column, in_cells, usual)) is None:
             return values, None
         return (values + unit.offset) * (unit.scale / self.step_seconds if unit.per_row else unit.scale), unit
 
-    def _unit(self, name: str, units: Units, column: int, in_cells: str) -> Unit | None:
+    def _unit(self, name: str, units: Units, column: int, in_cells: str, usual: str | None) -> Unit | None:
         heading = self.table.header[column]
         if name in self.units:
             if len(found := units_in(self.units[name], units)) != 1:
                 raise unknown_name(f"unit of {name}", self.units[name], [unit.name for unit in units])
             return found[0]
-        for text in (f"{heading} ({in_cells})", *self._remarks(name, heading), self.format.units.get(name)):
+        for text in (f"{heading} ({in_cells})", *self._remarks(name, heading), usual):
             found = units_in(text, units) if text else []
             if len(found) == 1:
                 return found[0]
