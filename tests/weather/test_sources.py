@@ -238,6 +238,11 @@ def test_twin_columns_may_differ_in_their_gaps(save):
     assert read_weather(save("hour,tempC,tempF", *rows)).temperature.tolist() == [10] * 24
 
 
+@pytest.mark.parametrize("written", ["-0.5", "−0.5", "-$0.50", "(0.5)", "($0.50)"])
+def test_ways_of_writing_a_negative_price(save, written):
+    assert read_prices(save("hour,price", *(f"{hour},{written}" for hour in range(24)))).hourly_price[0] == -0.5
+
+
 def test_a_tariff_may_list_only_its_changes(save):
     prices = read_prices(save("from,price", "00:00,0.1", "07:00,0.3", "21:30,0.2"))
     assert prices.hourly_price[:24] == pytest.approx([0.1] * 7 + [0.3] * 14 + [0.25, 0.2, 0.2])

@@ -89,7 +89,7 @@ def _cut(days: Days, clock: Clock, on_mondays: bool) -> Starts:
         return np.array(found, dtype=np.int64)
 
     def fitting(starts: Ints) -> Ints:
-        return starts[allowed[np.add.outer(starts, np.arange(clock.days)) % count].all(axis=1)]
+        return np.asarray(starts[allowed[np.add.outer(starts, np.arange(clock.days)) % count].all(axis=1)])
 
     blocks = in_a_row(0, count, block)
     is_short = count < SHORT_RECORD_DAYS and count // block < HELD_OUT_EVERY

@@ -84,7 +84,7 @@ def _repeated(day: Ints, count: int) -> Ints:
 
 def _hours(hourly: Floats, price_day: Ints, clock: Clock) -> Floats:
     hours = np.arange(clock.hour[-1] + 1)
-    return hourly[24 * price_day[hours // 24] + hours[:, None] % 24][:, None]
+    return np.asarray(hourly[24 * price_day[hours // 24] + hours[:, None] % 24][:, None])
 
 
 def _warn(message: str) -> None:

@@ -38,7 +38,9 @@ class CosineDay:
 @lru_cache
 def _daily_rise(day: int) -> Floats:
     """From 0 to 1 and back, for each step and each coldest step. Rounding hides how processors' cosines differ."""
-    return np.round((1 - np.cos(2 * np.pi * np.subtract.outer(np.arange(day), np.arange(day)) / day)) / 2, 9)
+    return np.asarray(
+        np.round((1 - np.cos(2 * np.pi * np.subtract.outer(np.arange(day), np.arange(day)) / day)) / 2, 9)
+    )
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ def numbers(table: Table, column: int, flags: str = "") -> tuple[Floats, str]:
     text = _MISSING.sub("", re.sub(rf"(?m)(?<=\d)(?:{flags})$", "", text) if flags else text)
     units: list[str] = []
     if re.search(r"[^-+\d.,e\n]", text):
+        text = re.sub(r"(?m)^\(([$€£]?[\d.,]+)\)$", r"-\1", text)  # as accountants write a negative number
         units, text = sorted(set(_UNIT.findall(text))), _UNIT.sub("", text)
         if other := re.search(r"[^-+\d.,e\n]", text):
             raise fault(text.count("\n", 0, other.start()))
