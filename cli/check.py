@@ -14,9 +14,17 @@ from building_env.cli.task_flags import named_values
 
 
 def check(
+    context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A building (TOML), weather (EPW, CSV) or price (CSV) file.")],
     cold: Annotated[float, typer.Option(help="The outdoor °C at which to size a building's heating.")] = -10.0,
     hot: Annotated[float, typer.Option(help="The outdoor °C at which to size its cooling.")] = 35.0,
+    weather: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A file or a climate, for a building's loads and annual demand.")
+    ] = None,
+    band: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="The °C to hold, in place of the file's bands."),
+    ] = None,
     columns: Annotated[
         list[str] | None, typer.Option(metavar="NAME=HEADING", help="A table's column, as in price=DE-LU.")
     ] = None,
@@ -29,14 +37,25 @@ def check(
     """Say what was understood of a building, weather or price file."""
     from building_env.escaping import printable
 
+    keywords = {"columns": named_values("columns", columns or []), "units": named_values("units", units or [])}
     if not _is_building(file):
-        report = _series_report(
-            file, named_values("columns", columns or []), named_values("units", units or []), timezone
-        )
-    elif columns or units or timezone:
+        if weather or band:
+            raise ValueError(f"{file} is not a building. --weather and --band are for building files.")
+        report = _series_report(file, keywords["columns"], keywords["units"], timezone)
+    elif (columns or units or timezone) and not weather:
         raise ValueError(f"{file} is a building. --columns, --units and --timezone are for weather and price files.")
     else:
-        report = {"kind": "building", **building_report(file, cold, hot)}
+        from building_env.weather.keywords import read_files
+        from building_env.weather.sources import as_weather
+
+        options = {"weather": weather, **{name: each for name, each in keywords.items() if each}, "timezone": timezone}
+        record = as_weather((options | read_files(options))["weather"]) if weather else None
+        # A design temperature that was not given follows from the weather.
+        given = {
+            name for name in ("cold", "hot") if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
+        }
+        design = (cold if "cold" in given else None, hot if "hot" in given else None)
+        report = {"kind": "building", **building_report(file, *design, record, band)}
     if as_json:
         print_json(report)
         return

@@ -25,6 +25,7 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "columns": (list[str], "NAME=HEADING", "A column of those files, as in price=DE-LU. Repeat it for more."),
     "units": (list[str], "NAME=UNIT", "A column's unit, as in price=EUR/MWh. Repeat it for more."),
     "timezone": (list[str], "ZONE", "The time zone of those files, or of one, as in price=Europe/Berlin."),
+    "power_limit": (float, "KW", "The most electricity that all rooms may buy together."),
     "disable": (list[str], None, "A source of uncertainty to turn off. Repeat it for more."),
     "days": (int, None, "The length of an episode."),
     "step_minutes": (int, None, "The length of a step, which divides an hour."),

@@ -104,9 +104,8 @@ class MPC(Policy):
             self.weight_scale[:, -1] *= models.lyapunov_weight()
         self._watts_per_input = 1 / models.kelvin_per_watt[:, None] / self.cost_unit
 
-        self._prices_go_negative = bool(
-            cost.kwh_weight and task.generator.prices and task.generator.prices.hourly_price.min() < 0
-        )
+        levels = task.generator.price_levels
+        self._prices_go_negative = bool(cost.kwh_weight and levels and levels.lowest < 0)
         self._persistence = float(np.exp(-task.clock.step_hours / settings["disturbance_hours"]))
         hidden = task.sensors.noise_sigma or task.generator.parameters or task.generator.openings or models.states > 1
         observes = hidden if settings["observer"] is None else settings["observer"]

@@ -29,7 +29,7 @@ _GAP_PER_TOLERANCE = 0.1
 
 
 class Model(NamedTuple):
-    """`next state = (input, state) @ forward + heat @ from_heat`. With a move penalty, the state ends in the last input."""
+    """`next = (input, state) @ forward + heat @ from_heat`. With a move penalty, the state ends in the last input."""
 
     forward: Floats
     backward: Floats  # its transpose

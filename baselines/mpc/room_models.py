@@ -44,7 +44,7 @@ class RoomModels:
         self.end_share = mean[:, 0, 0] / self.kelvin_per_watt
 
     def joined(self) -> tuple[Any, Any, Any]:
-        """Sparse, over all rooms' states: `on_end @ next = from_start @ state + per_input @ input + response @ heat`."""
+        """Sparse, for all rooms: `on_end @ next = from_start @ state + per_input @ input + response @ heat`."""
         from scipy import sparse
 
         (room, neighbour, conductance), size = self.neighbours, self.rooms * self.states

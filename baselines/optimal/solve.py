@@ -82,7 +82,7 @@ def _certified(episode: ExactEpisode) -> Optimum:
             return Optimum(cost, actuator.action(solution.commands), max(cost - bound, 0.0), gross)
         scale = max(gross, 1e4 * _NOTHING * size) if np.isfinite(gross) else size
     raise NoCertificateError(
-        f"The optimum has no certificate: the best commands found cost {cost:.9g}, but the proven bound is {bound:.9g}. "
+        f"The optimum has no certificate: the best commands found cost {cost:.9g}, but the bound is {bound:.9g}. "
         "The weights may lie too far apart."
     )
 

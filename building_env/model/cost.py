@@ -50,7 +50,8 @@ class CostTerms(NamedTuple):
 
     def energy_cost(self, command: Floats, heat: Floats) -> Floats:
         """`heat` is the step's mean, in W."""
-        return self.effort * command**2 + np.where(heat > 0, self.heating_price, self.cooling_price) * np.abs(heat)
+        price = np.where(heat > 0, self.heating_price, self.cooling_price)
+        return np.asarray(self.effort * command**2 + price * np.abs(heat))
 
 
 class StageCost:

@@ -16,19 +16,23 @@ from building_env.tasks.definition import Task
 from building_env.tasks.episodes import (
     BandCentres,
     CosineDay,
+    DayAheadPrices,
     DrawnSetpoints,
     DrawnStart,
     Generator,
     HiddenParameters,
     Occupancy,
     Openings,
+    PowerLimit,
     RecordedWeather,
+    SeasonalWeather,
 )
 from building_env.tasks.observation import ForecastError, Sensors
 from building_env.tasks.options import apply_options
 from building_env.validation import whole_number
 from building_env.weather.sources import as_prices
 
+_CLIMATES = ("chicago", "sterling", "san_francisco", "tampa"), ("international_falls", "tucson")  # the last for tests
 _WINTER_DAY = CosineDay(lowest=(-6, -1), highest=(-1, 4), coldest_hour=(2, 6))
 _BOPTEST_MEDIUM = ForecastError(first_sigma=1.2, coefficient=0.93, innovation_sigma=0.6)
 
@@ -88,9 +92,7 @@ _HOUSE = Task(
     HOUSE,
     Clock(step_minutes=15, steps=672),
     Generator(
-        RecordedWeather(
-            ("chicago", "sterling", "san_francisco", "tampa"), ("international_falls", "tucson"), warm_up=True
-        ),
+        RecordedWeather(*_CLIMATES, warm_up=True),
         BandCentres(),
         start=None,
         occupancy=Occupancy(memory_hours=2.0),
@@ -114,7 +116,22 @@ _HOUSE = Task(
     summary="A week in a house with a heat pump, under real weather and a time-of-use tariff.",
 )
 
-TASKS = {task.id: task for task in (_SIX_ROOM, _PAPER, _UNCERTAIN, _HOUSE, _TOWER)}
+_GRID = replace(
+    _HOUSE,
+    id="SixRoomGrid-v0",
+    generator=replace(
+        _HOUSE.generator,
+        outdoors=SeasonalWeather(*_CLIMATES, warm_up=True, ranges=((-8.0, 6.0), (23.0, 40.0))),
+        prices=None,
+        market=DayAheadPrices(),
+        limit=PowerLimit(kw=3.0, event_chance=0.5),
+    ),
+    sensors=replace(_HOUSE.sensors, price_lead_hours=tuple(range(1, 25))),
+    summary="The house's rooms share one connection, under day-ahead prices and demand-response events.",
+    test_episodes=24,
+)
+
+TASKS = {task.id: task for task in (_SIX_ROOM, _PAPER, _UNCERTAIN, _HOUSE, _TOWER, _GRID)}
 
 
 def make_task(task: str | Task, **options: Any) -> Task:

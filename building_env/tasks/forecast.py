@@ -53,7 +53,7 @@ class Forecaster:
                 self._forecasts[signal] = entries, weights
         names = task.model.channels.get("boundary", [])
         self._seen_boundaries = [(channel, slices[name].start) for channel, name in enumerate(names) if name in slices]
-        self._lowest_price = min(generator.prices.hourly_price.min(), 0) if generator.prices else 0
+        self._lowest_price = min(generator.price_levels.lowest, 0) if generator.price_levels else 0
         if generator.occupancy:
             present, arrive, stay = generator.occupancy.habits(task.scenario)
             self._present, self._memory = present, stay - arrive
@@ -79,15 +79,14 @@ class Forecaster:
                 signals["boundary"][..., channel] = seen.values[:, entry, None]
         if seen.occupied is not None:
             signals["occupied"] = self.occupancy(seen)
-        if prices or "schedule" in model.channels:
+        tariff = prices.hourly_price if prices and prices.weekly else None
+        if tariff is not None or "schedule" in model.channels:
             hour_of_week = (seen.step[:, None] + self._ahead) // per_hour % 168
             signals["schedule"] = model.weekly_schedule[hour_of_week]
-            if prices:
-                signals["price"] = (
-                    prices.hourly_price[hour_of_week, None]
-                    if prices.weekly
-                    else signals["price"].clip(self._lowest_price)
-                )
+        if "price" in signals:
+            signals["price"] = (
+                signals["price"].clip(self._lowest_price) if tariff is None else tariff[hour_of_week, None]
+            )
         return signals
 
     def setpoints(self, seen: Reading) -> Floats:

@@ -66,7 +66,7 @@ class LinearModel:
 
     def state(self, observation: ArrayLike) -> Floats:
         """The measured air temperatures, with each mass taken to be as warm as its room. A filter can do better."""
-        return self._read(observation).temperature[0, self._task.network.room_of_node]
+        return np.asarray(self._read(observation).temperature[0, self._task.network.room_of_node])
 
     def heat(self, x: Any, u: Any, d: Any) -> Any:
         """Each room's mean heat in W over a step that starts at x. It is linear, so it takes cvxpy's variables too."""

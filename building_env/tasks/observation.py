@@ -181,17 +181,16 @@ class Layout:
             if len(set(boundary.temperature)) > 1:  # a constant one is part of the description
                 reads, meaning = (Read("boundary", channel=channel),), "This month's temperature beyond a boundary"
                 features.append(Feature(f"boundary.{boundary.name}", "°C", meaning, 10, 10, reads=reads))
-        if generator.prices:
+        if levels := generator.price_levels:
             # Scaled by the prices' own level, so that any currency gives entries of order 1.
-            price = generator.prices.hourly_price
-            mean, reach = price.mean(), price.max() - min(price.min(), 0)
-            scale = float(max(np.abs(price).mean() / 2, reach / BOUND, 1e-9))
+            mean, reach = levels.mean, levels.highest - min(levels.lowest, 0)
+            scale = max(levels.mean_size / 2, reach / BOUND, 1e-9)
             features += [
                 Feature(
                     f"price+{hours}h",
                     "money/kWh",
                     "Price",
-                    float(mean),
+                    mean,
                     scale,
                     reads=(Read("price", hours * per_hour),),
                 )

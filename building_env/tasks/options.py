@@ -12,7 +12,7 @@ from building_env.model.building_file import read_building
 from building_env.model.cost import KWH_WEIGHT, PAPER_EFFORT_WEIGHT, REWARDS
 from building_env.tasks.clock import checked_start
 from building_env.tasks.definition import Task
-from building_env.tasks.episodes import RecordedWeather
+from building_env.tasks.episodes import PowerLimit, RecordedWeather
 from building_env.tasks.episodes.draws import SPLITS
 from building_env.validation import amount, choice, whole_number
 from building_env.weather.keywords import KEYWORDS, read_files
@@ -50,6 +50,14 @@ def _rooms(task: Task, value: Any) -> Task:
 
 def _weather(task: Task, value: Any) -> Task:
     return _with_generator(task, outdoors=RecordedWeather((as_weather(value),), warm_up=task.generator.start is None))
+
+
+def _power_limit(task: Task, value: Any) -> Task:
+    if not amount("power_limit", value) >= 1e-6:
+        raise ValueError(f"power_limit must be above 0 kW, not {value!r}.")
+    if task.control != "power":
+        raise ValueError(f'power_limit needs control="power", but the control is "{task.control}".')
+    return _with_generator(task, limit=replace(task.generator.limit or PowerLimit(0.0), kw=float(value)))
 
 
 def _days(task: Task, value: Any) -> Task:
@@ -95,7 +103,8 @@ OPTIONS: dict[str, Callable[[Task, Any], Task]] = {
     "rooms": _rooms,
     **dict.fromkeys(KEYWORDS, lambda task, _: task),  # `read_files` has used them
     "weather": _weather,
-    "price": lambda task, value: _with_generator(task, prices=as_prices(value)),
+    "price": lambda task, value: _with_generator(task, prices=as_prices(value), market=None),
+    "power_limit": _power_limit,
     "disable": _disable,
     "step_minutes": _step_minutes,
     "days": _days,

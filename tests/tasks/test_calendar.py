@@ -17,8 +17,8 @@ from building_env.baselines import load_policy
 from building_env.leaderboard import evaluate, rollout
 from building_env.model.building import Building
 from building_env.tasks import TASKS, Clock
-from building_env.tasks.episodes.calendar import days_of, split_starts
-from building_env.tasks.episodes.windows import OutOfReachWarning, SharedDaysWarning
+from building_env.tasks.episodes.calendar import SharedDaysWarning, days_of, split_starts
+from building_env.tasks.episodes.windows import OutOfReachWarning
 from building_env.weather.sources import as_weather
 
 HOUSE = "SixRoomHouse-v0"

@@ -1,12 +1,15 @@
 """Everything outside the controller's reach, as a function of the seed and the step."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from building_env.arrays import Keys
+from building_env.tasks.episodes.boundaries import boundary_signals
 from building_env.tasks.episodes.dated_prices import price_windows
 from building_env.tasks.episodes.draws import Draws
+from building_env.tasks.episodes.grid import PowerLimit, SeasonalWeather
 from building_env.tasks.episodes.indoors import (
     BandCentres,
     DrawnSetpoints,
@@ -14,6 +17,7 @@ from building_env.tasks.episodes.indoors import (
     FixedSetpoints,
     HiddenParameters,
 )
+from building_env.tasks.episodes.market import DayAheadPrices, PriceLevels
 from building_env.tasks.episodes.outdoors import CosineDay, RecordedWeather, one_window, price_signals
 from building_env.tasks.episodes.people import Occupancy, Openings
 from building_env.tasks.episodes.signals import Scenario, Signals
@@ -22,6 +26,7 @@ from building_env.weather import Prices
 __all__ = [
     "BandCentres",
     "CosineDay",
+    "DayAheadPrices",
     "DrawnSetpoints",
     "DrawnStart",
     "FixedSetpoints",
@@ -29,7 +34,9 @@ __all__ = [
     "HiddenParameters",
     "Occupancy",
     "Openings",
+    "PowerLimit",
     "RecordedWeather",
+    "SeasonalWeather",
 ]
 
 
@@ -44,6 +51,8 @@ class Generator:
     openings: Openings | None = None
     parameters: HiddenParameters | None = None
     prices: Prices | None = None
+    market: DayAheadPrices | None = None  # which draws prices, in place of given ones
+    limit: PowerLimit | None = None
 
     def draw(self, setting: Scenario, keys: Keys) -> Signals:
         """The signals of one episode for each key."""
@@ -56,7 +65,7 @@ class Generator:
         else:
             signals = self.outdoors.draw(setting, draws)
             signals |= one_window(price_windows(dated, setting.clock, setting.split), draws)
-        for part in (self.setpoints, self.start, self.occupancy, self.parameters):
+        for part in (self.setpoints, self.start, self.occupancy, self.parameters, self.limit):
             if part is not None:
                 signals |= part.draw(setting, draws)
         if self.openings is not None:
@@ -64,4 +73,13 @@ class Generator:
         if self.prices is not None and dated is None:
             day = signals["day"].values[0, 0].astype(np.int64) if "day" in signals else np.zeros(1, np.int64)
             signals |= price_signals(self.prices, setting.clock, day)
-        return signals
+        if self.market is not None:
+            signals |= self.market.draw(setting, draws, signals.get("day_of_year"))
+        return signals | boundary_signals(setting, signals.get("date"))
+
+    @cached_property
+    def price_levels(self) -> PriceLevels | None:
+        """What is known of the prices in advance, if there are any."""
+        if self.market is not None:
+            return self.market.levels
+        return None if self.prices is None else PriceLevels.of(self.prices.hourly_price)

@@ -6,6 +6,7 @@ products of uniform draws are used, so that every processor gives the same episo
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,16 +53,31 @@ _SHAPES = np.array(
     ],
     np.float64,
 )
-_LEVEL_SIGMA, _LEVEL_MEMORY = (41.0, 19.0), (0.75, 0.5)  # of the daily mean, in winter and in summer
-_SPIKE_CHANCE = (0.05, 0.02)  # on a day
-_BELOW_ZERO = 0.4  # plants switch off at zero, which flattens what would lie below it
+_LEVEL_SIGMA, _LEVEL_MEMORY = (46.0, 22.0), (0.78, 0.65)  # of the daily mean, in winter and in summer
+_MEAN_LESS_MEDIAN = (-3.0, -4.0)  # without the spikes
+_SPIKE_CHANCE = (0.12, 0.015)  # on a day
+_BELOW_ZERO = 0.6  # plants switch off at zero, which flattens what would lie below it
+
+
+class PriceLevels(NamedTuple):
+    mean: float
+    mean_size: float
+    lowest: float
+    highest: float
+
+    @classmethod
+    def of(cls, prices: Floats) -> "PriceLevels":
+        return cls(*map(float, (prices.mean(), np.abs(prices).mean(), prices.min(), prices.max())))
+
+
+_USUAL = PriceLevels(mean=0.087, mean_size=0.088, lowest=-0.1, highest=1.0)
 
 
 @dataclass(frozen=True)
 class DayAheadPrices:
     """Money per kWh. Each day has a drawn level and a drawn swing around its season's shape, and perhaps a spike."""
 
-    mean, lowest, highest = 0.087, -0.1, 1.0  # as a controller may assume them
+    levels: PriceLevels = _USUAL
 
     def draw(self, scenario: Scenario, draws: Draws, day_of_year: Signal | None) -> Signals:
         clock, days = scenario.clock, scenario.clock.hour[-1] // 24 + 1
@@ -75,7 +91,7 @@ class DayAheadPrices:
         level, memory = 2 * (uniform[:3].sum(axis=0) - 1.5), by_season(_LEVEL_MEMORY)
         for later in range(1, days):
             level[later] = memory[later] * level[later - 1] + np.sqrt(1 - memory[later] ** 2) * level[later]
-        level *= by_season(_LEVEL_SIGMA)
+        level = level * by_season(_LEVEL_SIGMA) + by_season(_MEAN_LESS_MEDIAN)
         winter_shape, summer_shape = _SHAPES[:, (np.arange(days) % 7 >= 5).astype(int), :, None]
         shape = winter_shape + summer[:, None] * (summer_shape - winter_shape)
         middle = shape.mean(axis=1, keepdims=True)

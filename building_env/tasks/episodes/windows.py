@@ -83,7 +83,7 @@ def weather_windows(
     low, high = network.comfort_band.T
     state = np.tile(network.comfort_band.mean(axis=1)[network.room_of_node], (len(day), 1))
     if warm_up:
-        gains = _gains(scenario, outdoor[steps < 0], sun[hours < 0].repeat(clock.steps_per_hour, axis=0))
+        gains = _gains(scenario, outdoor[steps < 0], sun[hours < 0].repeat(clock.steps_per_hour, axis=0), month)
         for state in hold_within(scenario.model, low, high, state, gains, clock.step_seconds):  # noqa: B007, B020
             pass
         windows["start"] = Signal.constant(np.round(state.T, 3), clock)
@@ -120,11 +120,12 @@ def _starts(
     return found
 
 
-def _gains(scenario: Scenario, outdoor: Floats, sun: Floats) -> Iterator[Floats]:
+def _gains(scenario: Scenario, outdoor: Floats, sun: Floats, month: Ints) -> Iterator[Floats]:
     """For each step, window by node, with people and appliances at their weekly means."""
     model, count = scenario.model, outdoor.shape[2]
     weekly = {"occupied": scenario.network.weekly("occupancy"), "schedule": model.weekly_schedule}
     means = {name: np.tile(week.mean(axis=0), (count, 1)) for name, week in weekly.items()}
+    means["boundary"] = scenario.network.boundary_temperature[month - 1]
     return (model.heat_gains({**means, "outdoor": one.T, "sun": other.T}) for one, other in zip(outdoor, sun))  # noqa: B905
 
 
@@ -137,7 +138,7 @@ def _warn_if_out_of_reach(scenario: Scenario, start: Floats, outdoor: Floats, su
     low, high = network.comfort_band.T
     limits = np.where(heats, low, -np.inf), np.where(cools, high, np.inf)
     excess = np.zeros((len(start), network.rooms))
-    for state in hold_within(scenario.model, *limits, start, _gains(scenario, outdoor, sun), 3600.0):
+    for state in hold_within(scenario.model, *limits, start, _gains(scenario, outdoor, sun, month), 3600.0):
         air = state[:, : network.rooms]
         excess += (air - air.clip(low, high)) * network.comfort_counts / len(outdoor)
     if (spoilt := np.abs(excess).max(axis=1) > OUT_OF_REACH).any():
