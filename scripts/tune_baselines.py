@@ -1,15 +1,17 @@
 """Tune the thermostat, the PI controller and the MPCs on training episodes, and write baselines/tuned.json.
 
-    python scripts/tune_baselines.py [TASK ...]
+    python scripts/tune_baselines.py TASK [CONTROLLER ...]
 
-Each setting in turn moves along its list of plain values for as long as the mean cost falls, until none does. For the
-thermostat and the PI controller, whose settings interact, the search also starts from several random places.
+Each setting in turn moves along its list of plain values for as long as the mean cost falls. For the thermostat and the
+PI controller this repeats until none moves, from several starts. The MPCs are slow, so they get one pass.
+
+A released task's controllers keep their settings. Better ones for its MPCs are stored as `cmpc-tuned` and `dmpc-tuned`.
 """
 
 import json
 import random
 import sys
-from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import gymnasium as gym
@@ -21,7 +23,9 @@ from building_env.baselines.policy import TUNED
 
 Settings = dict[str, Any]
 Candidates = dict[str, list[Any]]
+RELEASED = ("SixRoom-v0", "SixRoomPaper-v0", "SixRoomUncertain-v0", "SixRoomHouse-v0", "Tower-v0")
 WORTHWHILE = 0.0005  # the least relative gain for which a setting moves
+PARTS = 4  # of the episodes; a trial ends after any part that shows it to be worse
 
 _TARGETS = {"early_start_hours": [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7]}
 _OCCUPIED_TARGETS = {
@@ -40,69 +44,97 @@ _PI = {
     "integral_hours": [0.1, 0.2, 0.3, 0.5, 1, 2, 4, 8, 24],
 }
 _MPC = {
-    "horizon": [6, 10, 16, 24, 32, 48, 64, 96],
-    "margin": [0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8],
-    "preheat": [0.25, 0.35, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2],
-    "drift": [0.003, 0.01, 0.03, 0.06, 0.1, 0.2, 0.4],
-    "disturbance_hours": [0.25, 0.5, 1, 2, 4, 8, 24],
-    "process_sigma": [0.01, 0.02, 0.05, 0.1, 0.2, 0.4],
+    "move_weight": [0, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3],
+    "margin": [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8],
+    "preheat": [0.25, 0.35, 0.5, 0.7, 1, 1.4, 2],
+    "drift": [0.003, 0.01, 0.03, 0.1, 0.3],
+    "disturbance_hours": [0.25, 0.7, 2, 6, 24],
+    "process_sigma": [0.02, 0.05, 0.1, 0.2, 0.4],
+    "horizon": [6, 10, 16, 32, 64, 96],
 }
+_SHARES = {"overbooking": [1, 1.5, 2, 3, 4, 6, 10], "share_by_habit": [0, 0.5, 0.9], "share_lead_hours": [0.25, 1, 3]}
 
 
-def mean_cost(envs: Any, policy: Any) -> float:
-    observation, _ = envs.reset(seed=0)
-    rewards = []
-    for _ in range(envs.task.clock.steps):
-        observation, reward, *_ = envs.step(policy.predict(observation)[0])
-        rewards.append(reward)
-    return float(-np.sum(rewards, axis=0).mean() / envs.task.cost.reward_scale)
+class Trials:
+    """Paired runs of one controller on typical training episodes: a spread from the coldest to the hottest."""
+
+    def __init__(self, task_id: str, name: str) -> None:
+        task = building_env.make_task(task_id)
+        # Many short episodes cover the weather better than a few long ones.
+        options = {"days": 2} if task.clock.days > 2 else {}
+        count = 48 if options else max(1200 // task.network.rooms // PARTS, 2) * PARTS
+        pool = gym.make_vec(task_id, 8 * count, **options)
+        pool.reset(seed=0)
+        outdoor = [pool.batch.signal("outdoor", each).mean() for each in range(8 * count)]
+        self._seeds = np.argsort(outdoor, kind="stable")[4::8]
+        self._envs, self._name = gym.make_vec(task_id, count // PARTS, **options), name
+        self.costs = cache(self._costs)
+
+    def _costs(self, settings: tuple[tuple[str, Any], ...], part: int) -> np.ndarray:
+        policy = load_policy(self._name, self._envs, **dict(settings))
+        observation, total = self._envs.reset(seed=self._seeds[part::PARTS].tolist())[0], 0.0
+        for _ in range(self._envs.task.clock.steps):
+            observation, reward, *_ = self._envs.step(policy.predict(observation)[0])
+            total = total - reward / self._envs.task.cost.reward_scale
+        return total
+
+    def of(self, settings: Settings, parts: int = PARTS) -> np.ndarray:
+        return np.concatenate([self.costs(tuple(settings.items()), part) for part in range(parts)])
+
+    def change(self, new: Settings, old: Settings) -> float:
+        """In the mean cost, as a share of it."""
+        for parts in range(1, PARTS + 1):
+            gaps = (self.of(new, parts) - self.of(old, parts)) / self.of(old, parts).mean()
+            if gaps.mean() > gaps.std() / np.sqrt(len(gaps)):
+                break
+        return float(gaps.mean())
 
 
-def descend(cost: Callable[[Settings], float], best: Settings, candidates: Candidates) -> Settings:
-    before = None
-    while best != before:
-        before = best
+def descend(trials: Trials, best: Settings, candidates: Candidates, passes: int) -> Settings:
+    for _ in range(passes):
         for key, values in candidates.items():
             at = values.index(best[key])
             for onward in (values[at + 1 :], values[:at][::-1]):
-                for value in onward:
-                    if cost(best | {key: value}) > cost(best) * (1 + WORTHWHILE):
-                        break
-                    if cost(best | {key: value}) < cost(best) * (1 - WORTHWHILE):
+                for value in onward if best[key] == values[at] else ():
+                    if (change := trials.change(best | {key: value}, best)) < -WORTHWHILE:
                         best = best | {key: value}
+                    elif change > 0:
+                        break
     return best
 
 
-def tune(task: str, name: str, candidates: Candidates, episodes: int, restarts: int) -> Settings:
-    envs, tried = gym.make_vec(task, num_envs=episodes, split="train"), {}
-
-    def cost(settings: Settings) -> float:
-        key = tuple(settings.values())
-        if key not in tried:
-            tried[key] = mean_cost(envs, load_policy(name, envs, **settings))
-        return tried[key]
-
-    present, chance = load_policy(name, envs).settings, random.Random(0)
+def tune(task_id: str, name: str, candidates: Candidates, restarts: int, passes: int) -> tuple[Settings, float]:
+    """The best settings, and how much of the present ones' cost they save."""
+    trials, present, chance = Trials(task_id, name), load_policy(name, task_id).settings, random.Random(0)
     starts = [{key: values[np.argmin(np.abs(np.array(values) - present[key]))] for key, values in candidates.items()}]
     starts += [{key: chance.choice(values) for key, values in candidates.items()} for _ in range(restarts)]
-    best = min((descend(cost, start, candidates) for start in starts), key=cost)
-    print(f"{task} {name}: {cost(best):.4f} after {len(tried)} trials, {best}", flush=True)
-    return best
+    best = min(
+        (descend(trials, start, candidates, passes) for start in starts), key=lambda each: trials.of(each).mean()
+    )
+    before, after = trials.of(starts[0]).mean(), trials.of(best).mean()
+    print(f"{task_id} {name}: from {before:.4f} to {after:.4f} with {best}", flush=True)
+    return best, 1 - after / before
 
 
-def main() -> None:
-    for task_id in sys.argv[1:] or building_env.TASK_IDS:
-        task = building_env.make_task(task_id)
-        people = task.generator.occupancy is not None
-        targets, episodes = _OCCUPIED_TARGETS if people else _TARGETS, 400 // task.network.rooms + 4
-        tuned = {
-            "thermostat": tune(task_id, "thermostat", targets | _THERMOSTAT, episodes, restarts=5),
-            "pi": tune(task_id, "pi", targets | _PI, episodes, restarts=3),
-        }
-        if people:  # both MPCs solve one problem, and the distributed one is quicker about it
-            tuned["mpc"] = tune(task_id, "dmpc", _MPC, 8000 // task.clock.steps + 1, restarts=0)
-        TUNED.write_text(json.dumps(json.loads(TUNED.read_text()) | {task_id: tuned}, indent=2) + "\n")
+def store(task_id: str, family: str, settings: Settings) -> None:
+    tuned = json.loads(TUNED.read_text(encoding="utf-8"))
+    tuned.setdefault(task_id, {})[family] = settings
+    TUNED.write_text(json.dumps(tuned, indent=2) + "\n", encoding="utf-8")
+
+
+def main(task_id: str, *names: str) -> None:
+    task, released = building_env.make_task(task_id), task_id in RELEASED
+    targets = _OCCUPIED_TARGETS if task.generator.occupancy else _TARGETS
+    lists = {"thermostat": targets | _THERMOSTAT, "pi": targets | _PI, "cmpc": _MPC, "dmpc": _MPC}
+    lists["decentralized"] = (_SHARES if task.model.power_limit else {}) | _MPC
+    for name in names or (("cmpc", "dmpc") if released else lists):
+        if released and name not in ("cmpc", "dmpc"):
+            sys.exit(f"{name} is released for {task_id}, so its settings stay.")
+        simple = name in ("thermostat", "pi")
+        best, saving = tune(task_id, name, lists[name], restarts=2 * simple, passes=4 if simple else 1)
+        if not released or saving > WORTHWHILE:
+            store(task_id, f"{name}-tuned" if released else name, best)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:] or sys.exit(__doc__))

@@ -121,14 +121,14 @@ _GRID = replace(
     id="SixRoomGrid-v0",
     generator=replace(
         _HOUSE.generator,
-        outdoors=SeasonalWeather(*_CLIMATES, warm_up=True, ranges=((-8.0, 6.0), (23.0, 40.0))),
+        outdoors=SeasonalWeather(*_CLIMATES, warm_up=True, ranges=((-8.0, 4.5), (26.5, 40.0))),
         prices=None,
         market=DayAheadPrices(),
-        limit=PowerLimit(kw=3.0, event_chance=0.5),
+        limit=PowerLimit(kw=1.5, event_chance=0.5),
     ),
     sensors=replace(_HOUSE.sensors, price_lead_hours=tuple(range(1, 25))),
     summary="The house's rooms share one connection, under day-ahead prices and demand-response events.",
-    test_episodes=24,
+    test_episodes=20,
 )
 
 TASKS = {task.id: task for task in (_SIX_ROOM, _PAPER, _UNCERTAIN, _HOUSE, _TOWER, _GRID)}
