@@ -174,6 +174,9 @@ class MPC(Policy):
         draw = [setpoint[..., :0]] * 2
         if model.power_limit:
             draw = [each.swapaxes(1, 2) / self.models.kelvin_per_watt[:, None] for each in model.draw(signals)]
+            # Equipment may be weaker than described. The plant cuts any excess, so the first step asks for that more.
+            for each in draw if self.task.generator.parameters else ():
+                each[..., 0] *= 1 - self.task.generator.parameters.spread
         parts = (state, heat, setpoint, weight * self.weight_scale, *prices, low, high, self._last_input, *draw)
         return Problem(*map(np.ascontiguousarray, parts))
 

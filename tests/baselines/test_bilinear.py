@@ -47,7 +47,7 @@ def first_plan(task, seed, **settings):
     observation, info = BuildingEnv(task).reset(seed=seed)
     policy = CentralizedMPC(task, **AIRFLOW, **settings)
     policy.predict(observation)
-    u, share, on = policy._bilinear.plans[0].T
+    u, share, on = policy._solver.plans[0].T
     return info["temperature"], u / policy.input_per_command, share, on
 
 
@@ -90,7 +90,7 @@ def test_the_gradient_matches_finite_differences_with_masses_moves_and_switches(
     policy = CentralizedMPC(task, horizon=5, control_horizon=3, move_weight=0.1, **AIRFLOW)
     observation = BuildingEnv(task).reset(seed=0)[0]
     policy.predict(observation)
-    solver, rng = policy._bilinear, np.random.default_rng(0)
+    solver, rng = policy._solver, np.random.default_rng(0)
     problem = policy.problem(observation[None], np.ones(1, bool))
     given = (solver._model, type(problem)(*map(np.ascontiguousarray, problem)), solver._work, 0)
     plan = rng.uniform(0.3, 1, solver.plans[0].shape)
@@ -145,8 +145,8 @@ def test_a_failed_solve_is_counted_and_the_last_plan_goes_on():
     task = steady_day()
     env, policy = BuildingEnv(task), CentralizedMPC(task, **AIRFLOW)
     policy.predict(env.reset(seed=0)[0])
-    u, share, _ = policy._bilinear.plans[0, :, 1].T.copy()
-    policy._bilinear._model = policy._bilinear._model._replace(max_iterations=1)
+    u, share, _ = policy._solver.plans[0, :, 1].T.copy()
+    policy._solver._model = policy._solver._model._replace(max_iterations=1)
     with pytest.warns(RuntimeWarning, match="last plan"):
         *_, info = env.step(policy.predict(env.reset(seed=1)[0])[0])
     assert policy.failed_solves == 1

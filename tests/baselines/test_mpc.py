@@ -101,10 +101,10 @@ def test_the_other_rooms_go_on_when_a_controller_dies():
 
 def test_a_failed_solve_is_counted_reported_and_follows_the_last_plan():
     env = gym.make("SixRoom-v0")
-    policy, healthy = CentralizedMPC(env), CentralizedMPC(env)
+    policy, healthy = CentralizedMPC(env, solver="osqp"), CentralizedMPC(env)
     observation, _ = env.reset(seed=0)
     observation, *_ = env.step(policy.predict(observation)[0])
-    policy._solvers[0].update_settings(max_iter=1, eps_abs=1e-15, eps_rel=1e-15)
+    policy._solver._solvers[0].update_settings(max_iter=1, eps_abs=1e-15, eps_rel=1e-15)
     with pytest.warns(RuntimeWarning, match="last plan"):
         action, _ = policy.predict(observation)
     assert policy.failed_solves == 1
@@ -116,7 +116,7 @@ def test_ctrl_c_inside_the_solver_is_not_taken_for_a_failed_solve(monkeypatch):
     interrupted = SimpleNamespace(info=SimpleNamespace(status="interrupted"))
     monkeypatch.setattr("osqp.OSQP.solve", lambda *_, **__: interrupted)
     with pytest.raises(KeyboardInterrupt):
-        CentralizedMPC(env).predict(env.reset(seed=0)[0])
+        CentralizedMPC(env, solver="osqp").predict(env.reset(seed=0)[0])
 
 
 def test_the_observer_finds_an_unknown_heat_and_the_unseen_masses():

@@ -1,5 +1,7 @@
 import copy
+import multiprocessing
 import pickle
+import threading
 
 import gymnasium as gym
 import numpy as np
@@ -103,3 +105,39 @@ def test_bad_input_changes_no_environment():
         envs.step(action)
     with pytest.raises(ValueError, match="episode has ended"):
         envs.step(action)
+
+
+def stepped(task, threads, count=700):
+    envs, rng = (
+        gym.make_vec(task, count, threads=threads, room_info=True, days=1, step_minutes=60),
+        np.random.default_rng(0),
+    )
+    results = [envs.reset(seed=0)]
+    for step in range(30):
+        if step == 3:  # so that blocks hold episodes at different steps
+            results.append(envs.reset(options={"reset_mask": np.arange(count) % 97 < 40}))
+        results.append(envs.step(rng.uniform(-1, 1, envs.action_space.shape)))
+    return envs, results
+
+
+@pytest.mark.parametrize("task", ["SixRoom-v0", "SixRoomGrid-v0"])
+@pytest.mark.parametrize("threads", [2, 3])
+def test_threads_change_no_bit(task, threads):
+    assert data_equivalence(stepped(task, threads)[1], stepped(task, 1)[1], exact=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_threads_are_off_by_default_and_survive_a_fork_and_a_copy():
+    assert gym.make_vec("SixRoom-v0", 700).batch.threads == 1
+    envs, _ = stepped("SixRoom-v0", 2)
+    action, context = envs.action_space.sample(), multiprocessing.get_context("fork")
+    twin, (mine, theirs) = pickle.loads(pickle.dumps(envs)), context.Pipe()
+    child = context.Process(target=lambda: theirs.send((envs.step(action), threading.active_count())))
+    child.start()
+    assert mine.poll(60)
+    in_child, threads = mine.recv()
+    child.join()
+    assert threads == 2
+    with pytest.raises(ValueError, match="NaN"):
+        envs.step(action * np.nan)
+    assert data_equivalence([in_child, twin.step(action)], [envs.step(action)] * 2, exact=True)

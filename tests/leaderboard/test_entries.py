@@ -58,7 +58,7 @@ def test_the_shipped_optima_are_those_of_the_task(task_id):
     benchmark, last = make_benchmark(task_id, {}), TEST_EPISODES[task_id] - 1
     assert len(shipped_optima()[task_id]["optima"]) == last + 1, "Run: python scripts/solve_optima.py"
     assert benchmark.matches(shipped_optima()[task_id]["fingerprint"])
-    assert benchmark.known_optimum(last) == pytest.approx(optimal_cost(benchmark.task, last), rel=2e-6)
+    assert benchmark.known_optimum(last).optimum == pytest.approx(optimal_cost(benchmark.task, last).optimum, rel=2e-6)
 
 
 def shipped(task_id):

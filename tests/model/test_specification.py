@@ -1,5 +1,7 @@
 """The compiled step against the plain NumPy step and observation, and the public model against both."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -18,6 +20,10 @@ CASES |= {
     )
     for seed, (control, reward) in enumerate([("full", "paper"), ("full", "comfort"), ("temperature", "energy")], 1)
 }
+EXAMPLES = Path(__file__).parents[2] / "examples" / "buildings"
+CASES["floor"] = ("SixRoomHouse-v0", {"building": EXAMPLES / "floor_heated_flat.toml", "days": 1, "price": -0.1})
+CASES["ground"] = ("SixRoomHouse-v0", {"building": EXAMPLES / "bungalow.toml", "days": 2, "start": "05-31"})
+CASES["limit"] = ("SixRoom-v0", {"control": "power", "power_limit": 2.0})
 CASES["calendar"] = ("SixRoomHouse-v0", {"days": 3, "step_minutes": 60, "months": [7]})
 
 
@@ -34,6 +40,8 @@ def test_the_kernel_equals_the_specification(task, options):
         observation, reward, _, _, info = env.step(action)
         state, expected, rooms = plain_step(task.model, {n: each[step] for n, each in signals.items()}, state, action)
         assert reward == pytest.approx(expected, rel=1e-6)
+        if task.model.power_limit:
+            signals["granted"][step + 1] = rooms["granted_kw"].sum() / rooms["requested_kw"].sum()
         for name in batch.room_fields:
             np.testing.assert_allclose(info[name], rooms[name], rtol=1e-6, atol=1e-6, err_msg=name)
     assert observation == pytest.approx(observe(task.layout, signals, step + 1, state, key), abs=1e-5)
@@ -61,7 +69,10 @@ def test_with_nothing_hidden_the_model_and_its_forecast_give_the_next_state_and_
     observation, _ = env.reset(seed=1)
     x = env.batch.memory.temperature[:, 0].copy()
     for _ in range(70):
-        ahead, u = model.forecast(observation, 3), rng.uniform(model.low, model.high) / 4
+        ahead, u = (
+            model.forecast(observation, 3),
+            rng.uniform(model.low, model.high) / (50 if env.task.model.power_limit else 4),
+        )
         heat, x = model.heat(x, u, ahead.disturbances[0]), model.A @ x + model.B @ u + model.E @ ahead.disturbances[0]
         observation, *_, info = env.step(model.action(u))
         assert info["temperature"] == pytest.approx(model.C @ x, abs=1e-4)

@@ -53,8 +53,8 @@ _SHAPES = np.array(
     ],
     np.float64,
 )
-_LEVEL_SIGMA, _LEVEL_MEMORY = (46.0, 22.0), (0.78, 0.65)  # of the daily mean, in winter and in summer
-_MEAN_LESS_MEDIAN = (-3.0, -4.0)  # without the spikes
+_LEVEL_SIGMA, _LEVEL_MEMORY = (44.0, 22.0), (0.78, 0.65)  # of the daily mean, in winter and in summer
+_MEAN_LESS_MEDIAN = (-1.0, -4.0)  # without the spikes
 _SPIKE_CHANCE = (0.12, 0.015)  # on a day
 _BELOW_ZERO = 0.6  # plants switch off at zero, which flattens what would lie below it
 
