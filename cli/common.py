@@ -1,8 +1,10 @@
 """Options and output that the commands share."""
 
 import json
+import math
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Annotated, Any
@@ -10,6 +12,8 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+_LOG_SECONDS = 5.0
 
 
 def _registered(task: str) -> str:
@@ -65,8 +69,16 @@ def running_policies() -> Iterator[Callable[[str], Callable[[int, int], None]]]:
         with progress_bar() as bars, redirect_stdout(sys.stderr):
 
             def add_bar(name: str) -> Callable[[int, int], None]:
-                bar = bars.add_task(name, total=None)
-                return lambda done, total: bars.update(bar, completed=done, total=total)
+                bar, shown = bars.add_task(name, total=None), [-math.inf]
+
+                def report(done: int, total: int) -> None:
+                    bars.update(bar, completed=done, total=total)
+                    # A log file shows bars only at the end, so it gets a line now and then.
+                    if not bars.console.is_terminal and time.monotonic() > shown[0] + _LOG_SECONDS:
+                        shown[0] = time.monotonic()
+                        print(f"{name}: {done}/{total}", file=sys.stderr, flush=True)
+
+                return report
 
             yield add_bar
     finally:

@@ -1,5 +1,7 @@
 """`building-env compare`."""
 
+import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +12,7 @@ from rich.table import Table
 from building_env.cli import common
 from building_env.cli.evaluate import scope_json, scope_text
 from building_env.cli.task_flags import with_task_flags
+from building_env.cli.warming import DISTRIBUTED, compiling_aside
 
 _COLUMNS = (
     *("name", "cost", "regret", "excess", "regret_seen", "regret_unseen"),
@@ -32,9 +35,40 @@ def compare(
     options: dict[str, Any],
 ) -> None:
     """Run the baselines, or any policies, on the same test episodes, and plot the first."""
+    print(f"Comparing on {task}. A first run compiles the plant and the controllers.", file=sys.stderr, flush=True)
+    with compiling_aside(not policies or bool(set(policies) & set(DISTRIBUTED))) as wait:
+        rows, result = _scored(policies, task, options, episodes, plot, workers, ray, wait)
+    from building_env.leaderboard.report.columns import Cell, cells, headings
+
+    if as_json:
+        listed = {row.name: row.to_json() for row in rows}
+        scope = {**scope_json(result), "episodes": len(result.episodes)}
+        common.print_json({**scope, "policies": listed, "plot": str(plot)})
+        return
+    named = headings(rows, result.benchmark.bounded)
+    shown = [column for column in _COLUMNS if column in named]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for column in shown:
+        table.add_column(named[column], justify="left" if column == "name" else "right", overflow="fold")
+    for own in map(cells, rows):
+        table.add_row(*(own.get(column, Cell("")).text for column in shown))
+    common.console().print(table)
+    print(f"\n{scope_text(result)}\nWrote {plot}")
+
+
+def _scored(
+    policies: list[str] | None,
+    task: str,
+    options: dict[str, Any],
+    episodes: int | None,
+    plot: Path,
+    workers: int,
+    ray: str | None,
+    wait: Callable[[], object],
+) -> tuple[list[Any], Any]:
+    """The rows, cheapest first, and one of the results. It writes the plot too."""
     from building_env.escaping import printable
     from building_env.files import check_writable
-    from building_env.leaderboard.report.columns import Cell, cells, headings
     from building_env.leaderboard.report.comparison import comparison_figure
     from building_env.leaderboard.report.ranking import Row
     from building_env.leaderboard.report.shipped import fitting_names
@@ -55,9 +89,13 @@ def compare(
         contestants = {name: Contestant(name, benchmark.task, {}) for name in names}
         for contestant in contestants.values():
             contestant.describe()  # a mistyped name shows before any work is done
-        for name, contestant in contestants.items():
+        bars = {name: add_bar(printable(name)) for name in sorted(names, key=DISTRIBUTED.__contains__)}
+        for name, bar in bars.items():
+            bar(0, len(seeds))
+            if name in DISTRIBUTED:
+                wait()
             try:
-                result = run(contestant, benchmark, seeds, workers, ray, progress=add_bar(printable(name)))
+                result = run(contestant := contestants[name], benchmark, seeds, workers, ray, progress=bar)
             except PolicyError as error:
                 raise PolicyError(f"{name}: {error}") from error
             rows.append(Row(name, [result.episodes], result.policy.local))
@@ -66,16 +104,4 @@ def compare(
     control = None if benchmark.bounded else "temperature"
     best = rollout("optimum", benchmark.task, seeds[0], split=benchmark.task.split, control=control)
     save(comparison_figure(rows, traces, best), plot)
-    if as_json:
-        listed = {row.name: row.to_json() for row in rows}
-        common.print_json({**scope_json(result), "episodes": len(seeds), "policies": listed, "plot": str(plot)})
-        return
-    named = headings(rows, benchmark.bounded)
-    shown = [column for column in _COLUMNS if column in named]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    for column in shown:
-        table.add_column(named[column], justify="left" if column == "name" else "right", overflow="fold")
-    for own in map(cells, rows):
-        table.add_row(*(own.get(column, Cell("")).text for column in shown))
-    common.console().print(table)
-    print(f"\n{scope_text(result)}\nWrote {plot}")
+    return rows, result

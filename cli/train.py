@@ -1,7 +1,6 @@
 """`building-env train`."""
 
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,21 +9,6 @@ import typer
 from building_env.cli import common
 from building_env.cli.evaluate import scope_json, scope_text
 from building_env.cli.task_flags import with_task_flags
-
-Progress = Callable[[int, int], None]
-
-
-def _stage(add_bar: Callable[[str], Progress], name: str) -> Progress:
-    """A bar on a terminal. A log file shows bars only at the end, so it gets a line for each tenth of the work."""
-    bar, shown = add_bar(name), set()
-
-    def report(done: int, total: int) -> None:
-        bar(done, total)
-        if not sys.stderr.isatty() and (tenth := 10 * done // total) not in shown:
-            shown.add(tenth)
-            print(f"{name}: {done}/{total}", file=sys.stderr, flush=True)
-
-    return report
 
 
 @with_task_flags("split")
@@ -54,9 +38,9 @@ def train(
     print(f"Training {algorithm} on {task}, into {folder}.", file=sys.stderr, flush=True)
     try:
         with common.running_policies() as add_bar:
-            rounds, lines = _stage(add_bar, "Training rounds"), _stage(add_bar, "Reference lines")
+            rounds, lines = add_bar("Training rounds"), add_bar("Reference lines")
             policy = baselines.train(algorithm, task, folder, seed, settings, rounds, lines, **options)
-            scoring = _stage(add_bar, "Test episodes")
+            scoring = add_bar("Test episodes")
             result = leaderboard.evaluate(str(policy), task, episodes, workers=workers, progress=scoring, **options)
     except KeyboardInterrupt:
         print(f"Stopped. The finished rounds are in {folder}, and the same command resumes.", file=sys.stderr)

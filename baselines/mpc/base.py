@@ -175,8 +175,8 @@ class MPC(Policy):
         if model.power_limit:
             draw = [each.swapaxes(1, 2) / self.models.kelvin_per_watt[:, None] for each in model.draw(signals)]
             # Equipment may be weaker than described. The plant cuts any excess, so the first step asks for that more.
-            for each in draw if self.task.generator.parameters else ():
-                each[..., 0] *= 1 - self.task.generator.parameters.spread
+            for each in draw:
+                each[..., 0] *= 1 - getattr(self.task.generator.parameters, "spread", 0.0)
         parts = (state, heat, setpoint, weight * self.weight_scale, *prices, low, high, self._last_input, *draw)
         return Problem(*map(np.ascontiguousarray, parts))
 
@@ -188,7 +188,7 @@ class MPC(Policy):
         """The input that gives no heat."""
         if self._converts_heat:
             return np.zeros_like(air)
-        return self.task.actuator.command_for_heat(0.0, air) * self.input_per_command
+        return np.asarray(self.task.actuator.command_for_heat(0.0, air) * self.input_per_command)
 
     idle_lift = idle_input  # its name in release 1.0
 

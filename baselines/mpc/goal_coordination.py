@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from building_env.arrays import Bools, Floats, Ints
 from building_env.baselines.mpc.base import Problem
-from building_env.compiled import compiled, helper, spliced
+from building_env.compiled import compiled, helper
 
 OWN, COPY = 0, 1  # the two sides of a link's targets and messages
 PATIENCE = 2  # steps of silence after which a room takes its neighbour's measured temperature as fixed
@@ -163,7 +163,7 @@ def _slope(work: Floats, horizon: int) -> Any:
     return slope
 
 
-@spliced
+@helper
 def _hamiltonian_scheme(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> bool:
     """The upper level: raise the dual function in the costates, by Newton's method, until the dynamics hold."""
     work, costate = plans.work, plans.costate[row, room]
@@ -201,7 +201,7 @@ def _simulate(rooms: Rooms, work: Floats, room: int, horizon: int) -> None:
         work[AIR, k] = _mismatch(rooms, work, room, k)
 
 
-@spliced
+@helper
 def _closed_form_law(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> bool:
     """The paper's control law: one gain on the gap between the desired and the free response, then the limits."""
     work, gain, horizon = plans.work, rooms.closed_form[room], plans.air.shape[2]
@@ -264,7 +264,7 @@ def _begin_step(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: in
         plans.free[room, k] = total
 
 
-@spliced
+@helper
 def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> Any:
     """Solve the room's problem for its present targets and write its messages. Returns how far its plan moved."""
     work, target, horizon = plans.work, plans.target[row], plans.air.shape[2]

@@ -195,9 +195,14 @@ class GradientSolver:
             return np.ascontiguousarray(np.moveaxis(values, 0, -1))
 
         self._rooms = Rooms(
-            *map(rooms_last, (models.transition, models.response)),
-            *(rooms_last(each) / models.kelvin_per_watt for each in (models.input_response, models.response[:, :, 0])),
-            *(models.end_share, mpc.effort, mpc.move_weight, mpc.half_band),
+            transition=rooms_last(models.transition),
+            response=rooms_last(models.response),
+            per_input=rooms_last(models.input_response) / models.kelvin_per_watt,
+            per_heat=rooms_last(models.response[:, :, 0]) / models.kelvin_per_watt,
+            end_share=models.end_share,
+            effort=mpc.effort,
+            move_weight=mpc.move_weight,
+            half_band=mpc.half_band,
             first_link=np.searchsorted(room, np.arange(models.rooms + 1)).astype(np.uint32),
             neighbour=neighbour.astype(np.uint32),
             coupling=np.stack([coupling, coupling[np.lexsort((room, neighbour))]]),

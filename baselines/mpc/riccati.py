@@ -324,8 +324,13 @@ class RiccatiSolver:
         if mpc.move_weight.any():
             step = np.pad(np.r_[step, np.eye(rooms, step.shape[1])], ((0, 0), (0, rooms)))
         self._model = Model(
-            *map(np.ascontiguousarray, (step.T, step, np.linalg.solve(on_end, block_diag(*models.response)).T)),
-            *(models.states, mpc.effort, mpc.move_weight, mpc.half_band),
+            forward=np.ascontiguousarray(step.T),
+            backward=np.ascontiguousarray(step),
+            from_heat=np.ascontiguousarray(np.linalg.solve(on_end, block_diag(*models.response)).T),
+            states=models.states,
+            effort=mpc.effort,
+            move_weight=mpc.move_weight,
+            half_band=mpc.half_band,
             tolerance=float(mpc.settings["tolerance"]),
             max_iterations=min(int(mpc.settings["max_iterations"]), 60),
         )

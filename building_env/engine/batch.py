@@ -151,7 +151,7 @@ class Batch:
             action = checked_action(action, (self._action_size,))
         observation = empty(self._observation_size, _FLOAT32)
         values = empty(self._report_shape) if report else _NO_REPORT
-        finished = self._advance(action, observation, values)
+        finished = self._advance(action, observation, values)  # type: ignore[arg-type]
         if finished < 0:
             episode, entry = divmod(int(np.argmin(np.isfinite(action))), self._action_size // self.size)
             where = f"entry {entry}" + (f" of environment {episode}" if self.size > 1 else "")

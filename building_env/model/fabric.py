@@ -35,7 +35,7 @@ SCREED, FLOOR_TO_AIR = 120e3, 10.8  # J/K of 6 cm of screed, and W/K (EN 1264), 
 
 def in_plain_parts(building: Building) -> Building:
     """The same building with only rooms, masses, links, openings, surfaces and boundaries, all in J/K and W/K."""
-    taken = {each.name for each in (*building.rooms, *building.masses, *building.boundaries)}
+    taken = {each.name for table in ("rooms", "masses", "boundaries") for each in getattr(building, table)}
     area = {room.name: room.area or 0.0 for room in building.rooms}
     masses, links, surfaces = list(building.masses), list(building.links), list(building.surfaces)
     envelope: dict[str, list[tuple[str, float]]] = defaultdict(list)

@@ -80,7 +80,7 @@ class LocalView:
         if observation.shape[1:] != (self._size,) or not len(observation):
             raise ValueError(f"Expected observations of shape (n, {self._size}), not {observation.shape}.")
         out = np.tile(self._blank, (len(observation), 1))
-        self._gather(np.require(observation, np.float32, "CW").ravel(), self._source, self._links, out)
+        self._gather(np.require(observation, np.float32, ["C", "W"]).ravel(), self._source, self._links, out)
         return out.reshape(len(observation), self.rooms, -1)
 
     def observe_one(self, observation: Singles) -> Singles:

@@ -125,6 +125,7 @@ def _serve(name: str) -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: it ends with its parent
     folder = Path(name)
+    outcome: tuple[Any, str | None]
     try:
         outcome = pickle.loads((folder / "request").read_bytes())(Heartbeat(folder / "counts")), None
     except ValueError as error:

@@ -51,7 +51,7 @@ def trade_off(axes: Axes, rows: Sequence[Row], colours: list[str]) -> None:
     """Both against the first row. The names stand in a column, in the points' order, so that none covers another."""
     points = np.array([(row.figures["energy_kwh"], row.figures["discomfort_kh"]) for row in rows])
     points = 100 * (points - points[0]) / np.maximum(np.abs(points[0]), 1e-9)
-    axes.scatter(*points.T, 42, facecolors="none", edgecolors=colours, linewidths=1.6, zorder=3)
+    axes.scatter(points[:, 0], points[:, 1], 42, facecolors="none", edgecolors=colours, linewidths=1.6, zorder=3)
     places = np.linspace(0.04, 0.96, len(rows))
     for index, place in zip(np.lexsort(points.T), places, strict=True):
         line = {"arrowstyle": "-", "color": colours[index], "lw": 0.6, "alpha": 0.7, "relpos": (0, 0.5), "shrinkB": 4}

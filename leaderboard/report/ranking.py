@@ -112,7 +112,8 @@ def _row(entries: list[Entry], rival: Entry | None) -> Row:
 def _methods(folder: Path, task_ids: Sequence[str], board: Board) -> list[list[Entry]]:
     """The entries that can be ranked, by row. The others go to the board's lists."""
     methods: dict[tuple[str, str | Path], list[Entry]] = {}
-    entries, carried = {}, set()
+    entries: dict[str, Entry] = {}
+    carried: set[Path] = set()
     for file in sorted(folder.rglob("*.[jJ][sS][oO][nN]"), key=lambda file: (len(file.parts), file)):
         name = file.relative_to(folder).as_posix()
         if any(part.startswith(".") for part in name.split("/")) or carried & set(file.parents):
@@ -151,7 +152,8 @@ def _why_no_new_seed(entry: Entry, others: list[Entry]) -> str | None:
     for other in others:
         if other.training_seed == entry.training_seed:
             return "Another entry has the same method and training seed."
-        if np.allclose(*([each.cost for each in one.episodes] for one in (entry, other)), rtol=_SAME_RUN, atol=0):
+        own, others_costs = ([each.cost for each in one.episodes] for one in (entry, other))
+        if np.allclose(own, others_costs, rtol=_SAME_RUN, atol=0):
             return f"It is a copy of the run with training seed {other.training_seed}, so it counts as no further one."
     return None
 

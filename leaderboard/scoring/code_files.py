@@ -26,9 +26,10 @@ def _listen() -> None:
 
 
 @contextmanager
-def files_read() -> Iterator[list[str]]:
+def files_read(wanted: bool) -> Iterator[list[str]]:
     """The paths that Python opens for reading meanwhile."""
-    _listen()
+    if wanted:
+        _listen()
     _listeners.append([])
     try:
         yield _listeners[-1]

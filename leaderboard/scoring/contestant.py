@@ -6,7 +6,6 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -85,7 +84,7 @@ class Contestant:
     def describe(self) -> tuple[PolicyRecord, list[Path]]:
         """The record for an entry, and the user's files that have to go with it."""
         try:
-            with files_read() if self.kind == "code" else nullcontext([]) as used:
+            with files_read(self.kind == "code") as used:
                 policy = self.policy if self.kind == "object" else self.make()
         except ValueError:
             raise

@@ -168,7 +168,9 @@ def test_any_prices_give_a_true_lower_bound(options):
 
 def test_at_negative_prices_no_sequence_of_actions_beats_the_optimum():
     room = {"name": "a", "capacity": 4e5, "outdoor_conductance": 20, "equipment": {"heating": 900, "cooling": 600}}
-    task = make_task("SixRoomUncertain-v0", building=Building(format_version=1, rooms=[room]), price=-0.3, tracking_weight=3.0)
+    task = make_task(
+        "SixRoomUncertain-v0", building=Building(format_version=1, rooms=[room]), price=-0.3, tracking_weight=3.0
+    )
     task = replace(task, clock=Clock(30, 5))
     actions = np.array(list(itertools.product((-1, -0.5, 0, 0.5, 1), repeat=5)), np.float32)
     envs, env = gym.make_vec("SixRoom-v0", len(actions), task=task), gym.make("SixRoom-v0", task=task)
