@@ -3,6 +3,7 @@
 import io
 import sys
 import warnings
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -44,11 +45,16 @@ def _options(
     pass
 
 
+@cache
+def _warn_once(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a terminal that lacks ° or × should still get its answer
             stream.reconfigure(errors="backslashreplace")
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # without a line of our source
+    warnings.showwarning = lambda message, *_, **__: _warn_once(str(message))  # without a line of our source
     try:
         app()
     except (ValueError, OSError) as error:

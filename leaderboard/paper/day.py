@@ -21,8 +21,8 @@ CENTRALIZED, DISTRIBUTED, SAME_INPUTS = "paper-cmpc", "paper-dmpc", "paper-cmpc,
 ROWS: dict[str, tuple[str, dict[str, Any]]] = {
     CENTRALIZED: (CENTRALIZED, {}),
     DISTRIBUTED: (DISTRIBUTED, {}),
-    "paper-dmpc, three-level": (DISTRIBUTED, THREE_LEVEL),
     SAME_INPUTS: (CENTRALIZED, {"lowest_airflow_share": 1.0, "airflow_weight": 0.0}),
+    "paper-dmpc, three-level": (DISTRIBUTED, THREE_LEVEL),
 }
 
 

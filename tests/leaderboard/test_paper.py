@@ -58,13 +58,19 @@ def test_the_distributed_row_and_both_areas_are_near_the_published_ones(report):
     assert overshoots == pytest.approx([11.65, 15.70, 31.90], abs=2)
     assert [centralized["control_area"], distributed["control_area"]] == pytest.approx([7413.8, 5529.1], rel=0.01)
     assert report["area_saving_percent"]["measured"] == pytest.approx(25.42, abs=0.5)
-    assert [row["failed_solves"] for row in report["rows"]] == [0] * 4
+    assert [row["failed_solves"] for row in report["rows"]] == [0] * 5
 
 
 def test_the_saving_disappears_with_the_same_inputs_and_is_none_in_heat(report):
     assert abs(report["area_saving_percent"]["same_inputs"]) < 0.5
     assert -2 < report["heat_saving_percent"] < 0
     assert report["rows"][2]["cost"] == pytest.approx(report["fixed_airflow_optimum"], rel=1e-3)
+
+
+def test_the_three_level_scheme_lies_between_the_clipped_law_and_the_optimum(report):
+    law, scheme = report["rows"][1], report["rows"][3]
+    assert scheme["name"] == "paper-dmpc, three-level"
+    assert report["fixed_airflow_optimum"] < scheme["cost"] < 0.9 * law["cost"]
 
 
 def test_a_row_is_what_a_plain_loop_measures(report):
