@@ -22,9 +22,10 @@ PATIENCE = 2  # steps of silence after which a room takes its neighbour's measur
 ROUNDS, MESSAGES, RESIDUAL, FAILED, WORK, CRITICAL = range(6)  # columns of Plans.report
 # Rows of Plans.work
 FREE, KNOWN, PULL, AIR, INPUT, EXTRA, AIR_SENSITIVITY, INPUT_SENSITIVITY = range(8)
-MISMATCH, STEP, TRIAL, STATE, NEXT_STATE, INPUT_PULL, HEATING, COOLING, LOW, HIGH = range(8, 18)
-WORK_ROWS = 18
+MISMATCH, STEP, TRIAL, STATE, NEXT_STATE, INPUT_PULL, HEATING, COOLING, LOW, HIGH, INPUT_GIVE = range(8, 19)
+WORK_ROWS = 19
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 60, 1e-6
+_PULL_PER_PRICE = 0.1  # a high price of power moves in larger steps, and the inputs are held the more firmly
 
 
 class Rooms(NamedTuple):
@@ -46,7 +47,7 @@ class Rooms(NamedTuple):
     half_band: Floats
     stiffness: Floats  # of the pull on the air: the sum of the links' ρ, and a little toward the last plan
     damping: Floats  # of the pull of the input toward the last plan
-    slack: Floats  # how much extran input the copies give for a unit of price
+    slack: Floats  # how much extra input the copies give for a unit of price
     closed_form: Floats  # the gain of the closed-form law; empty if the rooms use the Hamiltonian scheme
     first_link: Ints
     neighbour: Ints
@@ -91,8 +92,7 @@ def _minimise_stages(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
     """
     work, horizon, order = plans.work, len(costate), rooms.extra_filter.shape[1]
     plans.report[row, WORK] += 1
-    stiffness, damping, half_band = rooms.stiffness[room], rooms.damping[room], rooms.half_band[room]
-    input_sensitivity = 1 / (2 * rooms.effort[room] + damping + 8 * rooms.move_weight[room])
+    stiffness, half_band = rooms.stiffness[room], rooms.half_band[room]
     for k in range(horizon):
         on_air = on_input = on_extra = 0.0
         for lag in range(min(order, horizon - k)):
@@ -106,7 +106,7 @@ def _minimise_stages(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
             air = edge + (air - edge) * stiffness * sensitivity
         work[AIR, k], work[AIR_SENSITIVITY, k] = air, sensitivity
 
-        push = work[INPUT_PULL, k] - on_input
+        push, input_sensitivity = work[INPUT_PULL, k] - on_input, work[INPUT_GIVE, k]
         heating, cooling, low, high = push - work[HEATING, k], push + work[COOLING, k], work[LOW, k], work[HIGH, k]
         u = input_sensitivity * (max(heating, 0.0) + min(cooling, 0.0))
         work[INPUT, k] = min(max(u, low), high)
@@ -287,7 +287,7 @@ def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> 
         # The move penalty ties stages together, so each round takes its slope at the last plan.
         plan, moves = plans.inputs[row, room], rooms.move_weight[room]
         bend = 2 * plan[k] - (plan[k - 1] if k else problem.last_input[row, room]) - plan[min(k + 1, horizon - 1)]
-        work[INPUT_PULL, k] = (rooms.damping[room] + 8 * moves) * plan[k] - 2 * moves * bend
+        damping = rooms.damping[room]
         work[HEATING, k], work[COOLING, k] = problem.heating_price[row, room, k], problem.cooling_price[row, room, k]
         work[LOW, k], work[HIGH, k] = problem.low[row, room], problem.high[row, room]
         if k < plans.price.shape[2]:  # under a power limit
@@ -299,6 +299,9 @@ def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> 
             work[HEATING, k] += up * plans.price[row, room, k]
             work[COOLING, k] += down * plans.price[row, room, k]
             work[LOW, k], work[HIGH, k] = max(work[LOW, k], -share / down), min(work[HIGH, k], share / up)
+            damping += _PULL_PER_PRICE * plans.price[row, room, k] * max(up, down)
+        work[INPUT_PULL, k] = (damping + 8 * moves) * plan[k] - 2 * moves * bend
+        work[INPUT_GIVE, k] = 1 / (2 * rooms.effort[room] + damping + 8 * moves)
         work[KNOWN, k] = plans.free[room, k]
         for lag in range(min(rooms.extra_filter.shape[1], k + 1)):
             work[KNOWN, k] += rooms.extra_filter[room, lag] * work[FREE, k - lag]
@@ -369,8 +372,9 @@ def _meter(rooms: Rooms, problem: Problem, plans: Plans, loss_draws: Floats, row
         total = sensitivity = 0.0
         for room in range(count):
             total += draw[room, k]
-            sensitivity += max(problem.heating_draw[row, room, k], problem.cooling_draw[row, room, k]) ** 2
-        step = rooms.price_step / sensitivity
+            most = max(problem.heating_draw[row, room, k], problem.cooling_draw[row, room, k])
+            sensitivity += most**2 / (rooms.price_step + _PULL_PER_PRICE * price[count, k] * most)
+        step = 1 / sensitivity
         new = max(price[count, k] + step * (2 * total - draw[count, k] - 1), 0.0)
         unsettled |= abs(new - price[count, k]) > step * rooms.tolerance
         price[count, k], draw[count, k] = new, total

@@ -5,6 +5,7 @@ import itertools
 import pickle
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime, minimize
@@ -95,9 +96,10 @@ def test_the_gradient_matches_finite_differences_with_masses_moves_and_switches(
     given = (solver._model, type(problem)(*map(np.ascontiguousarray, problem)), solver._work, 0)
     plan = rng.uniform(0.3, 1, solver.plans[0].shape)
     plan[..., bilinear.SWITCH] = rng.random(plan.shape[:2]) < 0.8
-    slopes = approx_fprime(plan.ravel(), lambda flat: bilinear._cost(*given, flat.reshape(plan.shape)), 1e-6)
-    bilinear._cost(*given, plan)
-    bilinear._differentiate(*given, plan)
+    cost, differentiate = numba.njit(bilinear._cost.py_func), numba.njit(bilinear._differentiate.py_func)
+    slopes = approx_fprime(plan.ravel(), lambda flat: cost(*given, flat.reshape(plan.shape)), 1e-6)
+    cost(*given, plan)
+    differentiate(*given, plan)
     np.testing.assert_allclose(
         solver._work.gradient[..., :2], slopes.reshape(plan.shape)[..., :2], atol=1e-3, rtol=1e-4
     )

@@ -91,7 +91,7 @@ def test_the_drawn_prices_resemble_real_ones():
     for real, drawn in zip(columns[::2], columns[1::2], strict=True):
         for name in ("Mean", "Standard deviation", "99th percentile", "Dearest hour of a weekday"):
             assert drawn[name] == pytest.approx(real[name], rel=0.15), name
-        assert drawn["Negative hours, %"] == pytest.approx(real["Negative hours, %"], abs=1.0)
+        assert drawn["Negative hours, %"] == pytest.approx(real["Negative hours, %"], rel=0.25)
 
 
 def test_the_price_on_power_leads_the_rooms_to_the_centralized_plan():
