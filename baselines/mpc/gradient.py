@@ -16,7 +16,7 @@ from building_env.compiled import Bound, compiled, helper
 
 # Rows of Work.plan
 INPUT, AHEAD, AIR, SLOPE, STEP_SIZE, WEIGHT, SETPOINT, HEATING, COOLING, FORWARD_GUESS, BACKWARD_GUESS = range(11)
-_STEP_PER_TOLERANCE = 10.0  # K of change in an input, below which the iteration stops
+_STEP_PER_TOLERANCE = 2.0  # K of change in an input, below which the iteration stops
 
 
 class Rooms(NamedTuple):

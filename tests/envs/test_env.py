@@ -12,7 +12,6 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from building_env import TASK_IDS
 
 every_task = pytest.mark.parametrize("task", TASK_IDS)
-every_control = pytest.mark.parametrize("control", ["temperature", "full", "power"])
 
 
 def play(env, seed, steps=10, level=0.3):
@@ -30,14 +29,21 @@ def test_the_libraries_checkers_pass_without_a_warning(task):
         check_for_sb3(gym.make(task))
 
 
-@every_task
-@every_control
+@pytest.mark.parametrize(
+    ("task", "control"),
+    [
+        (task, control)
+        for task in TASK_IDS
+        for control in ("temperature", "full", "power")
+        if control == "power" or task != "SixRoomGrid-v0"
+    ],
+)
 def test_a_whole_episode_keeps_the_contract(task, control):
     env = gym.make(task, control=control)
     env.action_space.seed(0)
     description = env.unwrapped.task
     observation, info = env.reset(seed=0)
-    assert list(info) == ["temperature", *(["day_of_year", "hour_of_day"] if task == "SixRoomHouse-v0" else [])]
+    assert list(info) == ["temperature", *(["day_of_year", "hour_of_day"] if description.clock.days > 1 else [])]
     for step in range(1, description.clock.steps + 1):
         assert observation in env.observation_space
         observation, reward, terminated, truncated, info = env.step(env.action_space.sample())

@@ -94,7 +94,7 @@ def test_overshoot_is_undefined_unless_the_final_value_is_positive():
 
 
 def test_the_figures_are_written(report):
-    assert len(report["figures"]) == len(set(report["figures"])) == 6
+    assert len(report["figures"]) == len(set(report["figures"])) == 7
     assert all(imread(file).std() > 0.03 for file in report["figures"])
 
 

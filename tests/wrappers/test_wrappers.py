@@ -38,6 +38,7 @@ PLANTS = {task: (task, {}) for task in building_env.TASK_IDS} | {
     "Tower-v0": ("Tower-v0", {"rooms": 8}),
     "cottage": ("SixRoomUncertain-v0", {"building": COTTAGE}),
 }
+CASES = [(plant, each) for plant in PLANTS for each in CONTROLS if each == "power" or plant != "SixRoomGrid-v0"]
 
 
 def bought(values):
@@ -72,8 +73,7 @@ def play(env, action, steps):
     return {name: np.array([info[name] for info in infos]) for name in infos[0]}
 
 
-@pytest.mark.parametrize("control", CONTROLS)
-@pytest.mark.parametrize("plant", PLANTS)
+@pytest.mark.parametrize(("plant", "control"), CASES)
 def test_every_wrapper_passes_the_checker_and_a_copy_carries_on_alike(plant, control):
     core = make(plant, control)
     for wrap in WRAPPERS.values():
@@ -178,10 +178,10 @@ def test_a_level_is_a_share_of_the_power():
     assert env.step([0, 2, 2])[4]["heat_kwh"] == pytest.approx([-0.05, 0, 0.05])
 
 
-@pytest.mark.parametrize("control", CONTROLS)
-@pytest.mark.parametrize("plant", PLANTS)
+@pytest.mark.parametrize(("plant", "control"), CASES)
 def test_thermostats_hold_their_setpoints(plant, control):
-    env = SetpointActions(make(plant, control, disable=["openings"]))
+    enough = {"power_limit": 20} if plant == "SixRoomGrid-v0" else {}
+    env = SetpointActions(make(plant, control, disable=["openings"], **enough))
     equipped = env.unwrapped.task.actuator.equipped
     setpoints = np.linspace(20, 21, len(equipped))
     env.reset(seed=0)
