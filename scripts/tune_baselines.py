@@ -29,7 +29,7 @@ PARTS = 4  # of the episodes; a trial ends after any part that shows it to be wo
 
 _TARGETS = {"early_start_hours": [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7]}
 _OCCUPIED_TARGETS = {
-    "early_start_hours": [0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6],
+    "early_start_hours": [0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 9, 12],
     "likely": [0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7],
     "margin": [0, 0.1, 0.2, 0.3, 0.5, 0.75, 1, 1.25],
     "setback": [0, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 12],

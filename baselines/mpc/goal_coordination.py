@@ -374,7 +374,7 @@ def _meter(rooms: Rooms, problem: Problem, plans: Plans, loss_draws: Floats, row
             total += draw[room, k]
             most = max(problem.heating_draw[row, room, k], problem.cooling_draw[row, room, k])
             sensitivity += most**2 / (rooms.price_step + _PULL_PER_PRICE * price[count, k] * most)
-        step = 1 / sensitivity
+        step = (1 - rooms.message_loss) ** 2 / sensitivity  # or it would run ahead of the answers that get through
         new = max(price[count, k] + step * (2 * total - draw[count, k] - 1), 0.0)
         unsettled |= abs(new - price[count, k]) > step * rooms.tolerance
         price[count, k], draw[count, k] = new, total

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from building_env.baselines.controllers import released_arguments
 from building_env.leaderboard.records import memorising
@@ -30,10 +30,20 @@ from building_env.tasks import TASKS, Task
 from building_env.validation import whole_number
 from building_env.weather import CLIMATES
 
-# What rounding explains, as shares of a figure. docs/leaderboard.md says how they were measured.
-TOLERANCE = 2e-5  # of the cost
-OTHER_TOLERANCE = 1e-3
-OSQP_TOLERANCES = (5e-4, 5e-2)  # the same two where OSQP plans: rounding moves the point at which it stops
+
+class Tolerances(NamedTuple):
+    """What rounding explains, as shares of a figure. docs/leaderboard.md says how they were measured."""
+
+    cost: float  # of an episode
+    others: float
+    total: float  # of all episodes' cost, in which their errors partly cancel
+
+
+TOLERANCE = 2e-5
+_USUAL = Tolerances(TOLERANCE, 1e-3, TOLERANCE)
+# Rounding moves the point at which these two solvers stop.
+_BY_OSQP = Tolerances(1e-2, 0.1, 5e-4)
+_BY_POWER_PRICE = Tolerances(2e-2, 0.1, 5e-3)
 _FEWEST_FRESH, _FEWEST_KNOWN = 30, 3  # with fewer, no gap could be rare enough
 
 
@@ -122,12 +132,10 @@ def run_again(
         return outcome
     try:
         again = scored(source, arguments, entry.seeds[:count])
-        by_osqp = claimed.kind != "code" and _plans_by_osqp(again.policy)
-        tolerances = OSQP_TOLERANCES if by_osqp else (TOLERANCE, OTHER_TOLERANCE)
-        outcome.episodes_run, outcome.tolerance = count, tolerances[0]
+        tolerances = _tolerances(again.policy, benchmark.task)
+        outcome.episodes_run, outcome.tolerance = count, tolerances.cost
         outcome.differences += _policy_differences(claimed, again.policy)
-        for said, found in zip(entry.episodes, again.episodes, strict=False):
-            outcome.differences += _episode_differences(said, found, *tolerances)
+        outcome.differences += _figure_differences(entry.episodes[:count], again.episodes, tolerances)
         if first_fresh is not None and outcome.agrees:
             seeds = range(first_fresh, first_fresh + max(count, _FEWEST_FRESH))
             outcome.fresh, known = scored(source, arguments, seeds), len(entry.episodes)
@@ -142,9 +150,14 @@ def run_again(
     return outcome
 
 
-def _plans_by_osqp(policy: PolicyRecord) -> bool:
+def _tolerances(policy: PolicyRecord, task: Task) -> Tolerances:
+    if policy.kind == "code":  # it could claim any settings
+        return _USUAL
     base = policy.settings.get("base") or {"policy": policy.source, "settings": policy.settings}
-    return bool((released_arguments(base["policy"], base["settings"]) | base["settings"]).get("solver") == "osqp")
+    settings = released_arguments(base["policy"], base["settings"]) | base["settings"]
+    if settings.get("solver") == "osqp":
+        return _BY_OSQP
+    return _BY_POWER_PRICE if task.model.power_limit and settings.get("message_loss", 1) < 1 else _USUAL
 
 
 def _policy_differences(claimed: PolicyRecord, found: PolicyRecord) -> Iterator[str]:
@@ -158,10 +171,15 @@ def _policy_differences(claimed: PolicyRecord, found: PolicyRecord) -> Iterator[
         yield from differences("policy's settings", claimed.settings, settings)
 
 
-def _episode_differences(claimed: Episode, found: Episode, of_cost: float, of_others: float) -> Iterator[str]:
-    for name, value in claimed:
-        tolerance = {"cost": of_cost, "optimum": OPTIMUM_TOLERANCE}.get(name, of_others)
-        yield from differences(f"episode {found.seed}", {name: value}, {name: getattr(found, name)}, tolerance)
+def _figure_differences(claimed: Sequence[Episode], found: Sequence[Episode], tolerances: Tolerances) -> list[str]:
+    listed: list[str] = []
+    for said, true in zip(claimed, found, strict=True):
+        for name, value in said:
+            tolerance = {"cost": tolerances.cost, "optimum": OPTIMUM_TOLERANCE}.get(name, tolerances.others)
+            listed += differences(f"episode {true.seed}", {name: value}, {name: getattr(true, name)}, tolerance)
+    totals = [{"total cost": sum(abs(each.cost) for each in episodes)} for episodes in (claimed, found)]
+    allowed = max(tolerances.total, tolerances.cost / len(found))
+    return listed or list(differences("all episodes", totals[0], totals[1], allowed))
 
 
 def _policy_source(entry: Entry, folder: Path, allow_code: bool) -> str | Path:

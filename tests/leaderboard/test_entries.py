@@ -50,7 +50,7 @@ def test_every_entry_is_ranked():
 def test_entry_holds_on_its_first_episodes(file):
     entry = read_entry(file)
     assert entry.task == file.relative_to(SHIPPED).parts[0]
-    assert run_again(entry, file.parent, 1 if "House" in entry.task else 2).differences == [], REBUILD
+    assert run_again(entry, file.parent, 1 if make_task(entry.task).clock.days > 1 else 2).differences == [], REBUILD
 
 
 @pytest.mark.parametrize("task_id", TASK_IDS)
@@ -76,6 +76,12 @@ def test_on_the_papers_plant_the_mpcs_and_the_learned_policies_near_the_optimum(
 
 def test_a_learned_policy_beats_the_best_mpc_under_uncertainty():
     assert shipped("SixRoomUncertain-v0")["hybrid"].verdict == "better"
+
+
+def test_under_a_power_limit_messages_pay_and_reach_the_centralized_cost():
+    cost = {name: row.figures["cost"] for name, row in shipped("SixRoomGrid-v0").items()}
+    assert cost["dmpc"] == pytest.approx(cost["cmpc"], rel=0.01)
+    assert 1.15 * cost["dmpc"] < cost["decentralized"] < cost["pi"]
 
 
 @pytest.mark.parametrize("task_id", ["SixRoomUncertain-v0", "SixRoomHouse-v0"])

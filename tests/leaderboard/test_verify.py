@@ -94,6 +94,18 @@ def test_tolerance_on_an_entry_that_is_consistent_in_itself(entry, figure, agree
     assert check(entry, 1).agrees == agrees
 
 
+@pytest.mark.parametrize(("edited", "agrees"), [(1, True), (24, False)])
+def test_with_osqp_one_episode_may_stray_but_not_all_the_same_way(edited, agrees, tmp_path):
+    save_entry(evaluate("cmpc", "SixRoom-v0", 24, settings={"solver": "osqp"}), file := tmp_path / "entry.json")
+    for index in range(edited):
+        edit(file, "episodes", index, "cost", to=lambda value: value * 0.9991)
+    entry = read_entry(file)
+    cost = np.mean([each.cost for each in entry.episodes])
+    edit(file, "summary", "cost", to=cost)
+    edit(file, "summary", "regret", to=cost / entry.summary["optimum"] - 1)
+    assert [each.partition(":")[0] for each in check(file).differences] == ["all episodes, total cost"] * (not agrees)
+
+
 @pytest.mark.parametrize(
     ("keys", "value"),
     [

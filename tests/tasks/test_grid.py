@@ -115,6 +115,12 @@ def test_the_optimum_replays_under_the_limit_and_no_controller_beats_it():
     assert costs["dmpc"] == pytest.approx(costs["cmpc"], rel=0.01)
 
 
+@pytest.mark.parametrize("loss", [0.6, 0.9, 0.99])
+def test_lost_messages_do_not_make_the_price_run_away(loss):
+    env = gym.make("SixRoomUncertain-v0", power_limit=1.5)
+    assert rollout(env, load_policy("dmpc", env, message_loss=loss)) < 2 * rollout(env, load_policy("cmpc", env))
+
+
 def test_rooms_without_messages_keep_to_their_shares():
     env = gym.make(GRID, weather="chicago", start="01-15", disable="parameters")
     policy, (observation, _) = load_policy("decentralized", env, overbooking=1.0), env.reset(seed=0)
