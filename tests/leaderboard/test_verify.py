@@ -98,7 +98,7 @@ def test_tolerance_on_an_entry_that_is_consistent_in_itself(entry, figure, agree
 def test_with_osqp_one_episode_may_stray_but_not_all_the_same_way(edited, agrees, tmp_path):
     save_entry(evaluate("cmpc", "SixRoom-v0", 24, settings={"solver": "osqp"}), file := tmp_path / "entry.json")
     for index in range(edited):
-        edit(file, "episodes", index, "cost", to=lambda value: value * 0.9991)
+        edit(file, "episodes", index, "cost", to=lambda value: value * 1.0009)
     entry = read_entry(file)
     cost = np.mean([each.cost for each in entry.episodes])
     edit(file, "summary", "cost", to=cost)
