@@ -6,7 +6,7 @@ import re
 import runpy
 import shutil
 import sys
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 
 import building_env
-from building_env.baselines import load_policy
+from building_env.baselines import CentralizedMPC, load_policy
+from building_env.baselines.controllers import CONTROLLERS
 from building_env.leaderboard import evaluate, read_entry, verify
 
 HERE = Path(__file__).parent
@@ -60,15 +61,29 @@ def test_every_module_still_imports():
 
 
 @pytest.mark.parametrize("variant", RECORD["VARIANTS"])
-def test_tasks_controllers_and_optima_give_the_released_results(variant):
+def test_tasks_controllers_and_optima_give_the_released_results(variant, monkeypatch):
+    monkeypatch.setitem(CONTROLLERS, "cmpc", partial(CentralizedMPC, solver="osqp"))  # the released solver
     now = RECORD["behaviour"](variant)
     with np.load(HERE / "behaviour.npz", allow_pickle=False) as released:
         names = [name for name in released if name.startswith(f"{variant}: ")]
         assert names
         for name in names:
-            # A faster solver of the same problem may stop elsewhere within its tolerance.
+            # Rounding moves the point at which OSQP stops.
             tolerance = 5e-3 if name.endswith("cost of cmpc") else 1e-5
             assert now[name] == pytest.approx(released[name], rel=tolerance, abs=1e-5), name
+
+
+@pytest.mark.parametrize("variant", ["power", "priced air", "band", "arrays"])
+def test_the_default_solver_costs_what_the_released_one_does_when_it_converges(variant):
+    task, options = RECORD["VARIANTS"][variant]
+    env, costs = gym.make(task, split="test", **options), []
+    for settings in ({}, {"solver": "osqp", "tolerance": 1e-5, "max_iterations": 50_000}):
+        policy, (observation, _), cost = CentralizedMPC(env, **settings), env.reset(seed=1), 0.0
+        for _ in range(48):
+            observation, reward, *_ = env.step(policy.predict(observation)[0])
+            cost -= reward
+        costs.append(cost)
+    assert costs[0] == pytest.approx(costs[1], rel=5e-3)
 
 
 def write_weather_and_prices():
