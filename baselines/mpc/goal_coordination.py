@@ -269,7 +269,7 @@ def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> 
     """Solve the room's problem for its present targets and write its messages. Returns how far its plan moved."""
     work, target, horizon = plans.work, plans.target[row], plans.air.shape[2]
     first, last, interaction = rooms.first_link[room], rooms.first_link[room + 1], 2 * rooms.interaction_weight
-    own_pull = rooms.stiffness[room]
+    own_pull, plan, moves = rooms.stiffness[room], plans.inputs[row, room], rooms.move_weight[room]
     plans.report[row, WORK] += 1
     for k in range(horizon):
         work[PULL, k] = work[FREE, k] = 0.0
@@ -285,7 +285,6 @@ def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> 
     for k in range(horizon):
         work[PULL, k] += own_pull * plans.air[row, room, k]
         # The move penalty ties stages together, so each round takes its slope at the last plan.
-        plan, moves = plans.inputs[row, room], rooms.move_weight[room]
         bend = 2 * plan[k] - (plan[k - 1] if k else problem.last_input[row, room]) - plan[min(k + 1, horizon - 1)]
         damping = rooms.damping[room]
         work[HEATING, k], work[COOLING, k] = problem.heating_price[row, room, k], problem.cooling_price[row, room, k]
