@@ -85,7 +85,8 @@ class Actor:
     """A policy for one episode. One that fails on the flat observation, or answers with a dict, is given dicts."""
 
     def __init__(self, make: Callable[[], Any], task: Task) -> None:
-        self._make, self._task = make, task
+        self._make = make
+        self._task = task
         self.policy = make()
         self._view: LocalView | None = None
         self._starting = True
@@ -107,7 +108,8 @@ class Actor:
         return int(getattr(self.policy, "failed_solves", 0))
 
     def __call__(self, observation: Singles) -> Any:
-        starting, self._starting = self._starting, False
+        starting = self._starting
+        self._starting = False
         if self._view is not None:
             return self._join(self._view, self._call(self._split(self._view, observation)))
         if not starting or is_built_in(self.policy):

@@ -71,7 +71,8 @@ def _spec(env: BuildingEnv, options: dict[str, Any]) -> Any:
 def _buffer(policy: Any, env: BuildingEnv, seed: int) -> dict[str, Any]:
     observation, start = env.reset(seed=seed)
     act = replaying(optimum(env).actions) if policy == "optimum" else Actor(lambda: policy, env.task)
-    infos, steps = run_episode(env, observation, act), env.task.clock.steps
+    infos = run_episode(env, observation, act)
+    steps = env.task.clock.steps
     del infos["decision_seconds"]
     return {
         "observations": infos.pop("observation"),

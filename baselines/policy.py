@@ -41,7 +41,8 @@ class Policy:
         deterministic: bool = True,
     ) -> tuple[Singles, None]:
         """The action for an observation, or for a batch. `episode_start` restarts the policy, or some of its rows."""
-        given, size = np.asarray(observation, dtype=np.float32), self.task.layout.size
+        given = np.asarray(observation, dtype=np.float32)
+        size = self.task.layout.size
         if given.ndim not in (1, 2) or given.shape[-1] != size or not given.size:
             raise ValueError(f"Expected an observation of shape ({size},) or (n, {size}), not {given.shape}.")
         if not np.isfinite(given).all():
@@ -54,7 +55,8 @@ class Policy:
                 raise ValueError(f"episode_start has {len(flags)} entries for {len(batch)} observations.")
             starting[:] = flags
         if len(batch) != self._rows:
-            self._rows, starting[:] = len(batch), True
+            self._rows = len(batch)
+            starting[:] = True
             self._allocate(len(batch))
         action = self._act(batch, starting)
         return (action if given.ndim == 2 else action[0]), None

@@ -89,8 +89,10 @@ class Thermostat(_Feedback):
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
         temperature, too_cold, too_warm = self._targets(self._forecaster.read(observation))
-        actuator, on = self.task.actuator, self.settings["switch_on"]
-        off, mode = on - self.settings["hysteresis"], self._mode * ~starting[:, None]
+        actuator = self.task.actuator
+        on = self.settings["switch_on"]
+        off = on - self.settings["hysteresis"]
+        mode = self._mode * ~starting[:, None]
         heating = (too_cold > on) | ((mode > 0) & (too_cold > off) & (too_warm <= on))
         cooling = (too_warm > on) | ((mode < 0) & (too_warm > off) & ~heating)
         self._mode = 1.0 * heating - cooling
@@ -117,7 +119,8 @@ class PIController(_Feedback):
         if not self.settings["integral_hours"]:
             raise ValueError("integral_hours must be above 0.")
         # An emitter acts late. The loop is slowed by the time to its pulse's peak, in the manner of Skogestad's rule.
-        models, clock = RoomModels(self.task.model), self.task.clock
+        models = RoomModels(self.task.model)
+        clock = self.task.clock
         pulse = models.impulse_response(clock.steps_per_day // 2, of_equipment=True)
         delay = pulse.argmax(axis=1)
         self._gain = self.settings["gain"] / (models.kelvin_per_watt * pulse.max(axis=1).clip(1e-9) * (1 + delay))
@@ -128,12 +131,14 @@ class PIController(_Feedback):
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
         temperature, too_cold, too_warm = self._targets(seen := self._forecaster.read(observation))
-        actuator, integral = self.task.actuator, self._integral * ~starting[:, None]
+        actuator = self.task.actuator
+        integral = self._integral * ~starting[:, None]
         # Between the targets, the loop that was last at work winds down to zero and stops there.
         heats = (too_cold > 0) | ((too_warm <= 0) & (integral >= 0))
         proportional = self._gain * np.where(heats, too_cold, -too_warm)
         apart = too_cold + too_warm < -1e-6
-        lowest, highest = np.where(apart & heats, 0, -np.inf), np.where(apart & ~heats, 0, np.inf)
+        lowest = np.where(apart & heats, 0, -np.inf)
+        highest = np.where(apart & ~heats, 0, np.inf)
         wanted = actuator.command_for_heat(np.clip(proportional + integral, lowest, highest), temperature)
         saturated = ((wanted >= actuator.high) & (proportional > 0)) | ((wanted <= actuator.low) & (proportional < 0))
         saturated |= (seen.granted < 1) & (proportional * (proportional + integral) > 0)  # a power limit holds it back

@@ -52,28 +52,33 @@ def simulate(building: Building, weather: Weather, step_minutes: int = 6) -> Hou
     clock = Clock(step_minutes, weather.days * 24 * 60 // step_minutes)
     generator = Generator(RecordedWeather((weather,), warm_up=True), BandCentres(), start=None)
     task = replace(make_task("SixRoom-v0"), building=building, clock=clock, generator=generator, control="power")
-    batch, (low, high) = Batch(task, 1), building.rooms[0].comfort_band
+    batch = Batch(task, 1)
+    low, high = building.rooms[0].comfort_band
     batch.reset(seeds=[0])
-    memory, state = batch.memory, batch.memory.temperature
+    memory = batch.memory
+    state = batch.memory.temperature
 
     def trial(power: float) -> float:
         """Where a step would end. It is then taken back."""
         before = state.copy()
         batch.step(task.actuator.action(np.array([power])), False)
-        end, state[:] = state.item(0), before
+        end = state.item(0)
+        state[:] = before
         memory.step[0] -= 1
         return end
 
     most = task.actuator.high[0]
     kelvin_per_watt = (trial(most) - trial(0)) / most if most else np.inf  # the step is linear in the power
-    ends, heat_kwh = np.full(clock.steps + 1, state.item(0)), np.zeros(clock.steps)
+    ends = np.full(clock.steps + 1, state.item(0))
+    heat_kwh = np.zeros(clock.steps)
     for step in range(clock.steps):
         free = trial(0) if most else low
         action = task.actuator.action(np.array([(min(max(free, low), high) - free) / kelvin_per_watt]))
         if abs(action[0]) == 1:
             raise ValueError(f"The equipment of {building.name} is too small for an ideal thermostat.")
         batch.step(action, False)
-        ends[step + 1], heat_kwh[step] = state.item(0), memory.heat.item(0)
+        ends[step + 1] = state.item(0)
+        heat_kwh[step] = memory.heat.item(0)
     power = 1000 * heat_kwh / clock.step_hours
     by_step = ((ends[:-1] + ends[1:]) / 2, power.clip(min=0), (-power).clip(min=0))
     return Hours(*(values.reshape(-1, clock.steps_per_hour).mean(axis=1) for values in by_step))
@@ -102,7 +107,8 @@ def hourly_errors(ours: Hours, theirs: Hours) -> tuple[Floats, Floats]:
 def print_figures(ours: dict[str, float], theirs: dict[str, float]) -> None:
     print("| figure | building-env | reference range | outside by | EnergyPlus |\n|---|---|---|---|---|")
     for name, (low, high) in RANGES.items():
-        digits, nearest = 1 if name.endswith("°C") else 3, min(max(ours[name], low), high)
+        digits = 1 if name.endswith("°C") else 3
+        nearest = min(max(ours[name], low), high)
         miss = f"{ours[name] - nearest:+.2f} K" if digits == 1 else f"{100 * (ours[name] / nearest - 1):+.1f} %"
         cells = [f"{ours[name]:.{digits}f}", f"{low:.{digits}f} to {high:.{digits}f}"]
         cells += ["inside" if nearest == ours[name] else miss, f"{theirs[name]:.{digits}f}" if theirs else "not given"]
@@ -123,7 +129,8 @@ def print_errors(ours: dict[str, Hours], theirs: dict[str, Hours]) -> None:
 def plot(ours: dict[str, Hours], theirs: dict[str, Hours], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure, week = Figure((9, 5), 90, layout="constrained"), slice(31 * 24, 38 * 24)
+    figure = Figure((9, 5), 90, layout="constrained")
+    week = slice(31 * 24, 38 * 24)
     for case, axes in zip(CASES, figure.subplots(2, 2, sharex=True).flat, strict=True):
         for label, years, line in (("EnergyPlus", theirs, "k-"), ("building-env", ours, "C1--")):
             if year := years.get(case):

@@ -17,14 +17,20 @@ from building_env.baselines import load_policy
 from building_env.leaderboard import rollout
 from building_env.render.charts import STYLE
 
-TASK, EPISODES, STEPS = "SixRoomGrid-v0", 10, 192
-ROUNDS, LOSSES = (1, 3, 10, 30, 100), (0.3, 0.6, 0.9, 0.99)
+TASK = "SixRoomGrid-v0"
+EPISODES = 10
+STEPS = 192
+ROUNDS = (1, 3, 10, 30, 100)
+LOSSES = (0.3, 0.6, 0.9, 0.99)
 
 
 def run(name: str, **settings: float) -> tuple[float, float]:
     """The mean cost, and the messages in a step."""
     envs = gym.make_vec(TASK, EPISODES, split="test")
-    policy, (observation, _), cost, messages = load_policy(name, envs, **settings), envs.reset(seed=0), 0.0, 0.0
+    policy = load_policy(name, envs, **settings)
+    observation, _ = envs.reset(seed=0)
+    cost = 0.0
+    messages = 0.0
     for _ in range(STEPS):
         observation, reward, *_ = envs.step(policy.predict(observation)[0])
         cost -= reward.mean()
@@ -33,7 +39,8 @@ def run(name: str, **settings: float) -> tuple[float, float]:
 
 
 def messages_figure() -> Figure:
-    central, alone = run("cmpc")[0], run("decentralized")[0]
+    central = run("cmpc")[0]
+    alone = run("decentralized")[0]
     by_rounds = np.array([run("dmpc", max_rounds=each) for each in ROUNDS])
     by_loss = np.array([by_rounds[-1], *(run("dmpc", message_loss=each) for each in LOSSES)])
     figure = Figure((9, 3.5), layout="constrained")

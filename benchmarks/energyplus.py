@@ -32,19 +32,23 @@ from building_env.leaderboard.scoring.workers import run_jobs
 from building_env.model.demand import ideal_loads
 from building_env.model.network import Network
 
-CLIMATES, BAND, TASK = ("Chicago", "Phoenix"), (21.0, 24.0), "Office-v0"
+CLIMATES = ("Chicago", "Phoenix")
+BAND = (21.0, 24.0)
+TASK = "Office-v0"
 
 
 def errors(ours: Floats, engines: Floats) -> tuple[list[float], float, bool]:
     """From hourly heating and cooling: each one's annual error, the hourly CV(RMSE), and whether all are on target."""
-    missed, totals = (ours - engines).sum(axis=0), engines.sum(axis=0)
+    missed = (ours - engines).sum(axis=0)
+    totals = engines.sum(axis=0)
     variation = float(np.sqrt(np.mean(((ours - engines) @ [1, -1]) ** 2)) / engines.sum(axis=1).mean())
     within = (np.abs(missed) <= np.maximum(0.1 * totals, 0.02 * totals.sum())).all() and variation <= 0.15
     return (missed / totals.clip(1)).tolist(), variation, bool(within)
 
 
 def compare_model(keep: Path | None, model: Path) -> str:
-    imported, envelope = import_model(model), read_envelope(model)
+    imported = import_model(model)
+    envelope = read_envelope(model)
     network = Network(imported.building)
     name = model.stem.replace("_STD2019_Denver", "").replace("New2004_Chicago", "").replace("RefBldg", "2004 ")
     cells = [
@@ -53,7 +57,8 @@ def compare_model(keep: Path | None, model: Path) -> str:
         f"{100 * np.mean([*imported.reduction_errors.values()]):.0f}",
     ]
     for climate in CLIMATES:
-        weather, stored = next(packaged("weather").glob(f"*{climate}*")), keep and keep / f"{model.stem}-{climate}.npy"
+        weather = next(packaged("weather").glob(f"*{climate}*"))
+        stored = keep and keep / f"{model.stem}-{climate}.npy"
         if stored and stored.exists():
             engines = np.load(stored, allow_pickle=False)
         else:
@@ -82,12 +87,15 @@ def accuracy(workers: int, keep: Path | None) -> None:
 
 def speed() -> None:
     """Steps a second, resets included, taking turns; then the engine's own use of memory and files."""
-    engine, batch = gym.make(TASK, simulator="energyplus"), gym.make_vec(TASK, 4096)
-    steps, rates = make_task(TASK).clock.steps, []
+    engine = gym.make(TASK, simulator="energyplus")
+    batch = gym.make_vec(TASK, 4096)
+    steps = make_task(TASK).clock.steps
+    rates = []
     for _ in range(3):
         seconds = []
         for env in (engine, batch):
-            action, start = 0.1 * env.action_space.sample(), time.perf_counter()
+            action = 0.1 * env.action_space.sample()
+            start = time.perf_counter()
             env.reset()
             begun = time.perf_counter()
             for _ in range(steps):
@@ -97,11 +105,13 @@ def speed() -> None:
     whole, stepping, network = (median(each) for each in zip(*rates, strict=True))
     print(f"The engine: {whole:,.0f} steps a second, or {stepping:,.0f} without its resets. A batch: {network:,.0f}.")
     print(f"That is {network / whole:,.0f} times, or {network / stepping:,.0f} times without the engine's resets.")
-    office, start = read_envelope(next(packaged("model").glob("*OfficeSmall*"))), time.perf_counter()
+    office = read_envelope(next(packaged("model").glob("*OfficeSmall*")))
+    start = time.perf_counter()
     engine_loads(office.objects, office.conditioned, next(packaged("weather").glob("*Chicago*")), BAND)
     alone = 4 * 8760 / (time.perf_counter() - start)
     print(f"The engine alone, for a year: {alone:,.0f} steps a second. The batch is {network / alone:,.0f} times that.")
-    process, used = psutil.Process(), []
+    process = psutil.Process()
+    used = []
     for count in (5, 100):
         for _ in range(count):
             engine.reset()
@@ -117,7 +127,9 @@ def paired_interval(costs: Floats, reference: Floats) -> str:
 
 def transfer(workers: int) -> None:
     """Each baseline's test weeks: on the network from its shipped entry, and on the engine."""
-    network, engine, references = {}, {}, ("pi", "cmpc")
+    network = {}
+    engine = {}
+    references = ("pi", "cmpc")
     for each in baselines_of(make_task(TASK)):
         if each.name != "random":
             result = evaluate(each.name, TASK, settings=each.settings, workers=workers, simulator="energyplus")

@@ -26,7 +26,8 @@ def simulated_log(building: Building, days: int, climate: str = "chicago", start
     options: dict[str, Any] = {"building": building, "weather": climate, "disable": ["parameters"]}
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of the splits, which do not matter here
         run = rollout("thermostat", "SixRoomHouse-v0", seed, days=days, start=start, **options)
-    steps, sensors = run.to_frame(), run.task.layout.decode(run.trace["observation"][:-1])
+    steps = run.to_frame()
+    sensors = run.task.layout.decode(run.trace["observation"][:-1])
     log = pd.DataFrame({"time": steps["time"], "outdoor": sensors["outdoor+0h"][:, 0]})
     log["ghi"] = load_climate(climate).ghi[(24 * (steps["day_of_year"] - 1) + steps["hour_of_day"]).astype(int)]
     network = run.task.network
@@ -43,7 +44,8 @@ def simulated_log(building: Building, days: int, climate: str = "chicago", start
 def true_heat_loss(building: Building) -> tuple[float, float]:
     """In all, and to outdoors alone: the steady heat that holds the equipped rooms 1 K above all that is outside."""
     network = Network(building)
-    conductance, held = network.loss_matrix().toarray(), np.flatnonzero([room.equipment for room in building.rooms])
+    conductance = network.loss_matrix().toarray()
+    held = np.flatnonzero([room.equipment for room in building.rooms])
     response = np.linalg.inv(conductance)[:, held]
     heat = np.linalg.solve(response[held], np.ones(len(held)))
     return float(heat.sum()), float(network.conductance[: network.nodes] @ response @ heat)
@@ -58,10 +60,13 @@ def main() -> None:
     )
     print("|---|--:|--:|--:|--:|--:|--:|--:|--:|")
     for name, building in buildings.items():
-        log, true, start = simulated_log(building, 42), true_heat_loss(building), time.process_time()
+        log = simulated_log(building, 42)
+        true = true_heat_loss(building)
+        start = time.process_time()
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             fit = fit_building(log, latitude=42)
-        (low, high), error = fit.heat_loss_interval, fit.heat_loss_w_k / true[0] - 1
+        low, high = fit.heat_loss_interval
+        error = fit.heat_loss_w_k / true[0] - 1
         outdoors = np.round([true[1], fit.heat_loss_outdoors_w_k], 1)
         print(
             f"| {name} | {true[0]:.1f} | {fit.heat_loss_w_k:.1f} | {100 * error:+.1f} % | {low:.1f} to {high:.1f} | "

@@ -11,7 +11,8 @@ import numpy as np
 from building_env.leaderboard.records.memorising import REFERENCE, paired_scores, suspicion
 from building_env.leaderboard.report.ranking import read_board
 
-SPLITS, RESAMPLES = 200, 3000
+SPLITS = 200
+RESAMPLES = 3000
 LEFT = {"honest": 1.0, "replays the optimum": 0.0, "keeps a tenth of its excess": 0.1, "keeps half of it": 0.5}
 
 

@@ -22,11 +22,13 @@ from building_env.tasks.episodes.stock import stock, survey
 from building_env.weather.climates import load_climate
 
 CLIMATE = "sterling"  # whose degree days lie nearest to those of TABULA's houses
-INDOORS, HEATING_LIMIT = 20.0, 12.0  # °C, as TABULA takes them
+INDOORS = 20.0  # °C, as TABULA takes them
+HEATING_LIMIT = 12.0
 
 
 def drawn_homes(count: int) -> list[tuple[str, Building]]:
-    task, draws = make_task("Homes-v0"), Draws(2 * np.arange(count, dtype=np.uint64))
+    task = make_task("Homes-v0")
+    draws = Draws(2 * np.arange(count, dtype=np.uint64))
     assert task.generator.homes
     surveyed = survey(draws, np.zeros(count, np.bool_))
     homes = task.generator.homes.homes(task.scenario, draws, surveyed, np.full(count, -12.0))
@@ -43,7 +45,8 @@ def compared(path: str, count: int) -> Any:
     loss = houses.h_Transmission + houses.h_Ventilation
     rows = [("TABULA", *each) for each in zip(houses.age_class, loss, demand, demand / houses.F_red_temp, strict=True)]
     for age, home in drawn_homes(count):
-        area, network = sum(room.area or 0 for room in home.rooms), Network(with_band(home, (INDOORS, 100.0)))
+        area = sum(room.area or 0 for room in home.rooms)
+        network = Network(with_band(home, (INDOORS, 100.0)))
         heating = ideal_loads(network, weather, np.ones(network.rooms, np.bool_))[:, 0].sum() / 1000 / area
         rows.append(("drawn", age, summarise(home, -10, 30)["heat_loss"] / area, np.nan, heating))
     return pd.DataFrame(rows, columns=["kind", "age", "loss", "with_setback", "demand"])

@@ -19,7 +19,8 @@ SEASONS = {"November to February": (11, 12, 1, 2), "May to August": (5, 6, 7, 8)
 
 def real_weeks(paths: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Week by day by hour, from Monday, and each week's first date."""
-    weeks, mondays = [], []
+    weeks = []
+    mondays = []
     for prices in map(read_prices, paths):
         first = int(np.argmax((prices.dates.astype(int) + 3) % 7 == 0))
         count = (len(prices.dates) - first) // 7
@@ -37,7 +38,8 @@ def drawn_weeks(mondays: np.ndarray) -> np.ndarray:
 
 
 def statistics(weeks: np.ndarray) -> dict[str, float]:
-    daily, hourly = weeks.mean(axis=2), weeks[:, :5].mean(axis=(0, 1))
+    daily = weeks.mean(axis=2)
+    hourly = weeks[:, :5].mean(axis=(0, 1))
     return {
         "Mean": weeks.mean(),
         "Standard deviation": weeks.std(),
@@ -56,7 +58,8 @@ def statistics(weeks: np.ndarray) -> dict[str, float]:
 def by_season(paths: list[str]) -> dict[str, dict[str, float]]:
     with warnings.catch_warnings(action="ignore"):
         weeks, mondays = real_weeks(paths)
-    month, columns = (mondays + 3).astype("datetime64[M]").astype(int) % 12 + 1, {}
+    month = (mondays + 3).astype("datetime64[M]").astype(int) % 12 + 1
+    columns = {}
     for season, months in SEASONS.items():
         chosen = np.isin(month, months)
         columns[f"{season}, real"] = statistics(weeks[chosen])

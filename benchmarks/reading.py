@@ -37,7 +37,8 @@ def main() -> None:
         path = Path(folder) / "file"
         for name, read, text in files():
             path.write_text(text, encoding="utf-8")
-            start, outcome = time.process_time(), "read"
+            start = time.process_time()
+            outcome = "read"
             try:
                 read(path)
             except ValueError:

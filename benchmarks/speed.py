@@ -64,7 +64,8 @@ def parallel(task: str, episodes: int = 14) -> Case:
 def vector(task: str, **options: int) -> Case:
     envs = gym.make_vec(task, num_envs=BATCH, **options)
     envs.reset(seed=0)
-    action, steps = envs.action_space.sample(), envs.spec.max_episode_steps if task in building_env.TASK_IDS else 240
+    action = envs.action_space.sample()
+    steps = envs.spec.max_episode_steps if task in building_env.TASK_IDS else 240
 
     def run() -> int:
         for _ in range(steps + 1):  # the last one resets, and is not counted
@@ -92,7 +93,8 @@ def python(code: str) -> str:
 
 
 def main() -> None:
-    house, grid = "SixRoomHouse-v0", "SixRoomGrid-v0"
+    house = "SixRoomHouse-v0"
+    grid = "SixRoomGrid-v0"
     singles = {task: single(task) for task in ("SixRoom-v0", "SixRoomUncertain-v0", house, "Tower-v0")}
     singles["SixRoom-v0, joint steps of `parallel_env`"] = parallel("SixRoom-v0")
     compare("One environment", "Pendulum-v1", single("Pendulum-v1"), singles)

@@ -6,7 +6,8 @@ from typing import Any
 from rich.table import Table
 
 MAX_ROWS = 30
-COLD, HOT = -10.0, 35.0  # °C, where there is no weather to tell
+COLD = -10.0  # °C, where there is no weather to tell
+HOT = 35.0
 
 
 def building_report(
@@ -24,7 +25,8 @@ def building_report(
 def building_lines(report: dict[str, Any]) -> list[str | Table]:
     from building_env.escaping import printable
 
-    rooms, design = report["rooms"], report["design"]
+    rooms = report["rooms"]
+    design = report["design"]
     table = Table("room", box=None, pad_edge=False)
     for heading in ("fast\nhours", "slow\nhours", "heating W\nneeded / has", "cooling W\nneeded / has"):
         table.add_column(heading, justify="right", no_wrap=True)
@@ -56,7 +58,8 @@ def building_lines(report: dict[str, Any]) -> list[str | Table]:
         period = "A year" if annual else f"{report['days']:,} days, which are no year,"
         lines.append(f"{period} of {report['weather']} under ideal equipment:")
         for service in ("heating", "cooling"):
-            kwh, peak = report[f"{'annual_' * annual}{service}_kwh"], report[f"peak_{service}_w"]
+            kwh = report[f"{'annual_' * annual}{service}_kwh"]
+            peak = report[f"peak_{service}_w"]
             lines.append(f"  {service} {kwh:,.0f} kWh, with a peak of {peak:,.0f} W")
     lines += [f"Warning: {each}" for each in report["warnings"][:MAX_ROWS]]
     return lines + [f"Note: {note}" for note in report["notes"]]

@@ -69,7 +69,8 @@ def running_policies() -> Iterator[Callable[[str], Callable[[int, int], None]]]:
         with progress_bar() as bars, redirect_stdout(sys.stderr):
 
             def add_bar(name: str) -> Callable[[int, int], None]:
-                bar, shown = bars.add_task(name, total=None), [-math.inf]
+                bar = bars.add_task(name, total=None)
+                shown = [-math.inf]
 
                 def report(done: int, total: int) -> None:
                     bars.update(bar, completed=done, total=total)

@@ -83,7 +83,8 @@ def _scored(
     benchmark = make_benchmark(task, options)
     seeds = first_seeds(benchmark, max(benchmark.episodes // 10, 1) if episodes is None else episodes)
     check_writable(plot)
-    rows, traces = [], {}
+    rows = []
+    traces = {}
     with common.running_policies() as add_bar:
         names = dict.fromkeys(policies or fitting_names(benchmark.task))
         contestants = {name: Contestant(name, benchmark.task, {}) for name in names}

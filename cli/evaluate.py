@@ -49,7 +49,8 @@ def evaluate(
     label = make_label(name or Path(policy).name or policy, notes, method, training_seed)
     options |= {"episodes": episodes, "settings": common.settings_from(setting or []), "workers": workers, "ray": ray}
     with common.running_policies() as add_bar:
-        options["attach"], options["progress"] = attach or (), add_bar(printable(label.name))
+        options["attach"] = attach or ()
+        options["progress"] = add_bar(printable(label.name))
         result = score(policy, task, **options) if out is None else evaluate_into(out, label, policy, task, **options)
     row = Row(label.name, [result.episodes], result.policy.local)
     if as_json:
@@ -81,7 +82,9 @@ def scope_text(result: "Evaluation") -> str:
     from building_env.baselines.controllers import REFERENCES
     from building_env.leaderboard.scoring.protocol import TEST_EPISODES, unseen_kind
 
-    benchmark, count, optimum = result.benchmark, len(result.episodes), result.summary["optimum"]
+    benchmark = result.benchmark
+    count = len(result.episodes)
+    optimum = result.summary["optimum"]
     task = benchmark.task
     lines = [f"{f'Means of {count}' if count > 1 else 'One'} {task.split} episode{'s' * (count > 1)} of {task.id}."]
     if unseen := sum(each.unseen for each in result.episodes):

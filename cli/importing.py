@@ -25,14 +25,16 @@ def import_(
     with common.running_policies() as add_bar:
         imported = import_model(model, masses, add_bar("Importing"))
     imported.save(out)
-    building, errors = imported.building, imported.reduction_errors
+    building = imported.building
+    errors = imported.reduction_errors
     counts = {"rooms": len(building.rooms), "equipped": sum(room.equipment is not None for room in building.rooms)}
     counts["states"] = len(building.rooms) + len(building.masses)
     if as_json:
         said = {"reduction_errors": errors, "left_out": imported.left_out, "notes": imported.notes}
         common.print_json({"file": str(out), **counts, **said})
         return
-    worst, mean = max(errors, key=errors.__getitem__), sum(errors.values()) / len(errors)
+    worst = max(errors, key=errors.__getitem__)
+    mean = sum(errors.values()) / len(errors)
     left_out = ", ".join(f"{kind} ({count})" for kind, count in sorted(imported.left_out.items()))
     for line in (
         "{rooms} rooms, {equipped} of them with ideal heating and cooling, in {states} states.".format(**counts),

@@ -95,7 +95,8 @@ def _table(report: dict[str, Any]) -> Table:
 
 
 def _notes(report: dict[str, Any]) -> list[str]:
-    saving, ratio = report["area_saving_percent"], report["run_time_ratio"]
+    saving = report["area_saving_percent"]
+    ratio = report["run_time_ratio"]
     notes = [
         "",
         f"Area saving: published {saving['published']:.2f} %, measured {saving['measured']:.2f} %.",

@@ -24,7 +24,8 @@ def compiling_aside(policies: Iterable[str]) -> Iterator[Callable[[], object]]:
     if not wanted or (os.cpu_count() or 1) < 2:
         yield lambda: None
         return
-    command, quiet = [sys.executable, "-P", "-c", _PROGRAM, *wanted], subprocess.DEVNULL
+    command = [sys.executable, "-P", "-c", _PROGRAM, *wanted]
+    quiet = subprocess.DEVNULL
     with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet) as child:
         try:
             yield child.wait

@@ -31,7 +31,8 @@ def run(
     from building_env.render.charts import picture_kind
 
     if csv is None and plot is None:
-        csv, plot = Path("run.csv"), Path("run.png")
+        csv = Path("run.csv")
+        plot = Path("run.png")
     files = {kind: path.expanduser() for kind, path in {"csv": csv, "plot": plot}.items() if path}
     if plot:
         picture_kind(plot)
@@ -60,7 +61,8 @@ def _rooms(episode: Any) -> Table:
     from building_env.envs.trace import completed
     from building_env.escaping import printable
 
-    trace, network = completed(episode.trace), episode.task.network
+    trace = completed(episode.trace)
+    network = episode.task.network
     columns = {
         "Lowest °C": trace["temperature"].min(axis=0),
         "Highest °C": trace["temperature"].max(axis=0),

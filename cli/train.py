@@ -40,7 +40,8 @@ def train(
     print(f"Training {algorithm} on {task}, into {folder}.", file=sys.stderr, flush=True)
     try:
         with common.running_policies() as add_bar:
-            rounds, lines = add_bar("Training rounds"), add_bar("Reference lines")
+            rounds = add_bar("Training rounds")
+            lines = add_bar("Reference lines")
             policy = baselines.train(algorithm, task, folder, seed, settings, rounds, lines, **options)
             scoring = add_bar("Test episodes")
             result = leaderboard.evaluate(str(policy), task, episodes, workers=workers, progress=scoring, **options)

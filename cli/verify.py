@@ -40,7 +40,8 @@ def verify(
             progress=progress,
             caps=Caps(max_seconds, seconds_per_step, max_gb),
         )
-    claimed, differences = outcome.entry, outcome.differences
+    claimed = outcome.entry
+    differences = outcome.differences
     if as_json:
         common.print_json(
             {
@@ -61,7 +62,8 @@ def verify(
         scope = f"{outcome.episodes_run} of its {len(claimed.episodes)} episodes"
         print(printable(f"{claimed.name} on {claimed.task} agrees within {100 * outcome.tolerance:g} % on {scope}."))
         if outcome.fresh:
-            count, regret = len(outcome.fresh.episodes), outcome.fresh.regret
+            count = len(outcome.fresh.episodes)
+            regret = outcome.fresh.regret
             print(f"On {count} fresh episodes its regret is {regret:.2%}, which is not clearly worse.")
         if not outcome.ranked:
             print("It is not ranked: that takes all the test episodes of an unchanged task, and the policy's files.")

@@ -57,7 +57,8 @@ class Agent(nn.Module):
 def train(args: Args, envs: gym.vector.VectorEnv) -> Agent:
     agent = Agent(envs.single_observation_space.shape[0], envs.single_action_space.shape[0])
     optimizer = torch.optim.Adam(agent.parameters(), args.learning_rate, eps=1e-5, fused=True)
-    observation, ended = torch.tensor(envs.reset(seed=args.seed * args.num_envs)[0]), np.zeros(args.num_envs, bool)
+    observation = torch.tensor(envs.reset(seed=args.seed * args.num_envs)[0])
+    ended = np.zeros(args.num_envs, bool)
     updates = max(args.total_steps // (args.num_envs * args.num_steps), 1)
     for update in range(updates):
         optimizer.param_groups[0]["lr"] = args.learning_rate * (1 - update / updates)
@@ -70,9 +71,11 @@ def train(args: Args, envs: gym.vector.VectorEnv) -> Agent:
                 action = policy.sample()
                 following, reward, _, truncated, info = envs.step(action.numpy())
                 # The step after an episode's end only restarts the building, so there is nothing to learn from it.
-                real, reward = torch.tensor(~ended), torch.tensor(reward, dtype=torch.float32)
+                real = torch.tensor(~ended)
+                reward = torch.tensor(reward, dtype=torch.float32)
                 rollout.append((observation, action, policy.log_prob(action).sum(1), reward, real))
-                observation, ended = torch.tensor(following), truncated
+                observation = torch.tensor(following)
+                ended = truncated
                 if "episode" in info:
                     steps = (update + 1) * args.num_envs * args.num_steps
                     print(f"{steps:>9,} steps: mean return {info['episode']['r'][truncated].mean():.1f}")
@@ -80,7 +83,8 @@ def train(args: Args, envs: gym.vector.VectorEnv) -> Agent:
 
             # Episodes end only by truncation, so the value of the next observation always counts.
             values = agent.critic(torch.cat([observations, observation[None]]))[..., 0]
-            advantages, later = rewards + args.gamma * values[1:] - values[:-1], 0.0
+            advantages = rewards + args.gamma * values[1:] - values[:-1]
+            later = 0.0
             for step in reversed(range(args.num_steps)):
                 later = advantages[step] = real[step] * (advantages[step] + args.gamma * args.gae_lambda * later)
             data = [each[real] for each in (observations, actions, log_probs, advantages, advantages + values[:-1])]

@@ -21,8 +21,10 @@ class MPC:
     def build(self, forecast: Any) -> cp.Problem:
         model = self.model
         self.start = cp.Parameter(len(model.states))
-        self.d, self.setpoint = cp.Parameter(forecast.disturbances.shape), cp.Parameter(forecast.setpoint.shape)
-        x, self.u = cp.Variable((HORIZON + 1, len(model.states))), cp.Variable((HORIZON, len(model.inputs)))
+        self.d = cp.Parameter(forecast.disturbances.shape)
+        self.setpoint = cp.Parameter(forecast.setpoint.shape)
+        x = cp.Variable((HORIZON + 1, len(model.states)))
+        self.u = cp.Variable((HORIZON, len(model.inputs)))
         dynamics = [x[0] == self.start, x[1:] == x[:-1] @ model.A.T + self.u @ model.B.T + self.d @ model.E.T]
         limits = [self.u >= np.tile(model.low, (HORIZON, 1)), self.u <= np.tile(model.high, (HORIZON, 1))]
         tracking = cp.multiply(forecast.weight, cp.square(x[1:] @ model.C.T - self.setpoint))
@@ -33,7 +35,8 @@ class MPC:
         forecast = self.model.forecast(observation, HORIZON)
         self.problem = self.problem or self.build(forecast)
         self.start.value = self.model.state(observation)
-        self.d.value, self.setpoint.value = forecast.disturbances, forecast.setpoint
+        self.d.value = forecast.disturbances
+        self.setpoint.value = forecast.setpoint
         self.problem.solve(solver=cp.CLARABEL)
         return self.model.action(self.u.value[0])
 

@@ -15,17 +15,20 @@ from building_env.fitting import fit_building
 from building_env.leaderboard import evaluate, rollout
 from building_env.weather.climates import load_climate
 
-TASK, OPTIONS = "SixRoomHouse-v0", {"weather": "chicago", "disable": ["parameters"]}  # one and the same house
+TASK = "SixRoomHouse-v0"  # one and the same house
+OPTIONS = {"weather": "chicago", "disable": ["parameters"]}
 house = building_env.make_task(TASK).building
 rooms = [room.name for room in house.rooms]
 
 # Three weeks of what a thermostat and a meter would log. The held-out weeks that are scored below come later.
 run = rollout("thermostat", TASK, days=21, start="01-01", split="train", **OPTIONS)
-steps, sensors = run.to_frame(), run.task.layout.decode(run.trace["observation"][:-1])
+steps = run.to_frame()
+sensors = run.task.layout.decode(run.trace["observation"][:-1])
 log = pd.DataFrame({"time": steps["time"], "outdoor": sensors["outdoor+0h"][:, 0]})
 log["ghi"] = np.repeat(load_climate("chicago").ghi, 4)[: len(log)]
 for at, room in enumerate(rooms):
-    log[f"temperature.{room}"], log[f"heat.{room}"] = sensors["temperature"][:, at], 4000 * steps[f"heat_kwh.{room}"]
+    log[f"temperature.{room}"] = sensors["temperature"][:, at]
+    log[f"heat.{room}"] = 4000 * steps[f"heat_kwh.{room}"]
 
 fit = fit_building(log, latitude=42)
 print(*fit.findings(), sep="\n")

@@ -21,9 +21,13 @@ class LQR(Policy):
         return np.array([self.model.action(self.inputs(row)) for row in observation])
 
     def inputs(self, observation: np.ndarray) -> np.ndarray:
-        model, now = self.model, self.model.forecast(observation, 1)
-        A, B, C = model.A, model.B, model.C
-        Q, R = np.diag(now.weight[0]), np.diag(now.effort[0])
+        model = self.model
+        now = self.model.forecast(observation, 1)
+        A = model.A
+        B = model.B
+        C = model.C
+        Q = np.diag(now.weight[0])
+        R = np.diag(now.effort[0])
         if not hasattr(self, "K"):
             P = solve_discrete_are(A, B, C.T @ Q @ C, R)
             self.K = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)

@@ -15,7 +15,8 @@ from building_env.render.charts import STYLE, hours, save
 from building_env.render.episode import draw_target
 from building_env.tasks.episodes.stock import EMITTERS
 
-TASK, DAYS = "Homes-v0", (8, 10)
+TASK = "Homes-v0"
+DAYS = (8, 10)
 HOMES = {"radiator": "radiators", "floor": "floor heating"}
 POLICIES = {
     "cmpc": ("MPC that assumes a typical home", {"color": "#d55e00"}),
@@ -38,7 +39,8 @@ def main() -> None:
             runs = {policy: rollout(policy, TASK, first_home(emitter)) for policy in POLICIES}
             best = runs["optimum"]
             draw_target(axes, best.task, best.trace, 0)
-            ends, price = hours(best.task.clock)[1:], best.trace["price"]
+            ends = hours(best.task.clock)[1:]
+            price = best.trace["price"]
             shown = (24 * DAYS[0] <= ends) & (ends <= 24 * DAYS[1])
             strip = {"transform": axes.get_xaxis_transform(), "step": "pre", "color": "0.55", "lw": 0}
             axes.fill_between(ends, 0, 0.04 * (price == price.min()), label="Cheap power", **strip)

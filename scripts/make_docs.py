@@ -33,16 +33,19 @@ def table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def described(features: Sequence[Feature]) -> list[str]:
     """One row for features that differ only in their lead."""
-    first, leads = features[0], [each.name.partition("+")[2] for each in features]
+    first = features[0]
+    leads = [each.name.partition("+")[2] for each in features]
     name = first.name if len(features) == 1 else f"{first.name.partition('+')[0]}+{{{', '.join(leads)}}}"
     return [f"`{name}`", first.unit, f"{first.offset:.4g}", f"{first.scale:.4g}", first.meaning]
 
 
 def observation(task_id: str) -> str:
-    layout, rows = make_task(task_id).layout, []
+    layout = make_task(task_id).layout
+    rows = []
     for _, group in groupby(layout.features, lambda feature: feature.name.partition("+")[0]):
         features = list(group)
-        first, last = layout.slices[features[0].name].start, layout.slices[features[-1].name].stop - 1
+        first = layout.slices[features[0].name].start
+        last = layout.slices[features[-1].name].stop - 1
         rows.append([f"{first}–{last}" if last > first else str(first), *described(features)])
     return table(["Entries", "Name", "Unit", "Offset", "Scale", "Meaning"], rows)
 
@@ -76,9 +79,11 @@ def headline(names: str) -> str:
 def shipped(_: str) -> str:
     rows = []
     for file in sorted(POLICIES.glob("*/*.json")):
-        made, task_id = read_manifest(file).provenance, file.parent.name
+        made = read_manifest(file).provenance
+        task_id = file.parent.name
         regret = percent(read_entry(SHIPPED / task_id / file.name).summary["regret"])
-        name, minutes = file.stem.partition("-seed")[0], f"{made['wall_seconds'] / 60:.1f}"
+        name = file.stem.partition("-seed")[0]
+        minutes = f"{made['wall_seconds'] / 60:.1f}"
         rows.append([f"`{task_id}`", f"`{name}`", str(made["seed"]), f"{made['steps'] / 1e6:.2f}", minutes, regret])
     return table(["Task", "Name", "Seed", "Million steps", "Minutes", "Regret"], rows)
 
@@ -87,7 +92,8 @@ def shipped(_: str) -> str:
 def paper(_: str) -> str:
     """Table III without its run times, which depend on the machine."""
     days = {name: run_day(policy, **settings) for name, (policy, settings) in ROWS.items()}
-    report, rows = beside_published(days), []
+    report = beside_published(days)
+    rows = []
     for row in report["rows"]:
         for kind in ("published", "measured"):
             if row[kind]:

@@ -28,7 +28,9 @@ def houses(path: str) -> Any:
         "Code_BuildingSizeClass in ['SFH', 'TH'] and Code_DataType_Building == 'ReEx' and n_Apartment <= 2 "
         f"and Code_StatusDataset == 'Typology' and HeatingDays * (20 - Theta_e) > {LEAST_DEGREE_DAYS}"
     )
-    first, last, area = table.Year1_Building, table.Year2_Building, table.A_C_Ref
+    first = table.Year1_Building
+    last = table.Year2_Building
+    area = table.A_C_Ref
     year = np.where(last > 3000, first + 3, np.where(first < 1800, last - 10, (first + last) / 2))  # some are open
     loss = {part: table.filter(regex=f"^H_Transmission_{part}").sum(axis=1) for part in ("Roof", "Wall", "Floor")}
     loss["Bridges"] = table.H_Transmission_ThermalBridging + table.H_Transmission_Door_1

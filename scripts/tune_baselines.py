@@ -72,12 +72,14 @@ class Trials:
         pool.reset(seed=0)
         outdoor = [pool.batch.signal("outdoor", each).mean() for each in range(8 * count)]
         self._seeds = np.argsort(outdoor, kind="stable")[4::8]
-        self._envs, self._name = gym.make_vec(task_id, count // PARTS, **options), name
+        self._envs = gym.make_vec(task_id, count // PARTS, **options)
+        self._name = name
         self.costs = cache(self._costs)
 
     def _costs(self, settings: tuple[tuple[str, Any], ...], part: int) -> np.ndarray:
         policy = load_policy(self._name, self._envs, **dict(settings))
-        observation, total = self._envs.reset(seed=self._seeds[part::PARTS].tolist())[0], 0.0
+        observation = self._envs.reset(seed=self._seeds[part::PARTS].tolist())[0]
+        total = 0.0
         for _ in range(self._envs.task.clock.steps):
             observation, reward, *_ = self._envs.step(policy.predict(observation)[0])
             total = total - reward / self._envs.task.cost.reward_scale
@@ -110,13 +112,16 @@ def descend(trials: Trials, best: Settings, candidates: Candidates, passes: int)
 
 def tune(task_id: str, name: str, candidates: Candidates, restarts: int, passes: int) -> tuple[Settings, float]:
     """The best settings, and how much of the present ones' cost they save."""
-    trials, present, chance = Trials(task_id, name), load_policy(name, task_id).settings, random.Random(0)
+    trials = Trials(task_id, name)
+    present = load_policy(name, task_id).settings
+    chance = random.Random(0)
     starts = [{key: values[np.argmin(np.abs(np.array(values) - present[key]))] for key, values in candidates.items()}]
     starts += [{key: chance.choice(values) for key, values in candidates.items()} for _ in range(restarts)]
     best = min(
         (descend(trials, start, candidates, passes) for start in starts), key=lambda each: trials.of(each).mean()
     )
-    before, after = trials.of(starts[0]).mean(), trials.of(best).mean()
+    before = trials.of(starts[0]).mean()
+    after = trials.of(best).mean()
     print(f"{task_id} {name}: from {before:.4f} to {after:.4f} with {best}", flush=True)
     return best, 1 - after / before
 
@@ -128,7 +133,8 @@ def store(task_id: str, family: str, settings: Settings) -> None:
 
 
 def main(task_id: str, *names: str) -> None:
-    task, released = building_env.make_task(task_id), task_id in RELEASED
+    task = building_env.make_task(task_id)
+    released = task_id in RELEASED
     targets = _OCCUPIED_TARGETS if task.generator.occupancy else _TARGETS
     mpc = _MPC | {"horizon": [each for each in _MPC["horizon"] if each <= task.clock.steps_per_day]}
     lists = {"thermostat": targets | _THERMOSTAT, "pi": targets | _PI, "cmpc": mpc, "dmpc": mpc}
@@ -137,7 +143,8 @@ def main(task_id: str, *names: str) -> None:
     for name in names or (("cmpc", "dmpc") if released else list(lists)[:5]):
         if released and name not in ("cmpc", "dmpc", "adaptive"):
             sys.exit(f"{name} is released for {task_id}, so its settings stay.")
-        simple, renamed = name in SIMPLE, released and name != "adaptive"
+        simple = name in SIMPLE
+        renamed = released and name != "adaptive"
         best, saving = tune(task_id, name, lists[name], restarts=2 * simple, passes=4 if simple else 1)
         if not renamed or saving > WORTHWHILE:
             store(task_id, f"{name}-tuned" if renamed else name, best)

@@ -31,9 +31,11 @@ class Correction(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
             raise ValueError("scale must be above 0.")
         RecordConstructorArgs.__init__(self, policy=policy, scale=scale)
         super().__init__(env)
-        self.base_policy, self.correction_scale = deepcopy(policy), float(scale)
+        self.base_policy = deepcopy(policy)
+        self.correction_scale = float(scale)
         self._shape = task.action_space().shape
-        self._proposed, self._state = np.zeros(self._shape, np.float32), None
+        self._proposed = np.zeros(self._shape, np.float32)
+        self._state = None
         self.observation_space = Box(-BOUND, BOUND, (task.layout.size + len(self._proposed),), np.float32)
 
     def reset(

@@ -33,13 +33,16 @@ class DiscreteActions(TranslatedActions, RecordConstructorArgs):
 
 class Switches(Translator):
     def __init__(self, task: Task, levels: Sequence[float], per_room: bool) -> None:
-        actuator, shares = task.actuator, finite_numbers("levels", levels)
+        actuator = task.actuator
+        shares = finite_numbers("levels", levels)
         if shares.ndim != 1 or not 2 <= len(set(shares)) == len(shares) or abs(shares).max() > 1:
             raise ValueError(f"levels must be two or more different numbers from −1 to 1, not {levels!r}.")
         if not isinstance(per_room, bool | np.bool_):
             raise ValueError(f"per_room must be True or False, not {per_room!r}.")
         self.settings = {"levels": shares.tolist(), "per_room": bool(per_room)}
-        self._actuator, self._levels, self._per_room = actuator, shares, per_room
+        self._actuator = actuator
+        self._levels = shares
+        self._per_room = per_room
         equipped = int(actuator.equipped.sum())
         self._choices: int = len(levels) if per_room else len(levels) ** equipped
         if self._choices > MAX_COMBINATIONS:
@@ -50,13 +53,15 @@ class Switches(Translator):
         self.space = MultiDiscrete([self._choices] * len(actuator.equipped)) if per_room else Discrete(self._choices)
 
     def translate(self, action: ArrayLike, temperature: Floats) -> Singles:
-        actuator, level = self._actuator, self._levels[self._indices(action)]
+        actuator = self._actuator
+        level = self._levels[self._indices(action)]
         idle = actuator.centre if actuator.control == "power" else temperature.clip(actuator.low, actuator.high)
         full = np.where(level > 0, actuator.high, actuator.low)
         return actuator.action(idle + abs(level) * (full - idle), 1.0 * (level != 0))
 
     def _indices(self, action: ArrayLike) -> Ints:
-        equipped, base = self._actuator.equipped, len(self._levels)
+        equipped = self._actuator.equipped
+        base = len(self._levels)
         chosen = finite_numbers("The action", action, equipped.shape if self._per_room else ())
         if ((chosen % 1 != 0) | (chosen < 0) | (chosen >= self._choices)).any():
             raise ValueError(f"The action must hold whole numbers from 0 to {self._choices - 1}, not {action!r}.")

@@ -119,7 +119,8 @@ class BatchRewards(VectorWrapper, _Applying):
     def _results(self, info: Values, reward: Any) -> dict[str, Floats]:
         stepped = info["_tracking_cost"]
         shown = (name for name, each in info.items() if f"_{name}" in info and isinstance(each, np.ndarray))
-        values, reward = {name: info[name][stepped] for name in shown}, reward[stepped]
+        values = {name: info[name][stepped] for name in shown}
+        reward = reward[stepped]
         if self.objective.batched:
             return self.objective.of(values, reward)
         rows = [self.objective.of({name: values[name][row] for name in values}, own) for row, own in enumerate(reward)]

@@ -27,7 +27,8 @@ class PhysicalObservations(gymnasium.ObservationWrapper[Any, Any, Singles], Reco
         super().__init__(env)
         self._layout = task.layout
         self.units = {feature.name: feature.unit for feature in task.layout.features}
-        low, high = self.observation(space.low), self.observation(space.high)
+        low = self.observation(space.low)
+        high = self.observation(space.high)
         self.observation_space = Dict([(name, Box(low[name], high[name], dtype=np.float64)) for name in low])
 
     def observation(self, observation: ArrayLike) -> dict[str, Floats]:

@@ -88,7 +88,8 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
             super().close()
 
     def _write_step(self, values: dict[str, Any]) -> None:
-        rooms, step = len(self._names), len(self._values) - 1
+        rooms = len(self._names)
+        step = len(self._values) - 1
         if not step:
             known = dates_and_sun(core_of(self).batch).items()
             self._surroundings = {name: (each.astype(str) if name == "time" else each).tolist() for name, each in known}
@@ -107,7 +108,8 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def _end_episode(self) -> None:
         if not self._values:
             return
-        trace, self._values = stacked(self._values), []
+        trace = stacked(self._values)
+        self._values = []
         row = {
             "format_version": FORMAT_VERSION,
             "task": csv_text(self._task.id),

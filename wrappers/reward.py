@@ -28,7 +28,9 @@ class _Function(Objective):
             raise ValueError(f"function must take a step's values and return the reward, but it is {function!r}.")
         if reward_space is not None and not (isinstance(reward_space, Box) and len(reward_space.shape) == 1):
             raise ValueError(f"reward_space must be a Box with an entry for each objective, not {reward_space!r}.")
-        self._function, self.space, self.batched = function, reward_space, batched
+        self._function = function
+        self.space = reward_space
+        self.batched = batched
         self._shape = None if reward_space is None else reward_space.shape
 
     def __call__(self, values: Values) -> dict[str, Floats]:
@@ -62,7 +64,8 @@ class CustomReward(BuildingRewards, RecordConstructorArgs):
 
 class _Terms(Objective):
     def __init__(self, task: Task) -> None:
-        self._scale, self.space = task.cost.reward_scale, Box(-np.inf, np.inf, (2,), np.float32)
+        self._scale = task.cost.reward_scale
+        self.space = Box(-np.inf, np.inf, (2,), np.float32)
 
     def __call__(self, values: Values) -> dict[str, Floats]:
         costs = [values[name].sum(axis=-1) for name in ("tracking_cost", "energy_cost")]

@@ -28,7 +28,9 @@ class BuildingVecEnv(VecEnv):
     """
 
     def __init__(self, task: Task, buildings: int, render_mode: str | None = None, team_reward: bool = True) -> None:
-        self.task, self.render_mode, self.team_reward = task, render_mode, team_reward
+        self.task = task
+        self.render_mode = render_mode
+        self.team_reward = team_reward
         self.batch = make_batch(task, whole_number("num_envs", buildings, 1))
         self._renderer = Renderer(render_mode)
         self._rows_per_building, observation_space, action_space = self._spaces()
@@ -78,7 +80,8 @@ class BuildingVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[Singles, Singles, Bools, list[dict[str, Any]]]:
         flat, report = self.batch.step(self._join(self._actions).ravel(), not self.team_reward)
-        observation, reward = flat.reshape(-1, self.batch.size).T, self._reward(report)
+        observation = flat.reshape(-1, self.batch.size).T
+        reward = self._reward(report)
         if self.render_mode == "human":
             self.render()
         ended = self.batch.memory.step == self.task.clock.steps

@@ -36,12 +36,16 @@ class Thermostats(Translator):
     """Each gives the heat that would hold its room's temperature, as estimated, plus a share of the error."""
 
     def __init__(self, task: Task, limits: Sequence[float], deadband: float) -> None:
-        deadband, (low, high) = amount("deadband", deadband), finite_numbers("limits", limits, (2,)).tolist()
+        deadband = amount("deadband", deadband)
+        low, high = finite_numbers("limits", limits, (2,)).tolist()
         if low >= high:
             raise ValueError(f"limits must run from low to high, not {limits!r}.")
         self.settings = {"limits": [low, high], "deadband": deadband}
-        network, rooms = task.network, task.network.rooms
-        self._actuator, self._limits, self._edges = task.actuator, (low, high), (-deadband / 2, deadband / 2)
+        network = task.network
+        rooms = task.network.rooms
+        self._actuator = task.actuator
+        self._limits = (low, high)
+        self._edges = (-deadband / 2, deadband / 2)
         self.space = Box(low, high, (rooms,), np.float32)
         lossless = task.clock.step_seconds / network.capacity[:rooms]
         conductance = network.loss_matrix().diagonal()[:rooms] + task.actuator.conductance
@@ -53,7 +57,8 @@ class Thermostats(Translator):
         self._expected: Floats | None = None  # the temperatures that the last step should have led to
 
     def translate(self, action: ArrayLike, temperature: Floats) -> Singles:
-        actuator, response = self._actuator, self._kelvin_per_watt
+        actuator = self._actuator
+        response = self._kelvin_per_watt
         setpoint = finite_numbers("The action", action, temperature.shape).clip(*self._limits)
         if self._expected is not None:
             self._load = self._load + LOAD_GAIN * (self._expected - temperature) / response

@@ -29,7 +29,9 @@ class TranslatedPolicy:
     def __init__(self, model: Any, translator: Translator, layout: Layout) -> None:
         if not callable(getattr(model, "predict", None)):
             raise ValueError(f"Expected a model with a predict method, not {type(model).__name__}.")
-        self._model, self._translator, self._layout = model, deepcopy(translator), layout
+        self._model = model
+        self._translator = deepcopy(translator)
+        self._layout = layout
         self._translator.restart()
 
     def predict(
@@ -47,7 +49,8 @@ class TranslatedPolicy:
 class TranslatedActions(gymnasium.Wrapper[Any, ArrayLike, Any, Any]):
     def __init__(self, env: AnyEnv, translator: Translator) -> None:
         super().__init__(env)
-        self.translator, self.action_space = translator, translator.space
+        self.translator = translator
+        self.action_space = translator.space
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         start = self.env.reset(seed=seed, options=options)

@@ -91,7 +91,8 @@ class Wiring:
     """
 
     def __init__(self, task: Task, manifest: Manifest) -> None:
-        self._task, self._view = task, LocalView(task) if manifest.view == "local" else None
+        self._task = task
+        self._view = LocalView(task) if manifest.view == "local" else None
         self._manifest = manifest
         self.base = None
         if manifest.base:
@@ -102,7 +103,8 @@ class Wiring:
                 )
             except TypeError as error:  # a setting named like an argument, or of a type that no check expects
                 raise ValueError(f"The base's settings do not fit {manifest.base.policy}: {error}.") from None
-        rooms, inputs = task.network.rooms, task.actuator.inputs_per_room
+        rooms = task.network.rooms
+        inputs = task.actuator.inputs_per_room
         blocks = inputs * bool(self.base) + (1 + inputs) * len(manifest.history) + manifest.response
         self.rows_per_episode = rooms if self._view else 1
         seen = len(self._view.features) if self._view else task.layout.size
@@ -125,7 +127,8 @@ class Wiring:
 
     def inputs(self, observation: Singles, starting: Bools) -> Singles:
         """Take in the next observation of each episode."""
-        layout, episodes = self._task.layout, len(observation)
+        layout = self._task.layout
+        episodes = len(observation)
         entries = layout.slices["temperature"]
         temperature = observation[:, entries] * np.float32(layout.scale[entries.start])
         blocks = np.concatenate([each.update(self._latest, temperature, starting) for each in self._memories], axis=1)

@@ -23,7 +23,8 @@ class History:
     def update(self, last: Singles, temperature: Singles, starting: Bools) -> Singles:
         """`last` holds the temperatures before the last step, and then its action."""
         self._means += self._rates * (last[:, None] - self._means)
-        self._means[starting, :, 0], self._means[starting, :, 1:] = temperature[starting, None], 0.0
+        self._means[starting, :, 0] = temperature[starting, None]
+        self._means[starting, :, 1:] = 0.0
         blocks = self._means.copy()
         blocks[:, :, 0] -= temperature[:, None]
         return blocks.reshape(len(last), -1, last.shape[2])
@@ -33,12 +34,15 @@ class Response:
     """How much more strongly than its description says a room has answered its equipment, by least squares."""
 
     def __init__(self, task: Task, episodes: int) -> None:
-        self._actuator, rooms = task.actuator, task.network.rooms
+        self._actuator = task.actuator
+        rooms = task.network.rooms
         self._kelvin_per_watt = task.clock.step_seconds / task.network.capacity[:rooms]
         self._means, self._sums = np.zeros((2, 2, episodes, rooms))
 
     def update(self, last: Singles, temperature: Singles, starting: Bools) -> Singles:
-        actuator, before, action = self._actuator, last[:, 0], last[:, 1:].reshape(len(last), -1)
+        actuator = self._actuator
+        before = last[:, 0]
+        action = last[:, 1:].reshape(len(last), -1)
         heat = actuator.heat(actuator.command(action), before)
         nominal = self._kelvin_per_watt * actuator.airflow_share(action) * heat
         changes = np.stack([nominal, temperature - before - nominal]) - self._means

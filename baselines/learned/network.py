@@ -36,8 +36,11 @@ class Network:
     def __init__(self, name: str, model: bytes, actions: int) -> None:
         if re.search(_EXTERNAL_DATA, model):
             raise ValueError(f"{name} keeps its weights in another file. Export it with external_data=False.")
-        self._name, self._model, self._actions = name, model, actions
-        inputs, outputs = self._session.get_inputs(), len(self._session.get_outputs())
+        self._name = name
+        self._model = model
+        self._actions = actions
+        inputs = self._session.get_inputs()
+        outputs = len(self._session.get_outputs())
         if not inputs or inputs[0].type != "tensor(float)" or len(inputs[0].shape) != 2:
             found = f"{inputs[0].type} of shape {inputs[0].shape}" if inputs else "none"
             raise ValueError(f"{name} must have a first input in float32 of shape (batch, entries), but has {found}.")

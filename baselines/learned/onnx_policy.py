@@ -22,7 +22,8 @@ class OnnxPolicy(Policy):
     def __init__(self, env: Any, path: str | os.PathLike[str]) -> None:
         super().__init__(env)
         path = Path(path)
-        self._name, model = path.name, read_bytes(path, MAX_MODEL_BYTES)
+        self._name = path.name
+        model = read_bytes(path, MAX_MODEL_BYTES)
         sidecar = path.with_suffix(".json")
         self.files = (path, sidecar) if sidecar.exists() else (path,)
         self.manifest = manifest = read_manifest(sidecar) if sidecar.exists() else Manifest(format_version=1)

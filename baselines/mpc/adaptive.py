@@ -46,7 +46,9 @@ class _OwnPlantMPC(MPC):
             raise ValueError(f'{self.family} needs control="power", but the control is "{self.task.control}".')
         if (states := self.models.rooms * self.models.states) > MOST_DENSE_STATES:
             raise ValueError(f"{self.family} takes buildings of up to {MOST_DENSE_STATES} states, not {states}.")
-        settings, self._parameters, self._observer = self.settings, Parameters(self.task.model), None
+        settings = self.settings
+        self._parameters = Parameters(self.task.model)
+        self._observer = None
         spreads = max(self.task.sensors.noise_sigma, 1e-3), settings["process_sigma"], settings["drift"]
         self._noises = Noises(*spreads, self._persistence, settings["jump_sigmas"], settings.get("caution", 0.0))
         self._to_rooms = self.models.by_room(np.eye(self.task.network.nodes)).reshape(states, -1)
@@ -71,10 +73,13 @@ class _OwnPlantMPC(MPC):
         return {name: factors[:, channels] for name, channels in self._parameters.slices.items()}
 
     def _estimate(self, seen: Reading, starting: Bools, signals: Values) -> tuple[Floats, Floats]:
-        parameters, to_rooms, rooms = self._parameters, self._to_rooms, self.models.rooms
+        parameters = self._parameters
+        to_rooms = self._to_rooms
+        rooms = self.models.rooms
         disturbances = self.task.model.disturbances(signals)
         commands = seen.granted * self.task.actuator.command(self._last_action)
-        states, heats = [], []
+        states = []
+        heats = []
         for row, solver in enumerate(self._solvers):
             if starting[row]:
                 first = seen.temperature[row], disturbances[row, 0]

@@ -81,7 +81,9 @@ class MPC(Policy):
 
     def __init__(self, env: Any, kind: type[MPCSettings], given: dict[str, Any]) -> None:
         super().__init__(env)
-        task, actuator, cost = self.task, self.task.actuator, self.task.model.cost
+        task = self.task
+        actuator = self.task.actuator
+        cost = self.task.model.cost
         self.settings = settings = kind.merged(("mpc", self.family), task, given)
         if "horizon" not in given:  # a tuned horizon is a length of time
             settings["horizon"] = max(task.clock.steps_for(settings["horizon"]), settings["control_horizon"] or 1)
@@ -146,29 +148,34 @@ class MPC(Policy):
 
     def problem(self, observation: Singles, starting: Bools) -> Problem:
         """Take in a batch of observations, which moves the observer on by a step."""
-        model, seen = self.task.model, self._forecaster.read(observation)
+        model = self.task.model
+        seen = self._forecaster.read(observation)
         signals = self._forecaster.signals(seen)
         state, heat = self._estimate(seen, starting, signals)
         if "occupied" in signals:
             signals["occupied"] **= 1 / self.settings["preheat"]
         terms = model.cost.terms(signals)
         weight, heating, cooling = (self._by_room(each) for each in (terms.weight, *terms[-2:]))
-        air, setpoint = state[..., 0], terms.setpoint.swapaxes(1, 2)
+        air = state[..., 0]
+        setpoint = terms.setpoint.swapaxes(1, 2)
         if alpha := self.settings["smoothing"]:
             previous = air
             for lead in range(self.horizon):
                 previous = setpoint[..., lead] = alpha * previous + (1 - alpha) * setpoint[..., lead]
-        actuator, (low, high) = self.task.actuator, self._limits
+        actuator = self.task.actuator
+        low, high = self._limits
         if self._converts_heat:
             per_kelvin = actuator.conductance * self.input_per_command
-            low, high = per_kelvin * (actuator.low - air), per_kelvin * (actuator.high - air)
+            low = per_kelvin * (actuator.low - air)
+            high = per_kelvin * (actuator.high - air)
         if starting.any():
             self._last_input = np.where(starting[:, None], self.idle_input(air), self._last_input)
         if self._prices_go_negative:
             # Being paid for both heating and cooling is not convex. Plan to be paid for the one that the weather asks
             # for, and to pay as much for the other.
             heats = (signals["outdoor"].swapaxes(1, 2) < setpoint - FREE_HEAT) | (low[..., None] >= 0)
-            paid, heats = heating < 0, heats & (high[..., None] > 0)
+            paid = heating < 0
+            heats = heats & (high[..., None] > 0)
             heating, cooling = np.where(paid & ~heats, -cooling, heating), np.where(paid & heats, -heating, cooling)
         prices = [each * self._watts_per_input * self._strength for each in (heating, cooling)]
         draw = [setpoint[..., :0]] * 2
@@ -207,7 +214,8 @@ class MPC(Policy):
         actuator = self.task.actuator
         share = actuator.airflow_share(self._last_action)
         source = seen.granted * share * actuator.source_per_command * actuator.command(self._last_action)
-        last_heat, self._last_heat = self._last_heat, heat[..., 0].copy()
+        last_heat = self._last_heat
+        self._last_heat = heat[..., 0].copy()
         state, unknown = self._observer.update(
             seen.temperature, starting, last_heat, source, share * actuator.conductance
         )

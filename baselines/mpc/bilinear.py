@@ -14,7 +14,8 @@ from building_env.baselines.mpc.base import MPC, Problem, Solution
 from building_env.compiled import Bound, compiled, helper
 
 INPUT, SHARE, SWITCH = range(3)  # a move's inputs: the input at nominal airflow, the share of that airflow, and 0 or 1
-_SWEEPS, _SWEEP_TOLERANCE = 200, 1e-11  # of the iteration that makes a step's end temperatures agree across links
+_SWEEPS = 200  # of the iteration that makes a step's end temperatures agree across links
+_SWEEP_TOLERANCE = 1e-11
 _LONGEST_RUN = 3  # one flip at a time cannot turn on, off, on into off, on, off
 _RIDGE = 1e-9  # keeps the Hessian definite in inputs that do nothing
 
@@ -67,12 +68,17 @@ def _share(plan: Floats, room: int, step: int) -> Any:
 @helper
 def _cost(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats) -> Any:
     """Simulate a plan into `work.state`, and add up its cost."""
-    state, flow, (rooms, states) = work.state, work.flow, model.per_input.shape
+    state = work.state
+    flow = work.flow
+    rooms, states = model.per_input.shape
     cost = 0.0
     for step in range(len(work.price)):
-        now, then, move = state[step], state[step + 1], min(step, plan.shape[1] - 1)
+        now = state[step]
+        then = state[step + 1]
+        move = min(step, plan.shape[1] - 1)
         for room in range(rooms):
-            share, u = _share(plan, room, step), plan[room, move, INPUT]
+            share = _share(plan, room, step)
+            u = plan[room, move, INPUT]
             at_start = (1 - share) * model.supply[room] * now[room, 0]
             for link in range(model.first_link[room], model.first_link[room + 1]):
                 at_start += model.coupling[link] * now[model.neighbour[link], 0]
@@ -95,7 +101,8 @@ def _cost(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats) ->
                 for link in range(model.first_link[room], model.first_link[room + 1]):
                     at_end += model.coupling[link] * then[model.neighbour[link], 0]
                 air = (flow[0, room] + model.end_share[room] * at_end) * flow[1, room]
-                moved, then[room, 0] = max(moved, abs(air - then[room, 0])), air
+                moved = max(moved, abs(air - then[room, 0]))
+                then[room, 0] = air
             if moved < _SWEEP_TOLERANCE:
                 break
         for room in range(rooms):
@@ -108,7 +115,8 @@ def _cost(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats) ->
 @helper
 def _per_share(model: Rooms, work: Work, plan: Floats, room: int, step: int) -> Any:
     """The input that the whole of the nominal airflow would bring, net."""
-    before, move = work.state[step, room, 0], min(step, plan.shape[1] - 1)
+    before = work.state[step, room, 0]
+    move = min(step, plan.shape[1] - 1)
     air = before + model.end_share[room] * (work.state[step + 1, room, 0] - before)
     return plan[room, move, SWITCH] * (plan[room, move, INPUT] - model.supply[room] * air)
 
@@ -116,15 +124,17 @@ def _per_share(model: Rooms, work: Work, plan: Floats, room: int, step: int) -> 
 @helper
 def _differentiate(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats) -> None:
     """The gradient for the plan last simulated: `_cost` run backward."""
-    costate, flow, gradient, (rooms, states) = work.costate, work.flow, work.gradient, model.per_input.shape
-    gradient[:], costate[:] = 0.0, 0.0
+    costate = work.costate
+    flow = work.flow
+    gradient = work.gradient
+    rooms, states = model.per_input.shape
+    gradient[:] = 0.0
+    costate[:] = 0.0
     for step in range(len(work.price) - 1, -1, -1):
-        price, move, later, earlier = (
-            work.price[step],
-            min(step, plan.shape[1] - 1),
-            costate[step % 2],
-            costate[~step % 2],
-        )
+        price = work.price[step]
+        move = min(step, plan.shape[1] - 1)
+        later = costate[step % 2]
+        earlier = costate[~step % 2]
         for room in range(rooms):
             error = work.state[step + 1, room, 0] - problem.setpoint[row, room, step]
             later[room, 0] += 2 * problem.weight[row, room, step] * error
@@ -140,11 +150,14 @@ def _differentiate(model: Rooms, problem: Problem, work: Work, row: int, plan: F
                 for link in range(model.first_link[room], model.first_link[room + 1]):
                     other = model.neighbour[link]
                     total += model.coupling[model.reverse[link]] * model.end_share[other] * price[other]
-                moved, price[room] = max(moved, abs(total * flow[1, room] - price[room])), total * flow[1, room]
+                moved = max(moved, abs(total * flow[1, room] - price[room]))
+                price[room] = total * flow[1, room]
             if moved < _SWEEP_TOLERANCE:
                 break
         for room in range(rooms):
-            share, u, at_end = _share(plan, room, step), plan[room, move, INPUT], price[room] - flow[0, room]
+            share = _share(plan, room, step)
+            u = plan[room, move, INPUT]
+            at_end = price[room] - flow[0, room]
             later[room, 0] += at_end
             for j in range(states):
                 earlier[room, j] = 0.0
@@ -166,13 +179,19 @@ def _differentiate(model: Rooms, problem: Problem, work: Work, row: int, plan: F
 @helper
 def _curvature(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, room: int, count: int) -> None:
     """Gauss and Newton's Hessian in the room's free inputs, which `work.free` lists as 2 · move + input."""
-    horizon, moves, states, pulse = len(work.price), plan.shape[1], model.per_input.shape[1], work.pulse
+    horizon = len(work.price)
+    moves = plan.shape[1]
+    states = model.per_input.shape[1]
+    pulse = work.pulse
     for a in range(count):
-        move, which = work.free[a] // 2, work.free[a] % 2
+        move = work.free[a] // 2
+        which = work.free[a] % 2
         last = horizon - 1 if move == moves - 1 else move
         pulse[:] = 0.0
         for step in range(move, horizon):
-            now, then, share = pulse[step % 2], pulse[~step % 2], _share(plan, room, step)
+            now = pulse[step % 2]
+            then = pulse[~step % 2]
+            share = _share(plan, room, step)
             kept = (1 - share) * model.supply[room]
             u = kept * (1 - model.end_share[room]) * now[0]
             if step <= last:
@@ -205,13 +224,20 @@ def _limits(model: Rooms, problem: Problem, row: int, room: int, which: int) -> 
 @helper
 def _aim(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, room: int) -> None:
     """Set the room's target: go down its quadratic model, and hold each input at the first limit that it meets."""
-    target, free, factor, slope, step = work.target[room], work.free, work.factor, work.vectors[0], work.vectors[1]
+    target = work.target[room]
+    free = work.free
+    factor = work.factor
+    slope = work.vectors[0]
+    step = work.vectors[1]
     count = 0
     for index in range(2 * plan.shape[1]):
-        value, gradient = plan[room, index // 2, index % 2], work.gradient[room, index // 2, index % 2]
+        value = plan[room, index // 2, index % 2]
+        gradient = work.gradient[room, index // 2, index % 2]
         low, high = _limits(model, problem, row, room, index % 2)
         if value > low if gradient > 0 else value < high:
-            free[count], slope[count], count = index, gradient, count + 1
+            free[count] = index
+            slope[count] = gradient
+            count = count + 1
     _curvature(model, problem, work, row, plan, room, count)
     while count:
         for a in range(count):  # LDLᵀ, with L below the diagonal and D · Lᵀ above it
@@ -224,7 +250,8 @@ def _aim(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, roo
                     factor[a, b] = total / factor[b, b]
                     step[a] -= factor[a, b] * step[b]
                 factor[b, a] = total
-        length, blocked = 1.0, -1
+        length = 1.0
+        blocked = -1
         for a in range(count - 1, -1, -1):
             for b in range(a + 1, count):
                 step[a] -= factor[a, b] * step[b]
@@ -232,7 +259,8 @@ def _aim(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, roo
             low, high = _limits(model, problem, row, room, free[a] % 2)
             space = (high if step[a] > 0 else low) - target[free[a] // 2, free[a] % 2]
             if abs(space) < length * abs(step[a]):
-                length, blocked = abs(space / step[a]), a
+                length = abs(space / step[a])
+                blocked = a
         for a in range(count):
             target[free[a] // 2, free[a] % 2] += length * step[a]
             slope[a] *= 1 - length
@@ -241,7 +269,8 @@ def _aim(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats, roo
         low, high = _limits(model, problem, row, room, free[blocked] % 2)
         target[free[blocked] // 2, free[blocked] % 2] = high if step[blocked] > 0 else low
         count -= 1
-        free[blocked], slope[blocked] = free[count], slope[count]
+        free[blocked] = free[count]
+        slope[blocked] = slope[count]
         for a in range(count + 1):
             work.hessian[blocked, a] = work.hessian[count, a]
         for a in range(count):
@@ -286,12 +315,18 @@ def _descend(model: Rooms, problem: Problem, work: Work, row: int, plan: Floats,
 @helper
 def _search_switches(model: Rooms, problem: Problem, work: Work, row: int, cost: float) -> None:
     """Flip a short run of one room's switches in `work.best` and solve again, until no such flip lowers the cost."""
-    best, flipped, (rooms, moves, _) = work.best, work.flipped, work.best.shape
+    best = work.best
+    flipped = work.flipped
+    rooms, moves, _ = work.best.shape
     flips = rooms * moves * _LONGEST_RUN
-    index, untried = -1, flips
+    index = -1
+    untried = flips
     while untried:
-        index, untried = (index + 1) % flips, untried - 1
-        room, first, run = index % rooms, index // rooms % moves, 1 + index // (rooms * moves)
+        index = (index + 1) % flips
+        untried = untried - 1
+        room = index % rooms
+        first = index // rooms % moves
+        run = 1 + index // (rooms * moves)
         if first + run > moves:
             continue
         _blend(flipped, best, best, 0.0)
@@ -299,14 +334,16 @@ def _search_switches(model: Rooms, problem: Problem, work: Work, row: int, cost:
             flipped[room, move, SWITCH] = 1 - best[room, move, SWITCH]
         lower = _descend(model, problem, work, row, flipped, cost)
         if lower < cost - model.tolerance * (1 + cost):
-            cost, untried = lower, flips - 1
+            cost = lower
+            untried = flips - 1
             _blend(best, flipped, flipped, 0.0)
 
 
 @compiled
 def replan(model: Rooms, problem: Problem, work: Work, plans: Floats, starting: Bools) -> int:
     """Move each row's plan on by a step and improve it. Returns how many did not settle, and so were only moved on."""
-    failed, (rows, rooms, moves, _) = 0, plans.shape
+    failed = 0
+    rows, rooms, moves, _ = plans.shape
     for row in range(rows):
         plan = plans[row]
         for room in range(rooms):
@@ -332,7 +369,10 @@ class BilinearSolver:
     """Holds a plan for each row of a batch: row, room, move, input."""
 
     def __init__(self, mpc: MPC) -> None:
-        task, models, settings, self._replan = mpc.task, mpc.models, mpc.settings, Bound(replan)
+        task = mpc.task
+        models = mpc.models
+        settings = mpc.settings
+        self._replan = Bound(replan)
         if task.control != "full" or task.cost.reward != "paper":
             raise ValueError(
                 'Deciding airflow or switches needs control="full" and reward="paper", '
@@ -357,10 +397,13 @@ class BilinearSolver:
             max_iterations=int(settings["max_iterations"]),
             switches=bool(settings["switches"]),
         )
-        self._horizon, self._moves = mpc.horizon, settings["control_horizon"] or mpc.horizon
+        self._horizon = mpc.horizon
+        self._moves = settings["control_horizon"] or mpc.horizon
 
     def allocate(self, rows: int) -> None:
-        (rooms, states), horizon, inputs = self._model.per_input.shape, self._horizon, 2 * self._moves
+        rooms, states = self._model.per_input.shape
+        horizon = self._horizon
+        inputs = 2 * self._moves
         self.plans = np.zeros((rows, rooms, self._moves, 3))
         shapes = [(horizon + 1, rooms, states), (horizon, rooms), (2, rooms, states), (2, rooms)]
         shapes += [self.plans.shape[1:]] * 5 + [(2, states), (inputs, horizon), *[(inputs, inputs)] * 2, (2, inputs)]

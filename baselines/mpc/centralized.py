@@ -63,7 +63,9 @@ class CentralizedMPC(MPC):
         self._solver: Solver = getattr(import_module(f"building_env.baselines.mpc.{module}"), kind)(self)
 
     def _choose_solver(self) -> str:
-        settings, models, cost = self.settings, self.models, self.task.model.cost
+        settings = self.settings
+        models = self.models
+        cost = self.task.model.cost
         limited = self.task.model.power_limit
         holds_moves = settings["control_horizon"] not in (None, self.horizon)
         if settings["solver"] == "auto":

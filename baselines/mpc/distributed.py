@@ -65,12 +65,15 @@ class DistributedMPC(MPC):
     `dead_rooms`, which may change at any time, are silent and give no heat. `goal_coordination.py` has the method.
     """
 
-    local, family = True, "dmpc"
+    local = True
+    family = "dmpc"
 
     def __init__(self, env: Any, dead_rooms: Collection[str] = (), **settings: Any) -> None:
         super().__init__(env, DistributedSettings, settings)
-        self.dead_rooms, self._coordinate = dead_rooms, Bound(kernel.coordinate)
-        models, settings = self.models, self.settings
+        self.dead_rooms = dead_rooms
+        self._coordinate = Bound(kernel.coordinate)
+        models = self.models
+        settings = self.settings
         room, neighbour, conductance = self.task.network.neighbours
         coupling = conductance * models.kelvin_per_watt[room]
         reverse = np.lexsort((room, neighbour))
@@ -122,7 +125,8 @@ class DistributedMPC(MPC):
         for agent in dead:
             if agent not in self.task.agents:
                 raise unknown_name("agent", agent, self.task.agents)
-        self._alive, self._all_alive = np.array([agent not in dead for agent in self.task.agents]), not dead
+        self._alive = np.array([agent not in dead for agent in self.task.agents])
+        self._all_alive = not dead
 
     @property
     def exchange(self) -> Exchange:
@@ -164,7 +168,9 @@ class DistributedMPC(MPC):
             raise ValueError(
                 'The closed-form law needs a fixed quadratic cost: reward="paper", no occupancy and no power limit.'
             )
-        horizon, steps, end = self.horizon, np.arange(self.horizon), self.models.end_share[:, None, None]
+        horizon = self.horizon
+        steps = np.arange(self.horizon)
+        end = self.models.end_share[:, None, None]
         moves = self.settings["control_horizon"] or horizon
         lag = np.subtract.outer(steps, steps)
         of_heat, of_input = (
@@ -188,7 +194,9 @@ class DistributedMPC(MPC):
 
     def allocate(self, rows: int) -> None:
         super().allocate(rows)
-        rooms, links, horizon = self.models.rooms, len(self._rooms.rho), self.horizon
+        rooms = self.models.rooms
+        links = len(self._rooms.rho)
+        horizon = self.horizon
         limits = horizon if self.task.model.power_limit else 0
         self._plans = kernel.Plans(
             air=np.zeros((rows, rooms, horizon)),
@@ -209,7 +217,8 @@ class DistributedMPC(MPC):
             band=np.zeros((horizon, self._rooms.air_filter.shape[1])),
         )
         self._residuals = np.zeros((rows, self.settings["max_rounds"]))
-        self._loss_keys, self._loss_draws = np.zeros(rows, np.uint64), np.zeros((0, 0, 0))
+        self._loss_keys = np.zeros(rows, np.uint64)
+        self._loss_draws = np.zeros((0, 0, 0))
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
         if self._plans.share.size and self.settings["message_loss"] == 1:
@@ -220,7 +229,8 @@ class DistributedMPC(MPC):
     @cached_property
     def _shares(self) -> Floats:
         """Of the power limit, step by room. Each room can work them out alone, from the task's description."""
-        task, settings = self.task, self.settings
+        task = self.task
+        settings = self.settings
         loss = np.bincount(task.network.room_of_node, task.network.outer_sums(task.network.conductance))
         need = np.tile((loss + 1e-9) * task.actuator.equipped, (len(task.clock.span), 1))
         if task.generator.occupancy:
@@ -244,10 +254,12 @@ class DistributedMPC(MPC):
             loss_draws = Draws(self._loss_keys).unit("loss", self.settings["max_rounds"], channels)
             self._loss_draws = np.ascontiguousarray(loss_draws.transpose(2, 0, 1))
         self._coordinate(self._rooms, problem, plans, starting, self._alive, self._loss_draws, self._residuals)
-        u, air = plans.inputs[..., 0].copy(), plans.air[..., 0]
+        u = plans.inputs[..., 0].copy()
+        air = plans.air[..., 0]
         if not self._all_alive:
             now = problem.state[..., 0]
-            u, air = np.where(self._alive, u, self.idle_input(now)), np.where(self._alive, air, now)
+            u = np.where(self._alive, u, self.idle_input(now))
+            air = np.where(self._alive, air, now)
         return Solution(u, air, int(plans.report[:, kernel.FAILED].sum()))
 
 

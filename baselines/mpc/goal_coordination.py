@@ -17,14 +17,16 @@ from building_env.arrays import Bools, Floats, Ints
 from building_env.baselines.mpc.base import Problem
 from building_env.compiled import compiled, helper
 
-OWN, COPY = 0, 1  # the two sides of a link's targets and messages
+OWN = 0  # the two sides of a link's targets and messages
+COPY = 1
 PATIENCE = 2  # steps of silence after which a room takes its neighbour's measured temperature as fixed
 ROUNDS, MESSAGES, RESIDUAL, FAILED, WORK, CRITICAL = range(6)  # columns of Plans.report
 # Rows of Plans.work
 FREE, KNOWN, PULL, AIR, INPUT, EXTRA, AIR_SENSITIVITY, INPUT_SENSITIVITY = range(8)
 MISMATCH, STEP, TRIAL, STATE, NEXT_STATE, INPUT_PULL, HEATING, COOLING, LOW, HIGH, INPUT_GIVE = range(8, 19)
 WORK_ROWS = 19
-_NEWTON_STEPS, _NEWTON_TOLERANCE = 60, 1e-6
+_NEWTON_STEPS = 60
+_NEWTON_TOLERANCE = 1e-6
 _PULL_PER_PRICE = 0.1  # a high price of power moves in larger steps, and the inputs are held the more firmly
 
 
@@ -90,24 +92,34 @@ def _minimise_stages(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
     Each minimum has a closed form. The *sensitivities* are its slopes in the price. The mismatch is by how much the
     stages together miss the room's dynamics.
     """
-    work, horizon, order = plans.work, len(costate), rooms.extra_filter.shape[1]
+    work = plans.work
+    horizon = len(costate)
+    order = rooms.extra_filter.shape[1]
     plans.report[row, WORK] += 1
-    stiffness, half_band = rooms.stiffness[room], rooms.half_band[room]
+    stiffness = rooms.stiffness[room]
+    half_band = rooms.half_band[room]
     for k in range(horizon):
         on_air = on_input = on_extra = 0.0
         for lag in range(min(order, horizon - k)):
             on_air += rooms.air_filter[room, lag] * costate[k + lag]
             on_input += rooms.input_filter[room, lag] * costate[k + lag]
             on_extra += rooms.extra_filter[room, lag] * costate[k + lag]
-        air, sensitivity, setpoint = (work[PULL, k] + on_air) / stiffness, 1 / stiffness, problem.setpoint[row, room, k]
+        air = (work[PULL, k] + on_air) / stiffness
+        sensitivity = 1 / stiffness
+        setpoint = problem.setpoint[row, room, k]
         if abs(air - setpoint) >= half_band:
             edge = setpoint + half_band if air > setpoint else setpoint - half_band
             sensitivity = 1 / (stiffness + 2 * problem.weight[row, room, k])
             air = edge + (air - edge) * stiffness * sensitivity
-        work[AIR, k], work[AIR_SENSITIVITY, k] = air, sensitivity
+        work[AIR, k] = air
+        work[AIR_SENSITIVITY, k] = sensitivity
 
-        push, input_sensitivity = work[INPUT_PULL, k] - on_input, work[INPUT_GIVE, k]
-        heating, cooling, low, high = push - work[HEATING, k], push + work[COOLING, k], work[LOW, k], work[HIGH, k]
+        push = work[INPUT_PULL, k] - on_input
+        input_sensitivity = work[INPUT_GIVE, k]
+        heating = push - work[HEATING, k]
+        cooling = push + work[COOLING, k]
+        low = work[LOW, k]
+        high = work[HIGH, k]
         u = input_sensitivity * (max(heating, 0.0) + min(cooling, 0.0))
         work[INPUT, k] = min(max(u, low), high)
         work[INPUT_SENSITIVITY, k] = input_sensitivity if low < u < high and (heating >= 0 or cooling <= 0) else 0.0
@@ -127,9 +139,12 @@ def _mismatch(rooms: Rooms, work: Floats, room: int, k: int) -> Any:
 @helper
 def _newton_step(rooms: Rooms, plans: Plans, room: int, horizon: int) -> None:
     """Solve for the change of costates that would remove the mismatch. The matrix is banded: factorise it as LDLᵀ."""
-    work, band, order = plans.work, plans.band, rooms.extra_filter.shape[1]
+    work = plans.work
+    band = plans.band
+    order = rooms.extra_filter.shape[1]
     for k in range(horizon):
-        reach, remainder = min(order, k + 1), work[MISMATCH, k]
+        reach = min(order, k + 1)
+        remainder = work[MISMATCH, k]
         for back in range(reach - 1, -1, -1):
             entry = 0.0
             for lag in range(back, reach):
@@ -166,7 +181,8 @@ def _slope(work: Floats, horizon: int) -> Any:
 @helper
 def _hamiltonian_scheme(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> bool:
     """The upper level: raise the dual function in the costates, by Newton's method, until the dynamics hold."""
-    work, costate = plans.work, plans.costate[row, room]
+    work = plans.work
+    costate = plans.costate[row, room]
     horizon = len(costate)
     trial = work[TRIAL, :horizon]
     _minimise_stages(rooms, problem, plans, row, room, costate)
@@ -179,7 +195,9 @@ def _hamiltonian_scheme(rooms: Rooms, problem: Problem, plans: Plans, row: int, 
         _newton_step(rooms, plans, room, horizon)
         first = _slope(work, horizon)
         # The dual is concave and piecewise quadratic. If the step passes its top, bisect toward the top.
-        length, short, long = 1.0, 0.0, 1.0
+        length = 1.0
+        short = 0.0
+        long = 1.0
         for _ in range(40):
             for k in range(horizon):
                 trial[k] = costate[k] + length * work[STEP, k]
@@ -204,7 +222,9 @@ def _simulate(rooms: Rooms, work: Floats, room: int, horizon: int) -> None:
 @helper
 def _closed_form_law(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> bool:
     """The paper's control law: one gain on the gap between the desired and the free response, then the limits."""
-    work, gain, horizon = plans.work, rooms.closed_form[room], plans.air.shape[2]
+    work = plans.work
+    gain = rooms.closed_form[room]
+    horizon = plans.air.shape[2]
     for k in range(horizon):
         work[INPUT, k] = work[EXTRA, k] = 0.0
     _simulate(rooms, work, room, horizon)
@@ -225,7 +245,9 @@ def _closed_form_law(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
 @helper
 def _begin_step(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int, starting: bool) -> None:
     """Move the room's plan on by a step, and work out what its air would do with no input from anywhere."""
-    work, horizon, states = plans.work, plans.air.shape[2], problem.state.shape[2]
+    work = plans.work
+    horizon = plans.air.shape[2]
+    states = problem.state.shape[2]
     from_neighbours = 0.0
     for link in range(rooms.first_link[room], rooms.first_link[room + 1]):
         measured = problem.state[row, rooms.neighbour[link], 0]
@@ -267,14 +289,21 @@ def _begin_step(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: in
 @helper
 def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> Any:
     """Solve the room's problem for its present targets and write its messages. Returns how far its plan moved."""
-    work, target, horizon = plans.work, plans.target[row], plans.air.shape[2]
-    first, last, interaction = rooms.first_link[room], rooms.first_link[room + 1], 2 * rooms.interaction_weight
-    own_pull, plan, moves = rooms.stiffness[room], plans.inputs[row, room], rooms.move_weight[room]
+    work = plans.work
+    target = plans.target[row]
+    horizon = plans.air.shape[2]
+    first = rooms.first_link[room]
+    last = rooms.first_link[room + 1]
+    interaction = 2 * rooms.interaction_weight
+    own_pull = rooms.stiffness[room]
+    plan = plans.inputs[row, room]
+    moves = rooms.move_weight[room]
     plans.report[row, WORK] += 1
     for k in range(horizon):
         work[PULL, k] = work[FREE, k] = 0.0
     for link in range(first, last):
-        rho, other = rooms.rho[link], rooms.neighbour[link]
+        rho = rooms.rho[link]
+        other = rooms.neighbour[link]
         own_pull -= rho
         for k in range(horizon):
             # The interaction weight draws a copy toward the set-point that its owner has announced.
@@ -287,14 +316,14 @@ def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> 
         # The move penalty ties stages together, so each round takes its slope at the last plan.
         bend = 2 * plan[k] - (plan[k - 1] if k else problem.last_input[row, room]) - plan[min(k + 1, horizon - 1)]
         damping = rooms.damping[room]
-        work[HEATING, k], work[COOLING, k] = problem.heating_price[row, room, k], problem.cooling_price[row, room, k]
-        work[LOW, k], work[HIGH, k] = problem.low[row, room], problem.high[row, room]
+        work[HEATING, k] = problem.heating_price[row, room, k]
+        work[COOLING, k] = problem.cooling_price[row, room, k]
+        work[LOW, k] = problem.low[row, room]
+        work[HIGH, k] = problem.high[row, room]
         if k < plans.price.shape[2]:  # under a power limit
-            up, down, share = (
-                problem.heating_draw[row, room, k],
-                problem.cooling_draw[row, room, k],
-                plans.share[row, room, k],
-            )
+            up = problem.heating_draw[row, room, k]
+            down = problem.cooling_draw[row, room, k]
+            share = plans.share[row, room, k]
             work[HEATING, k] += up * plans.price[row, room, k]
             work[COOLING, k] += down * plans.price[row, room, k]
             work[LOW, k], work[HIGH, k] = max(work[LOW, k], -share / down), min(work[HIGH, k], share / up)
@@ -313,7 +342,8 @@ def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> 
     if solved:
         for k in range(horizon):
             moved = max(moved, abs(work[AIR, k] - plans.air[row, room, k]))
-            plans.air[row, room, k], plans.inputs[row, room, k] = work[AIR, k], work[INPUT, k]
+            plans.air[row, room, k] = work[AIR, k]
+            plans.inputs[row, room, k] = work[INPUT, k]
     else:  # the last plan stands
         plans.report[row, FAILED] += 1
         for k in range(horizon):
@@ -330,8 +360,12 @@ def _plan(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> 
 @helper
 def _listen(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> Any:
     """The multiplier update: move the targets toward the latest messages. Returns the largest disagreement, in K."""
-    target, inbox, horizon = plans.target[row], plans.inbox, plans.air.shape[2]
-    residual, tolerance, relaxation = 0.0, rooms.tolerance, rooms.relaxation
+    target = plans.target[row]
+    inbox = plans.inbox
+    horizon = plans.air.shape[2]
+    residual = 0.0
+    tolerance = rooms.tolerance
+    relaxation = rooms.relaxation
     for link in range(rooms.first_link[room], rooms.first_link[room + 1]):
         if plans.silence[row, link] > PATIENCE:
             # Answer for the neighbour: it accepts any plan of mine, and stays at its measured temperature.
@@ -366,7 +400,10 @@ def _meter(rooms: Rooms, problem: Problem, plans: Plans, loss_draws: Floats, row
 
     The step looks one round ahead, as in Chambolle and Pock's method. Returns whether the price is still moving.
     """
-    price, draw, count, unsettled = plans.price[row], plans.draw[row], len(plans.active), False
+    price = plans.price[row]
+    draw = plans.draw[row]
+    count = len(plans.active)
+    unsettled = False
     for k in range(price.shape[1]):
         total = sensitivity = 0.0
         for room in range(count):
@@ -376,7 +413,8 @@ def _meter(rooms: Rooms, problem: Problem, plans: Plans, loss_draws: Floats, row
         step = (1 - rooms.message_loss) ** 2 / sensitivity  # or it would run ahead of the answers that get through
         new = max(price[count, k] + step * (2 * total - draw[count, k] - 1), 0.0)
         unsettled |= abs(new - price[count, k]) > step * rooms.tolerance
-        price[count, k], draw[count, k] = new, total
+        price[count, k] = new
+        draw[count, k] = total
     for room in range(count if unsettled else 0):
         if _arrives(rooms, plans, loss_draws, row, turn, len(rooms.rho) + count + room):
             plans.active[room] = True
@@ -393,7 +431,10 @@ def coordinate(
 
     `loss_draws` is uniform, by row, round and channel, if messages can be lost. `residuals` takes each round's.
     """
-    count, horizon, tolerance, loss = len(alive), plans.air.shape[2], rooms.tolerance, rooms.message_loss
+    count = len(alive)
+    horizon = plans.air.shape[2]
+    tolerance = rooms.tolerance
+    loss = rooms.message_loss
     limits = plans.price.shape[2] if loss < 1 else 0
     for row in range(len(starting)):
         report = plans.report[row]
@@ -403,7 +444,8 @@ def coordinate(
             plans.active[room] = alive[room]
         for room in range(count + 1):
             for k in range(limits):
-                later, kept = min(k + 1, limits - 1), not starting[row]
+                later = min(k + 1, limits - 1)
+                kept = not starting[row]
                 plans.price[row, room, k] = kept * plans.price[row, room, later]
                 plans.draw[row, room, k] = (kept and (room == count or alive[room])) * plans.draw[row, room, later]
         for turn in range(rooms.max_rounds):
@@ -417,7 +459,8 @@ def coordinate(
                 for link in range(rooms.first_link[room], rooms.first_link[room + 1] if loss < 1 else 0):
                     if _arrives(rooms, plans, loss_draws, row, turn, link):
                         back = rooms.reverse[link]
-                        plans.heard[back], plans.silence[row, back] = True, 0
+                        plans.heard[back] = True
+                        plans.silence[row, back] = 0
                         for k in range(horizon):
                             plans.inbox[back, OWN, k] = plans.outbox[link, COPY, k]
                             plans.inbox[back, COPY, k] = plans.outbox[link, OWN, k]
@@ -428,11 +471,14 @@ def coordinate(
                             u * problem.heating_draw[row, room, k], -u * problem.cooling_draw[row, room, k]
                         )
             unsettled = limits > 0 and _meter(rooms, problem, plans, loss_draws, row, turn)
-            residual, report[CRITICAL] = 0.0, report[CRITICAL] + slowest
+            residual = 0.0
+            report[CRITICAL] = report[CRITICAL] + slowest
             for room in range(count):
                 if alive[room]:
                     residual = max(residual, _listen(rooms, problem, plans, row, room))
                     unsettled |= plans.active[room]
-            report[ROUNDS], report[RESIDUAL], residuals[row, turn] = turn + 1, residual, residual
+            report[ROUNDS] = turn + 1
+            report[RESIDUAL] = residual
+            residuals[row, turn] = residual
             if not unsettled:
                 break

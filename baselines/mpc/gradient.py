@@ -61,8 +61,13 @@ def _slope(rooms: Rooms, work: Work, affine: float) -> None:
     A step depends on the neighbours' temperatures at its own end. Their change over the step is guessed from the last
     call and improved in `sweeps`, so that it settles along with the inputs.
     """
-    plan, (states, count), now, then = work.plan, rooms.per_input.shape, work.state[0], work.state[1]
-    before, after, mixed = work.flow[0], work.flow[1], work.flow[2]
+    plan = work.plan
+    states, count = rooms.per_input.shape
+    now = work.state[0]
+    then = work.state[1]
+    before = work.flow[0]
+    after = work.flow[1]
+    mixed = work.flow[2]
     _from_neighbours(rooms, 0, now[0], before)
     for k in range(plan.shape[1]):
         for _ in range(rooms.sweeps):
@@ -79,9 +84,11 @@ def _slope(rooms: Rooms, work: Work, affine: float) -> None:
                         then[i, r] += rooms.transition[i, j, r] * now[j, r]
             _from_neighbours(rooms, 0, then[0], after)
             for r in range(count):
-                plan[FORWARD_GUESS, k, r], plan[AIR, k, r] = after[r] - before[r], then[0, r]
+                plan[FORWARD_GUESS, k, r] = after[r] - before[r]
+                plan[AIR, k, r] = then[0, r]
         now, then, before, after = then, now, after, before
-    now[:], before[:] = 0.0, 0.0  # from here on the costates, and the price of heat a step later
+    now[:] = 0.0  # from here on the costates, and the price of heat a step later
+    before[:] = 0.0
     for k in range(plan.shape[1] - 1, -1, -1):
         for i in range(states):
             then[i] = 0.0
@@ -89,14 +96,16 @@ def _slope(rooms: Rooms, work: Work, affine: float) -> None:
                 for r in range(count):
                     then[i, r] += rooms.transition[j, i, r] * now[j, r]
         for r in range(count):
-            error, edge = plan[AIR, k, r] - affine * plan[SETPOINT, k, r], affine * rooms.half_band[r]
+            error = plan[AIR, k, r] - affine * plan[SETPOINT, k, r]
+            edge = affine * rooms.half_band[r]
             then[0, r] += 2 * plan[WEIGHT, k, r] * (error - min(max(error, -edge), edge))
         for _ in range(rooms.sweeps):
             for r in range(count):
                 mixed[r] = before[r] + rooms.end_share[r] * plan[BACKWARD_GUESS, k, r]
             _from_neighbours(rooms, 1, mixed, after)
             for r in range(count):
-                plan[BACKWARD_GUESS, k, r], plan[SLOPE, k, r] = after[r] - before[r], rooms.per_input[0, r] * after[r]
+                plan[BACKWARD_GUESS, k, r] = after[r] - before[r]
+                plan[SLOPE, k, r] = rooms.per_input[0, r] * after[r]
             for i in range(states):
                 for r in range(count):
                     plan[BACKWARD_GUESS, k, r] += rooms.per_heat[i, r] * then[i, r]
@@ -109,16 +118,18 @@ def _slope(rooms: Rooms, work: Work, affine: float) -> None:
 
 @helper
 def _load(rooms: Rooms, problem: Problem, work: Work, last_plan: Floats, row: int, starting: bool) -> None:
-    plan, (states, count), horizon = work.plan, rooms.per_input.shape, len(last_plan)
+    plan = work.plan
+    states, count = rooms.per_input.shape
+    horizon = len(last_plan)
     for k in range(horizon):
         for r in range(count):
             last_plan[k, r] = problem.last_input[row, r] if starting else last_plan[min(k + 1, horizon - 1), r]
-            plan[INPUT, k, r], plan[AHEAD, k, r] = last_plan[k, r], 1.0
-            plan[WEIGHT, k, r], plan[SETPOINT, k, r] = problem.weight[row, r, k], problem.setpoint[row, r, k]
-            plan[HEATING, k, r], plan[COOLING, k, r] = (
-                problem.heating_price[row, r, k],
-                problem.cooling_price[row, r, k],
-            )
+            plan[INPUT, k, r] = last_plan[k, r]
+            plan[AHEAD, k, r] = 1.0
+            plan[WEIGHT, k, r] = problem.weight[row, r, k]
+            plan[SETPOINT, k, r] = problem.setpoint[row, r, k]
+            plan[HEATING, k, r] = problem.heating_price[row, r, k]
+            plan[COOLING, k, r] = problem.cooling_price[row, r, k]
             plan[FORWARD_GUESS, k, r] = plan[BACKWARD_GUESS, k, r] = 0.0
             for i in range(states):
                 work.known[k, i, r] = 0.0
@@ -129,11 +140,16 @@ def _load(rooms: Rooms, problem: Problem, work: Work, last_plan: Floats, row: in
 @helper
 def _descend(rooms: Rooms, problem: Problem, plan: Floats, row: int, momentum: float) -> tuple[Any, Any]:
     """One proximal step from AHEAD. Returns how many inputs still move, and whether it turned against the last one."""
-    horizon, count, turn, moving = plan.shape[1], plan.shape[2], 0.0, 0
+    horizon = plan.shape[1]
+    count = plan.shape[2]
+    turn = 0.0
+    moving = 0
     for k in range(horizon):
-        earlier, later = plan[AHEAD, k - 1] if k else problem.last_input[row], plan[AHEAD, min(k + 1, horizon - 1)]
+        earlier = plan[AHEAD, k - 1] if k else problem.last_input[row]
+        later = plan[AHEAD, min(k + 1, horizon - 1)]
         for r in range(count):
-            u, size = plan[AHEAD, k, r], plan[STEP_SIZE, k, r]
+            u = plan[AHEAD, k, r]
+            size = plan[STEP_SIZE, k, r]
             slope = plan[SLOPE, k, r] + 2 * (
                 rooms.effort[r] * u + rooms.move_weight[r] * (2 * u - earlier[r] - later[r])
             )
@@ -141,20 +157,26 @@ def _descend(rooms: Rooms, problem: Problem, plan: Floats, row: int, momentum: f
             plan[SLOPE, k, r] = min(max(u, problem.low[row, r]), problem.high[row, r])
     for k in range(horizon):
         for r in range(count):
-            new, change = plan[SLOPE, k, r], plan[SLOPE, k, r] - plan[INPUT, k, r]
+            new = plan[SLOPE, k, r]
+            change = plan[SLOPE, k, r] - plan[INPUT, k, r]
             turn += (plan[AHEAD, k, r] - new) * change
             moving += not abs(plan[AHEAD, k, r] - new) <= _STEP_PER_TOLERANCE * rooms.tolerance
-            plan[INPUT, k, r], plan[AHEAD, k, r] = new, new + momentum * change
+            plan[INPUT, k, r] = new
+            plan[AHEAD, k, r] = new + momentum * change
     return moving, turn > 0
 
 
 @compiled
 def replan(rooms: Rooms, problem: Problem, work: Work, plans: Floats, starting: Bools, air: Floats) -> int:
     """Move each row's plan on by a step and improve it. Returns how many did not settle, and so were only moved on."""
-    failed, plan, (states, count), horizon = 0, work.plan, rooms.per_input.shape, plans.shape[1]
+    failed = 0
+    plan = work.plan
+    states, count = rooms.per_input.shape
+    horizon = plans.shape[1]
     for row in range(len(plans)):
         _load(rooms, problem, work, plans[row], row, starting[row])
-        failed, since_restart = failed + 1, 0
+        failed = failed + 1
+        since_restart = 0
         for iteration in range(-1, rooms.max_iterations):
             affine = 1.0 * (iteration >= 0)
             for i in range(states):
@@ -187,7 +209,8 @@ class GradientSolver:
     """Holds a plan for each row of a batch: row, step, room."""
 
     def __init__(self, mpc: MPC) -> None:
-        models, (room, neighbour, conductance) = mpc.models, mpc.models.neighbours
+        models = mpc.models
+        room, neighbour, conductance = mpc.models.neighbours
         coupling = conductance * models.kelvin_per_watt[room]
         strongest = min((models.end_share * np.bincount(room, coupling, models.rooms)).max(), 0.99)
 
@@ -210,10 +233,12 @@ class GradientSolver:
             tolerance=float(mpc.settings["tolerance"]),
             max_iterations=int(mpc.settings["max_iterations"]),
         )
-        self._horizon, self._replan = mpc.horizon, Bound(replan)
+        self._horizon = mpc.horizon
+        self._replan = Bound(replan)
 
     def allocate(self, rows: int) -> None:
-        (states, rooms), horizon = self._rooms.per_input.shape, self._horizon
+        states, rooms = self._rooms.per_input.shape
+        horizon = self._horizon
         self.plans = np.zeros((rows, horizon, rooms))
         shapes = [(BACKWARD_GUESS + 1, horizon, rooms), (horizon, states, rooms), (2, states, rooms), (3, rooms)]
         self._work = Work._make(map(np.zeros, shapes))

@@ -25,13 +25,17 @@ class Parameters:
     """
 
     def __init__(self, model: Model) -> None:
-        self.model, network, nodes = model, model.network, model.network.nodes
-        paths, identity = len(network.conductance), np.eye(nodes)
+        self.model = model
+        network = model.network
+        nodes = model.network.nodes
+        paths = len(network.conductance)
+        identity = np.eye(nodes)
         sizes = {"capacity": nodes, "conductance": paths, "strength": network.rooms, "internal": nodes}
         sizes["aperture"] = len(model.gains["sun"].node) if "sun" in model.gains else 0
         ends = np.cumsum(list(sizes.values())).tolist()
         self.slices = {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
-        self.size, self._logarithms = ends[-1], self.slices["strength"].stop
+        self.size = ends[-1]
+        self._logarithms = self.slices["strength"].stop
         inside, outside = network.link_ends.T
         self._across = np.r_[identity, identity[inside] - identity[outside], identity[network.boundary_ends[:, 0]]]
 
@@ -40,13 +44,15 @@ class Parameters:
         on_path = np.arange(nodes, nodes + paths)
         feeds = [(np.arange(nodes), np.zeros(nodes, np.int64), network.conductance[:nodes], on_path[:nodes])]
         if "boundary" in column:
-            (node, boundary), outer = network.boundary_ends.T, network.boundary_paths
+            node, boundary = network.boundary_ends.T
+            outer = network.boundary_paths
             feeds.append((node, column["boundary"] + boundary, network.conductance[outer], on_path[outer]))
         for signal, (node, channel, weight) in model.gains.items():
             factor, channels = model.gain_factor(signal)
             feeds.append((node, column[signal] + channel, weight, self.slices[factor].start + channels))
         node, self._column, weight, self._factor = map(np.concatenate, zip(*feeds, strict=True))
-        self._fed, self._by_factor = identity[node] * weight[:, None], np.eye(self.size)[self._factor]
+        self._fed = identity[node] * weight[:, None]
+        self._by_factor = np.eye(self.size)[self._factor]
         self._heated = identity[:, model.actuator.node] * model.actuator.source_per_command
 
     def vector(self, signals: Values) -> Floats:
@@ -82,7 +88,8 @@ class Parameters:
         self, factors: Floats, disturbances: Floats, command: Floats, mean: Floats, change: Floats
     ) -> Floats:
         """How the nodes' balances of heat over a step, in W, change with the vector, at these mean temperatures."""
-        network, slices = self.model.network, self.slices
+        network = self.model.network
+        slices = self.slices
         slopes = np.repeat(((self._fed.T * disturbances[self._column]) @ self._by_factor)[None], len(factors), axis=0)
         stored = network.capacity * change / self.model.step_seconds
         slopes[..., slices["capacity"]] -= stored[:, None] * np.eye(network.nodes)
@@ -111,10 +118,12 @@ def training_prior(task: Task, widening: float, doubt: float) -> Prior:
     keys = np.uint64(stream_key(2**64, "train")) + 2 * np.arange(_SAMPLES, dtype=np.uint64)
     drawn = {name: each.values[0].T for name, each in task.generator.draw(task.scenario, keys).items()}
     drawn["outdoor"] = np.zeros((_SAMPLES, 1))
-    vectors, kind = parameters.vector(drawn), drawn.get("emitter", drawn["outdoor"])[:, 0]
+    vectors = parameters.vector(drawn)
+    kind = drawn.get("emitter", drawn["outdoor"])[:, 0]
     groups = [vectors[kind == each] for each in np.unique(kind)]
     covariances = [widening**2 * np.cov(each.T) + (doubt**2 + 1e-12) * np.eye(parameters.size) for each in groups]
-    means, weights = np.array([each.mean(axis=0) for each in groups]), np.log([len(each) for each in groups])
+    means = np.array([each.mean(axis=0) for each in groups])
+    weights = np.log([len(each) for each in groups])
     return Prior(means, np.linalg.cholesky(np.array(covariances)), weights)
 
 
@@ -134,12 +143,16 @@ class Identifier:
 
     def __init__(self, parameters: Parameters, prior: Prior, noises: Noises, measured: Floats, outside: Floats) -> None:
         """The masses begin as if the equipment had long held the measured air, give or take their distance from it."""
-        self._parameters, self._prior, self._noises = parameters, prior, noises
-        network, (hypotheses, _, unknowns) = parameters.model.network, prior.spread.shape
+        self._parameters = parameters
+        self._prior = prior
+        self._noises = noises
+        network = parameters.model.network
+        hypotheses, _, unknowns = prior.spread.shape
         self._nodes, self._rooms = nodes, rooms = network.nodes, network.rooms
         self._state = np.zeros((hypotheses, nodes + rooms + unknowns))
         self._linearise()
-        loss, heat = parameters.loss(self._factors), parameters.gains(self._factors, outside)
+        loss = parameters.loss(self._factors)
+        heat = parameters.gains(self._factors, outside)
         holding = parameters.inputs(self._factors) + np.eye(nodes, rooms) * ~parameters.model.actuator.equipped
         balance = np.linalg.pinv(np.concatenate([-holding, loss[:, :, rooms:]], axis=2))
         self._state[:, :nodes] = (balance @ (heat - loss[:, :, :rooms] @ measured)[..., None])[..., 0]
@@ -166,8 +179,10 @@ class Identifier:
 
     def best(self) -> tuple[Floats, StepMatrices, Floats, Floats]:
         """Of the likeliest hypothesis: the factors, their step, the temperatures and the unknown heat in W."""
-        at, nodes = int(self._score.argmax()), self._nodes
-        state, step = self._state[at], StepMatrices._make(each[at] for each in self._step)
+        at = int(self._score.argmax())
+        nodes = self._nodes
+        state = self._state[at]
+        step = StepMatrices._make(each[at] for each in self._step)
         return self._factors[at], step, state[:nodes], state[nodes : nodes + self._rooms] * self._watts[at]
 
     def _linearise(self) -> None:
@@ -176,12 +191,19 @@ class Identifier:
         self._step = self._parameters.step(self._factors)
 
     def _predict(self, disturbances: Floats, command: Floats) -> None:
-        parameters, step, nodes, rooms = self._parameters, self._step, self._nodes, self._rooms
-        state, covariance, before, z = self._state, self._covariance, self._state[:, :nodes, None], nodes + rooms
+        parameters = self._parameters
+        step = self._step
+        nodes = self._nodes
+        rooms = self._rooms
+        state = self._state
+        covariance = self._covariance
+        before = self._state[:, :nodes, None]
+        z = nodes + rooms
         heat = parameters.gains(self._factors, disturbances) + parameters.inputs(self._factors) @ command
         heat[:, :rooms] += state[:, nodes:z] * self._watts
         after = (step.transition @ before + step.response @ heat[..., None])[..., 0]
-        slopes, process = np.zeros((len(state), z, state.shape[1])), np.tile(self._process, (len(state), 1))
+        slopes = np.zeros((len(state), z, state.shape[1]))
+        process = np.tile(self._process, (len(state), 1))
         slopes[:, :nodes, :nodes] = step.transition
         slopes[:, :nodes, nodes:z] = step.response[:, :, :rooms] * self._watts[:, None]
         slopes[:, nodes:, nodes:z] = self._noises.persistence * np.eye(rooms)
@@ -200,15 +222,20 @@ class Identifier:
         _diagonal(covariance)[:, :z] += process
 
     def _correct(self, measured: Floats) -> None:
-        covariance, noises, rooms = self._covariance, self._noises, self._rooms
-        error, air, flow = measured - self._state[:, :rooms], np.arange(rooms), self._nodes + np.arange(rooms)
+        covariance = self._covariance
+        noises = self._noises
+        rooms = self._rooms
+        error = measured - self._state[:, :rooms]
+        air = np.arange(rooms)
+        flow = self._nodes + np.arange(rooms)
         jump = (error**2 - noises.jump_sigmas**2 * (covariance[:, air, air] + noises.sensor**2)).clip(min=0)
         for row, of_row in ((air, 1.0), (flow, noises.persistence)):
             for column, of_column in ((air, 1.0), (flow, noises.persistence)):
                 covariance[:, row, column] += jump * of_row * of_column
         root = np.linalg.cholesky(covariance[:, :rooms, :rooms] + noises.sensor**2 * np.eye(rooms))
         whitening = np.linalg.inv(root)
-        gain, surprise = whitening @ covariance[:, :rooms], whitening @ error[..., None]
+        gain = whitening @ covariance[:, :rooms]
+        surprise = whitening @ error[..., None]
         self._state += (gain * surprise).sum(axis=1)
         covariance -= gain.swapaxes(1, 2).copy() @ gain
         self._score -= (surprise**2).sum(axis=(1, 2)) / 2 + np.log(_diagonal(root)).sum(axis=1)

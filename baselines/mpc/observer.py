@@ -34,7 +34,8 @@ class Observer:
 
         sensor = max(task.sensors.noise_sigma, 1e-4)
         covariance = variances(sensor, _START_MASS_SIGMA, 3 * drift)
-        process, gains = variances(process_sigma, process_sigma / 2, drift), []
+        process = variances(process_sigma, process_sigma / 2, drift)
+        gains = []
         for _ in range(_SETTLING_STEPS):
             covariance = self._transition @ covariance @ self._transition.swapaxes(1, 2) + process
             gains.append(covariance[:, :, 0] / (covariance[:, :1, 0] + sensor**2))
@@ -44,14 +45,16 @@ class Observer:
     def allocate(self, rows: int) -> None:
         models = self._models
         self._estimate = np.zeros((rows, models.rooms, models.states + 1))
-        self._measured, self._age = np.zeros((rows, models.rooms)), np.zeros(rows, np.int64)
+        self._measured = np.zeros((rows, models.rooms))
+        self._age = np.zeros(rows, np.int64)
 
     def update(
         self, measured: Floats, starting: Bools, known_heat: Floats, source: Floats, conductance: Floats
     ) -> tuple[Floats, Floats]:
         """The states and the unknown heat, after a step with this heat and this work of the equipment."""
         models = self._models
-        before, end = self._measured, models.end_share
+        before = self._measured
+        end = models.end_share
         to_air = -conductance * ((1 - end) * before + end * measured)
         to_air += (1 - end) * (self._between @ before.T).T + end * (self._between @ measured.T).T
         estimate = np.einsum("rij,brj->bri", self._transition, self._estimate)
@@ -61,5 +64,6 @@ class Observer:
         self._age = np.minimum(self._age + 1, _SETTLING_STEPS - 1) * ~starting
         estimate[starting, :, :-1] = measured[starting, :, None] * models.is_real
         estimate[starting, :, -1] = 0
-        self._estimate, self._measured = estimate, measured
+        self._estimate = estimate
+        self._measured = measured
         return np.ascontiguousarray(estimate[..., :-1]), estimate[..., -1]

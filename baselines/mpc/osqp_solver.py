@@ -24,11 +24,19 @@ class OsqpSolver:
     """Set up once an episode, and started from the last plan moved on by a step."""
 
     def __init__(self, mpc: MPC) -> None:
-        self.task, self.models, self.settings, self.horizon = mpc.task, mpc.models, mpc.settings, mpc.horizon
-        self.effort, self.half_band, self.move_weight = mpc.effort, mpc.half_band, mpc.move_weight
-        horizon, rooms, states = self.horizon, self.models.rooms, self.models.states
+        self.task = mpc.task
+        self.models = mpc.models
+        self.settings = mpc.settings
+        self.horizon = mpc.horizon
+        self.effort = mpc.effort
+        self.half_band = mpc.half_band
+        self.move_weight = mpc.move_weight
+        horizon = self.horizon
+        rooms = self.models.rooms
+        states = self.models.states
         on_end, self._from_start, per_input = self.models.joined()
-        now, before = sparse.eye_array(horizon), sparse.eye_array(horizon, k=-1)
+        now = sparse.eye_array(horizon)
+        before = sparse.eye_array(horizon, k=-1)
         on_states = sparse.kron(now, on_end, "csr") - sparse.kron(before, self._from_start, "csr")
         dynamics = sparse.hstack([on_states, -sparse.kron(now, per_input, "csr")])
         heat = sparse.eye_array(horizon * rooms, dynamics.shape[1], k=dynamics.shape[0])
@@ -39,7 +47,8 @@ class OsqpSolver:
             self.half_band.any(),
             heat if self.task.model.cost.kwh_weight or self.task.model.power_limit else None,
         )
-        self._effort, self._half_band = np.tile(self.effort, horizon), np.tile(self.half_band, horizon)
+        self._effort = np.tile(self.effort, horizon)
+        self._half_band = np.tile(self.half_band, horizon)
 
         # Each input less the one a step before it, for the move penalty and the control horizon
         inputs = sparse.eye_array(horizon * rooms, self._programme.size, k=dynamics.shape[0], format="csr")
@@ -57,7 +66,8 @@ class OsqpSolver:
 
     def _shift(self, size: int) -> Ints:
         """The indices that move a vector of the programme on by a step, repeating the last one."""
-        first, per_block = self._programme.states, self.horizon * self.models.rooms
+        first = self._programme.states
+        per_block = self.horizon * self.models.rooms
         later = np.minimum(np.arange(self.horizon) + 1, self.horizon - 1)
         blocks = np.split(np.arange(size), range(first, size, per_block))
         return np.concatenate([block.reshape(self.horizon, -1)[later].ravel() for block in blocks])
@@ -74,16 +84,22 @@ class OsqpSolver:
     def solve(self, problem: Problem, starting: Bools) -> Solution:
         rows = enumerate(starting.tolist())
         solved = [self._solve_one(row, Problem(*(each[row] for each in problem)), start) for row, start in rows]
-        first, rooms, states = self._programme.states, self.models.rooms, self.models.states
-        inputs, air = self._primal[:, first : first + rooms].copy(), self._primal[:, : rooms * states : states]
+        first = self._programme.states
+        rooms = self.models.rooms
+        states = self.models.states
+        inputs = self._primal[:, first : first + rooms].copy()
+        air = self._primal[:, : rooms * states : states]
         return Solution(inputs, air, solved.count(False))
 
     def _solve_one(self, row: int, problem: Problem, starting: bool) -> bool:
-        programme, horizon = self._programme, self.horizon
-        weight, setpoint = problem.weight.T.ravel(), problem.setpoint.T.ravel()
+        programme = self._programme
+        horizon = self.horizon
+        weight = problem.weight.T.ravel()
+        setpoint = problem.setpoint.T.ravel()
         known = (self.models.response @ problem.heat).reshape(-1, horizon).T.ravel()
         known[: problem.state.size] += self._from_start @ problem.state.ravel()
-        low, high = problem.low[None].repeat(horizon, 0).ravel(), problem.high[None].repeat(horizon, 0).ravel()
+        low = problem.low[None].repeat(horizon, 0).ravel()
+        high = problem.high[None].repeat(horizon, 0).ravel()
         bounds = programme.bounds(known, low, high, setpoint, self._half_band, np.zeros(len(low)))
         lower, upper = (np.concatenate([each, self._held]) for each in bounds)
         gradient = programme.gradient(
@@ -92,13 +108,19 @@ class OsqpSolver:
         gradient[programme.inputs][: self.models.rooms] -= 2 * self.move_weight * problem.last_input
 
         if starting:  # a new solver, since its step size would carry over and tie a score to the episodes' order
-            self._solvers[row], self._primal[row], self._dual[row] = None, 0.0, 0.0
+            self._solvers[row] = None
+            self._primal[row] = 0.0
+            self._dual[row] = 0.0
             self._primal[row, : programme.states] = np.tile(problem.state.ravel(), horizon)
             self._primal[row, programme.inputs] = np.tile(problem.last_input, horizon)
-        solver, constraints, limits = self._solvers[row], self._constraints, problem.heating_draw.shape[1]
+        solver = self._solvers[row]
+        constraints = self._constraints
+        limits = problem.heating_draw.shape[1]
         if limits:  # their rows change from step to step, so the solver is set up anew
-            constraints, solver = sparse.vstack([constraints, self._limit_rows(problem)], "csc"), None
-            lower, upper = np.r_[lower, np.full(limits, -np.inf)], np.r_[upper, np.ones(limits)]
+            constraints = sparse.vstack([constraints, self._limit_rows(problem)], "csc")
+            solver = None
+            lower = np.r_[lower, np.full(limits, -np.inf)]
+            upper = np.r_[upper, np.ones(limits)]
         if solver is None:
             solver = self._solvers[row] = self._set_up(self._hessian_data(weight), gradient, constraints, lower, upper)
         elif self.task.generator.occupancy:
@@ -116,8 +138,11 @@ class OsqpSolver:
 
     def _limit_rows(self, problem: Problem) -> Any:
         """The heating is the input plus the cooling, which ends the programme's variables."""
-        heating, cooling, programme = problem.heating_draw.T.ravel(), problem.cooling_draw.T.ravel(), self._programme
-        step, index = np.arange(self.horizon).repeat(self.models.rooms), np.arange(len(heating))
+        heating = problem.heating_draw.T.ravel()
+        cooling = problem.cooling_draw.T.ravel()
+        programme = self._programme
+        step = np.arange(self.horizon).repeat(self.models.rooms)
+        index = np.arange(len(heating))
         places = np.r_[step, step], np.r_[programme.inputs.start + index, programme.size - len(index) + index]
         return sparse.csc_matrix((np.r_[heating, heating + cooling], places), (self.horizon, programme.size))
 
@@ -127,10 +152,16 @@ class OsqpSolver:
         return data
 
     def _set_up(self, hessian_data: Floats, gradient: Floats, constraints: Any, lower: Floats, upper: Floats) -> Any:
-        hessian, solver, tolerance = self._hessian.copy(), osqp.OSQP(), self.settings["tolerance"]
+        hessian = self._hessian.copy()
+        solver = osqp.OSQP()
+        tolerance = self.settings["tolerance"]
         hessian.data = hessian_data
         solver.setup(
-            *(hessian, gradient, sparse.csc_matrix(constraints, copy=True), lower, upper),
+            hessian,
+            gradient,
+            sparse.csc_matrix(constraints, copy=True),
+            lower,
+            upper,
             verbose=False,
             eps_abs=tolerance,
             eps_rel=tolerance,

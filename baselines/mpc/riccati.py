@@ -63,26 +63,36 @@ def _multiply(left: Floats, right: Floats, out: Floats) -> None:
 @helper
 def _advance(model: Model, vectors: Floats) -> None:
     """The state part of row 0 becomes the next state, plus row 1."""
-    size, rooms = len(model.backward), len(model.effort)
+    size = len(model.backward)
+    rooms = len(model.effort)
     for j in range(rooms + size):
         value = vectors[0, j]
         for i in range(size):
             vectors[1, i] += model.forward[j, i] * value
     for i in range(size):
-        vectors[0, rooms + i], vectors[1, i] = vectors[1, i], 0.0
+        vectors[0, rooms + i] = vectors[1, i]
+        vectors[1, i] = 0.0
 
 
 @spliced
 def _begin(model: Model, problem: Problem, work: Work, warm: Floats, row: int, cold: bool) -> Any:
     """Set the boxes and a point inside them, and simulate it. Returns a typical price, by which gaps are measured."""
-    box, vectors, (horizon, rooms), states = work.box, work.vectors, work.box.shape[2:], model.states
-    vectors[:], typical = 0.0, 0.0
+    box = work.box
+    vectors = work.vectors
+    horizon, rooms = work.box.shape[2:]
+    states = model.states
+    vectors[:] = 0.0
+    typical = 0.0
     for k in range(horizon):
         for r in range(rooms):
-            low, high = problem.low[row, r], problem.high[row, r]
-            box[LOW, HEATING, k, r], box[HIGH, HEATING, k, r] = max(low, 0.0), max(high, 0.0)
-            box[LOW, COOLING, k, r], box[HIGH, COOLING, k, r] = max(-high, 0.0), max(-low, 0.0)
-            box[LOW, TARGET, k, r], box[HIGH, TARGET, k, r] = -model.half_band[r], model.half_band[r]
+            low = problem.low[row, r]
+            high = problem.high[row, r]
+            box[LOW, HEATING, k, r] = max(low, 0.0)
+            box[HIGH, HEATING, k, r] = max(high, 0.0)
+            box[LOW, COOLING, k, r] = max(-high, 0.0)
+            box[HIGH, COOLING, k, r] = max(-low, 0.0)
+            box[LOW, TARGET, k, r] = -model.half_band[r]
+            box[HIGH, TARGET, k, r] = model.half_band[r]
             box[PRICE, HEATING, k, r] = problem.heating_price[row, r, k]
             box[PRICE, COOLING, k, r] = problem.cooling_price[row, r, k]
             typical += abs(problem.heating_price[row, r, k]) / (horizon * rooms)
@@ -90,7 +100,8 @@ def _begin(model: Model, problem: Problem, work: Work, warm: Floats, row: int, c
                 if kind == SPARE:
                     box[HIGH, kind, k, r] = 2.0
                 box[HIGH, kind, k, r] += _NARROWEST
-                width, later = box[HIGH, kind, k, r] - box[LOW, kind, k, r], min(k + 1, horizon - 1)
+                width = box[HIGH, kind, k, r] - box[LOW, kind, k, r]
+                later = min(k + 1, horizon - 1)
                 share = 0.5 if cold else warm[VALUE, kind, later, r]
                 box[VALUE, kind, k, r] = box[LOW, kind, k, r] + share * width
                 box[LOW_DUAL, kind, k, r] = (2.0 if cold else warm[LOW_DUAL, kind, later, r]) / width
@@ -110,11 +121,14 @@ def _begin(model: Model, problem: Problem, work: Work, warm: Floats, row: int, c
 @helper
 def _reduce_limit(problem: Problem, work: Work, row: int, k: int) -> tuple[Any, Any]:
     """The limit's price is `stiffness · (excess + DRAW · the inputs' steps)`, with the other variables eliminated."""
-    box, softness = work.box, 1 / work.box[CURVATURE, SPARE, k, 0]
+    box = work.box
+    softness = 1 / work.box[CURVATURE, SPARE, k, 0]
     excess = box[VALUE, SPARE, k, 0] - 1 - box[SLOPE, SPARE, k, 0] * softness
     for r in range(box.shape[3]):
-        up, down = problem.heating_draw[row, r, k], problem.cooling_draw[row, r, k]
-        heating, cooling = box[CURVATURE, HEATING, k, r], box[CURVATURE, COOLING, k, r]
+        up = problem.heating_draw[row, r, k]
+        down = problem.cooling_draw[row, r, k]
+        heating = box[CURVATURE, HEATING, k, r]
+        cooling = box[CURVATURE, COOLING, k, r]
         work.stage[DRAW, k, r] = (up * cooling - down * heating) / (heating + cooling)
         softness += (up + down) ** 2 / (heating + cooling)
         excess += up * box[VALUE, HEATING, k, r] + down * box[VALUE, COOLING, k, r]
@@ -125,16 +139,24 @@ def _reduce_limit(problem: Problem, work: Work, row: int, k: int) -> tuple[Any, 
 @helper
 def _factorise(model: Model, problem: Problem, work: Work, row: int) -> None:
     """Reduce each step's boxes to curvatures in its inputs and its air, and run the Riccati recursion."""
-    box, flat, stage, whole, cost_to_go = work.box, work.flat, work.stage, work.whole, work.cost_to_go
-    (horizon, rooms), size = box.shape[2:], len(cost_to_go)
+    box = work.box
+    flat = work.flat
+    stage = work.stage
+    whole = work.whole
+    cost_to_go = work.cost_to_go
+    horizon, rooms = box.shape[2:]
+    size = len(cost_to_go)
     for i in range(flat.shape[1]):
-        above, below = flat[VALUE, i] - flat[LOW, i], flat[HIGH, i] - flat[VALUE, i]
+        above = flat[VALUE, i] - flat[LOW, i]
+        below = flat[HIGH, i] - flat[VALUE, i]
         flat[CURVATURE, i] = flat[LOW_DUAL, i] / above + flat[HIGH_DUAL, i] / below
     cost_to_go[:] = 0.0
     for k in range(horizon - 1, -1, -1):
         for r in range(rooms):
-            weight, target = 2 * problem.weight[row, r, k], box[CURVATURE, TARGET, k, r]
-            heating, cooling = box[CURVATURE, HEATING, k, r], box[CURVATURE, COOLING, k, r]
+            weight = 2 * problem.weight[row, r, k]
+            target = box[CURVATURE, TARGET, k, r]
+            heating = box[CURVATURE, HEATING, k, r]
+            cooling = box[CURVATURE, COOLING, k, r]
             stage[INPUT_CURVATURE, k, r] = heating * cooling / (heating + cooling)
             cost_to_go[r * model.states, r * model.states] += weight * target / (weight + target)
         _multiply(cost_to_go, model.backward, work.half)
@@ -174,25 +196,34 @@ def _input(problem: Problem, box: Floats, row: int, k: int, r: int) -> Any:
 @helper
 def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
     """Toward the goals: a pass backward for the slopes, and one forward for the steps."""
-    box, flat, stage, vectors, states = work.box, work.flat, work.stage, work.vectors, model.states
-    (horizon, rooms), size = box.shape[2:], len(model.backward)
+    box = work.box
+    flat = work.flat
+    stage = work.stage
+    vectors = work.vectors
+    states = model.states
+    horizon, rooms = box.shape[2:]
+    size = len(model.backward)
     for i in range(flat.shape[1]):
-        above, below = flat[VALUE, i] - flat[LOW, i], flat[HIGH, i] - flat[VALUE, i]
+        above = flat[VALUE, i] - flat[LOW, i]
+        below = flat[HIGH, i] - flat[VALUE, i]
         flat[SLOPE, i] = flat[PRICE, i] - flat[LOW_GOAL, i] / above + flat[HIGH_GOAL, i] / below
     vectors[:] = 0.0
     for k in range(horizon - 1, -1, -1):
         for r in range(rooms):
-            weight, u = 2 * problem.weight[row, r, k], _input(problem, box, row, k, r)
+            weight = 2 * problem.weight[row, r, k]
+            u = _input(problem, box, row, k, r)
             pull = weight * (stage[AIR, k, r] - problem.setpoint[row, r, k] - box[VALUE, TARGET, k, r])
             box[SLOPE, TARGET, k, r] -= pull
             vectors[1, r * states] += pull + weight * box[SLOPE, TARGET, k, r] / (weight + box[CURVATURE, TARGET, k, r])
-            heating, cooling = box[CURVATURE, HEATING, k, r], box[CURVATURE, COOLING, k, r]
+            heating = box[CURVATURE, HEATING, k, r]
+            cooling = box[CURVATURE, COOLING, k, r]
             slope = (box[SLOPE, HEATING, k, r] * cooling - box[SLOPE, COOLING, k, r] * heating) / (heating + cooling)
             bend = 2 * u - _input(problem, box, row, k - 1, r) - _input(problem, box, row, min(k + 1, horizon - 1), r)
             vectors[0, r] = slope + 2 * (model.effort[r] * u + model.move_weight[r] * bend)
         if box.shape[1] > SPARE:
             stiffness, excess = _reduce_limit(problem, work, row, k)
-            work.limit[k, 0], work.limit[k, 1] = stiffness, excess
+            work.limit[k, 0] = stiffness
+            work.limit[k, 1] = excess
             for r in range(rooms):
                 vectors[0, r] += stiffness * excess * stage[DRAW, k, r]
         for i in range(size):
@@ -205,7 +236,8 @@ def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
             for j in range(rooms + size):
                 vectors[0, j] -= work.pivots[k, r, j] * value
         for i in range(size):
-            vectors[1, i], vectors[0, rooms + i] = vectors[0, rooms + i], 0.0
+            vectors[1, i] = vectors[0, rooms + i]
+            vectors[0, rooms + i] = 0.0
     vectors[:] = 0.0
     for k in range(horizon):
         for r in range(rooms - 1, -1, -1):
@@ -223,8 +255,11 @@ def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
                 box[STEP, SPARE, k, r] = -(box[SLOPE, SPARE, k, r] + price * (r == 0)) / box[CURVATURE, SPARE, k, r]
         _advance(model, vectors)
         for r in range(rooms):
-            weight, step, air = 2 * problem.weight[row, r, k], vectors[0, r], vectors[0, rooms + r * states]
-            heating, cooling = box[CURVATURE, HEATING, k, r], box[CURVATURE, COOLING, k, r]
+            weight = 2 * problem.weight[row, r, k]
+            step = vectors[0, r]
+            air = vectors[0, rooms + r * states]
+            heating = box[CURVATURE, HEATING, k, r]
+            cooling = box[CURVATURE, COOLING, k, r]
             both = box[SLOPE, HEATING, k, r] + box[SLOPE, COOLING, k, r]
             box[STEP, HEATING, k, r] = (cooling * step - both) / (heating + cooling)
             box[STEP, COOLING, k, r] = (-heating * step - both) / (heating + cooling)
@@ -238,8 +273,11 @@ def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
 def _step_length(flat: Floats) -> tuple[Any, Any, Any]:
     """Set the multipliers' steps. Returns the longest step inside all bounds, and the mean gap before and after it."""
     for i in range(flat.shape[1]):
-        above, below = 1 / (flat[VALUE, i] - flat[LOW, i]), 1 / (flat[HIGH, i] - flat[VALUE, i])
-        low, high, step = flat[LOW_DUAL, i], flat[HIGH_DUAL, i], flat[STEP, i]
+        above = 1 / (flat[VALUE, i] - flat[LOW, i])
+        below = 1 / (flat[HIGH, i] - flat[VALUE, i])
+        low = flat[LOW_DUAL, i]
+        high = flat[HIGH_DUAL, i]
+        step = flat[STEP, i]
         flat[LOW_STEP, i] = (flat[LOW_GOAL, i] - low * step) * above - low
         flat[HIGH_STEP, i] = (flat[HIGH_GOAL, i] + high * step) * below - high
         flat[SLOPE, i] = max(
@@ -247,23 +285,30 @@ def _step_length(flat: Floats) -> tuple[Any, Any, Any]:
         )
     nearest = constant = linear = square = 0.0
     for i in range(flat.shape[1]):
-        above, below, step = flat[VALUE, i] - flat[LOW, i], flat[HIGH, i] - flat[VALUE, i], flat[STEP, i]
+        above = flat[VALUE, i] - flat[LOW, i]
+        below = flat[HIGH, i] - flat[VALUE, i]
+        step = flat[STEP, i]
         nearest = max(nearest, flat[SLOPE, i])
         constant += above * flat[LOW_DUAL, i] + below * flat[HIGH_DUAL, i]
         linear += (
             step * (flat[LOW_DUAL, i] - flat[HIGH_DUAL, i]) + above * flat[LOW_STEP, i] + below * flat[HIGH_STEP, i]
         )
         square += step * (flat[LOW_STEP, i] - flat[HIGH_STEP, i])
-    length, count = min(1.0, 0.995 / nearest), 2 * flat.shape[1]
+    length = min(1.0, 0.995 / nearest)
+    count = 2 * flat.shape[1]
     return length, constant / count, (constant + length * (linear + length * square)) / count
 
 
 @spliced
 def _iterate(model: Model, problem: Problem, work: Work, warm: Floats, row: int, typical: float) -> bool:
-    flat, stage, unmet, saved = work.flat, work.stage, 1.0, False
+    flat = work.flat
+    stage = work.stage
+    unmet = 1.0
+    saved = False
     for _ in range(model.max_iterations):
         _factorise(model, problem, work, row)
-        flat[LOW_GOAL], flat[HIGH_GOAL] = 0.0, 0.0
+        flat[LOW_GOAL] = 0.0
+        flat[HIGH_GOAL] = 0.0
         for predicting in (True, False):
             _newton_step(model, problem, work, row)
             length, gap, next_gap = _step_length(flat)
@@ -296,14 +341,16 @@ def _iterate(model: Model, problem: Problem, work: Work, warm: Floats, row: int,
 @compiled
 def replan(model: Model, problem: Problem, work: Work, warm: Floats, plans: Floats, cold: Bools, air: Floats) -> int:
     """Renew each row's plan. Returns how many did not settle, and so were only moved on; those start `cold` next."""
-    failed, (rows, horizon, rooms) = 0, plans.shape
+    failed = 0
+    rows, horizon, rooms = plans.shape
     for row in range(rows):
         solved = False
         for attempt in range(1 if cold[row] else 2):
             if not solved:
                 typical = _begin(model, problem, work, warm[row], row, cold[row] or attempt > 0)
                 solved = _iterate(model, problem, work, warm[row], row, typical)
-        failed, cold[row] = failed + (not solved), not solved
+        failed = failed + (not solved)
+        cold[row] = not solved
         for r in range(rooms):
             air[row, r] = work.stage[AIR, 0, r] if solved else problem.state[row, r, 0]
             for k in range(horizon):
@@ -318,7 +365,8 @@ class RiccatiSolver:
     def __init__(self, mpc: MPC) -> None:
         from scipy.linalg import block_diag
 
-        models, rooms = mpc.models, mpc.models.rooms
+        models = mpc.models
+        rooms = mpc.models.rooms
         on_end, from_start, per_input = (each.toarray() for each in models.joined())
         self._model = Model(
             forward=np.zeros(0),
@@ -332,26 +380,30 @@ class RiccatiSolver:
             max_iterations=min(int(mpc.settings["max_iterations"]), 60),
         )
         self._kinds = SPARE + bool(mpc.task.model.power_limit)
-        self._shape, self._replan = (mpc.horizon, rooms), Bound(replan)
+        self._shape = (mpc.horizon, rooms)
+        self._replan = Bound(replan)
         self.plan_with(
             *(np.linalg.solve(on_end, each) for each in (per_input, from_start, block_diag(*models.response)))
         )
 
     def plan_with(self, per_input: Floats, transition: Floats, response: Floats) -> None:
         """Take these for the plant: the matrices from the inputs, the state and the heat to the next state."""
-        step, rooms = np.concatenate([per_input, transition], axis=1), self._shape[1]
+        step = np.concatenate([per_input, transition], axis=1)
+        rooms = self._shape[1]
         if self._model.move_weight.any():
             step = np.pad(np.r_[step, np.eye(rooms, step.shape[1])], ((0, 0), (0, rooms)))
         forward, backward, from_heat = map(np.ascontiguousarray, (step.T, step, response.T))
         self._model = self._model._replace(forward=forward, backward=backward, from_heat=from_heat)
 
     def allocate(self, rows: int) -> None:
-        self.plans, self._cold = np.zeros((rows, *self._shape)), np.ones(rows, np.bool_)
+        self.plans = np.zeros((rows, *self._shape))
+        self._cold = np.ones(rows, np.bool_)
         self._warm = np.zeros((rows, 3, self._kinds, *self._shape))
 
     @cached_property
     def _work(self) -> Work:
-        (size, both), box = self._model.backward.shape, np.zeros((HIGH_STEP + 1, self._kinds, *self._shape))
+        size, both = self._model.backward.shape
+        box = np.zeros((HIGH_STEP + 1, self._kinds, *self._shape))
         shapes = [(FEEDFORWARD + 1, *self._shape), (*self._shape, both), (size, size), (size, both)]
         return Work._make(
             [

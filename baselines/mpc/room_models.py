@@ -22,10 +22,12 @@ class RoomModels:
         network = model.network
         order = np.argsort(network.room_of_node, kind="stable")
         counts = np.bincount(network.room_of_node)
-        self._room, self.neighbours = network.room_of_node, network.neighbours
+        self._room = network.room_of_node
+        self.neighbours = network.neighbours
         self._slot = np.empty_like(order)
         self._slot[order] = np.arange(network.nodes) - np.repeat(np.cumsum(counts) - counts, counts)
-        self.rooms, self.states = network.rooms, int(counts.max())
+        self.rooms = network.rooms
+        self.states = int(counts.max())
         self.is_real = self.by_room(np.ones(network.nodes))
 
         loss = np.zeros((self.rooms, self.states, self.states))
@@ -47,7 +49,8 @@ class RoomModels:
         """Sparse, for all rooms: `on_end @ next = from_start @ state + per_input @ input + response @ heat`."""
         from scipy import sparse
 
-        (room, neighbour, conductance), size = self.neighbours, self.rooms * self.states
+        room, neighbour, conductance = self.neighbours
+        size = self.rooms * self.states
         by_room = (np.arange(self.rooms), np.arange(self.rooms + 1))
         per_watt = sparse.bsr_array((self.response[:, :, :1], *by_room)).tocsr()
         between = sparse.csr_array((conductance, (room, neighbour * self.states)), shape=(self.rooms, size))
@@ -69,7 +72,8 @@ class RoomModels:
         The pulse would raise the air by 1 K over the first step, if it went straight there.
         """
         first = self.input_response if of_equipment else self.response[:, :, 0]
-        state, air = (first / self.kelvin_per_watt[:, None])[..., None], []
+        state = (first / self.kelvin_per_watt[:, None])[..., None]
+        air = []
         for _ in range(steps):
             air.append(state[:, 0, 0])
             state = self.transition @ state
@@ -78,8 +82,10 @@ class RoomModels:
     def lyapunov_weight(self) -> Floats:
         """For each room, the air's entry of the P that solves `AᵀPA − P = −F`, where F weighs the air alone by 1."""
         # A room with no path for heat never forgets, and its series has no sum: count 2¹⁰ steps of it.
-        weight, power = np.zeros_like(self.transition), self.transition
+        weight = np.zeros_like(self.transition)
+        power = self.transition
         weight[:, 0, 0] = 1
         for _ in range(10):
-            weight, power = weight + power.swapaxes(1, 2) @ weight @ power, power @ power
+            weight = weight + power.swapaxes(1, 2) @ weight @ power
+            power = power @ power
         return np.asarray(weight[:, 0, 0])

@@ -14,7 +14,8 @@ from building_env.baselines.optimal.plant import ExactEpisode
 
 def lower_bound(episode: ExactEpisode, on_temperature: Floats, on_heat: Floats, on_limit: Floats) -> float:
     """The prices run step by room, for a kelvin and for a W, and by step for the whole of a power limit."""
-    terms, actuator = episode.terms, episode.model.actuator
+    terms = episode.terms
+    actuator = episode.model.actuator
     counted = terms.weight > 0
     on_temperature = on_temperature * counted
     tracking = -on_temperature * terms.setpoint - np.abs(on_temperature) * terms.half_band
@@ -24,7 +25,8 @@ def lower_bound(episode: ExactEpisode, on_temperature: Floats, on_heat: Floats, 
     energy = np.zeros_like(on_heat)
     if episode.buys:
         heating, cooling = (on_limit[:, None] * each for each in episode.draw or (0.0, 0.0))
-        heating, cooling = heating + terms.heating_price - on_heat, cooling + terms.cooling_price + on_heat
+        heating = heating + terms.heating_price - on_heat
+        cooling = cooling + terms.cooling_price + on_heat
         energy = np.minimum(heating * episode.heat_limits[0], cooling * episode.heat_limits[1])
 
     slope = episode.gradient(on_temperature, on_heat)

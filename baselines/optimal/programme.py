@@ -17,10 +17,14 @@ class Programme:
 
     def __init__(self, dynamics: Any, air: Ints, banded: bool, heat: Any | None) -> None:
         """`dynamics` and `heat` act on the states and inputs; `air` says which states are the rooms' temperatures."""
-        self.states, count = dynamics.shape[0], len(air)
+        self.states = dynamics.shape[0]
+        count = len(air)
         self.inputs = slice(self.states, self.states + count)
-        self._air, self._banded, self._heat = air, banded, None if heat is None else sparse.csr_array(heat)
-        both, identity = sparse.eye_array(self.inputs.stop, format="csr"), sparse.eye_array(count)
+        self._air = air
+        self._banded = banded
+        self._heat = None if heat is None else sparse.csr_array(heat)
+        both = sparse.eye_array(self.inputs.stop, format="csr")
+        identity = sparse.eye_array(count)
         rows = [[dynamics, None, None], [both[self.inputs], None, None]]
         if banded:
             rows += [[both[air], -identity, None]]
@@ -34,7 +38,8 @@ class Programme:
 
     def curvature(self, weight: Floats, effort: Floats) -> Floats:
         curvature = np.zeros(self.size)
-        curvature[self._tracked], curvature[self.inputs] = 2 * weight, 2 * effort
+        curvature[self._tracked] = 2 * weight
+        curvature[self.inputs] = 2 * effort
         return curvature
 
     def gradient(self, weight: Floats, setpoint: Floats, heating_price: Floats, cooling_price: Floats) -> Floats:
@@ -54,9 +59,12 @@ class Programme:
         self, known: Floats, low: Floats, high: Floats, setpoint: Floats, half_band: Floats, known_heat: Floats
     ) -> tuple[Floats, Floats]:
         """`known` is what the dynamics must equal, and `known_heat` the part of the heat that no variable sets."""
-        lower, upper = [known, low], [known, high]
+        lower = [known, low]
+        upper = [known, high]
         if self._banded:
-            lower, upper = [*lower, setpoint - half_band], [*upper, setpoint + half_band]
+            lower = [*lower, setpoint - half_band]
+            upper = [*upper, setpoint + half_band]
         if self._heat is not None:
-            lower, upper = [*lower, np.zeros(len(low)), -known_heat], [*upper, np.full(2 * len(low), np.inf)]
+            lower = [*lower, np.zeros(len(low)), -known_heat]
+            upper = [*upper, np.full(2 * len(low), np.inf)]
         return np.concatenate(lower), np.concatenate(upper)

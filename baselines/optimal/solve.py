@@ -66,14 +66,16 @@ def optimum(env: Any) -> Optimum:
 
 
 def _certified(episode: ExactEpisode) -> Optimum:
-    terms, actuator = episode.terms, episode.model.actuator
+    terms = episode.terms
+    actuator = episode.model.actuator
     full = np.maximum(actuator.high, -actuator.low)
     heat = episode.source * (actuator.high - actuator.low) / 2
     size = float((terms.weight + terms.effort * full**2 + np.abs(terms.heating_price) * heat).sum()) or 1.0
     smooth = len(episode.matrices) == 1 and not episode.buys and terms.effort.any()
     attempts = [(_descend, 1e-8)] * bool(smooth and len(episode.start) > _LARGE)
     attempts += [(_solve_programme, tolerance) for tolerance in (1e-9, 1e-11, 1e-13)]
-    scale, bound = size, 0.0 if terms.heating_price.min() >= 0 else -np.inf
+    scale = size
+    bound = 0.0 if terms.heating_price.min() >= 0 else -np.inf
     for solve, tolerance in attempts:
         # The solvers see the cost in units of its own size, so that their tolerances mean the same at any weights.
         solution = solve(episode, terms.weight.size / scale, tolerance)
@@ -90,8 +92,10 @@ def _certified(episode: ExactEpisode) -> Optimum:
 
 def _costs(episode: ExactEpisode, solution: _Solution) -> tuple[float, float]:
     """The cost, and the gross cost."""
-    terms, (air, heat) = episode.terms, episode.outcome(solution.commands)
-    tracking, energy = terms.tracking_cost(air).sum(), terms.energy_cost(solution.commands, heat)
+    terms = episode.terms
+    air, heat = episode.outcome(solution.commands)
+    tracking = terms.tracking_cost(air).sum()
+    energy = terms.energy_cost(solution.commands, heat)
     if solution.cooling is not None:
         at_once = (solution.cooling - (-heat).clip(min=0)).clip(min=0)
         energy += (terms.heating_price + terms.cooling_price).clip(max=0) * at_once
@@ -104,31 +108,42 @@ def _solve_programme(episode: ExactEpisode, factor: float, tolerance: float) -> 
     At a negative price it pays to alternate between heating and cooling, which is not convex. There the programme lets
     a room share a step between the two. No policy can do better than that, so its cost remains a lower bound.
     """
-    actuator, terms, shape = episode.model.actuator, episode.terms, episode.terms.weight.shape
-    steps, count, priced = shape[0], terms.weight.size, episode.buys
+    actuator = episode.model.actuator
+    terms = episode.terms
+    shape = episode.terms.weight.shape
+    steps = shape[0]
+    count = terms.weight.size
+    priced = episode.buys
     # Commands in units of their range, and heat in units of what that range gives, keep the programme well scaled.
     unit = np.where(actuator.equipped, actuator.high - actuator.low, 1.0)
     watts = np.tile(np.where(actuator.equipped, episode.source * unit, 1.0), steps)
     dynamics, known, heat, known_heat = episode.stacked(unit)
     air = (len(episode.start) * np.arange(steps)[:, None] + np.arange(shape[1])).ravel()
-    heat, known_heat = sparse.diags_array(1 / watts) @ heat, known_heat / watts
+    heat = sparse.diags_array(1 / watts) @ heat
+    known_heat = known_heat / watts
     programme = Programme(dynamics, air, bool(terms.half_band.any()), heat if priced else None)
-    setpoint, half_band = terms.setpoint.ravel(), terms.half_band.ravel()
+    setpoint = terms.setpoint.ravel()
+    half_band = terms.half_band.ravel()
     weight, effort, heating, cooling = (factor * each.ravel() for each in terms[2:])
-    low, high = np.tile(actuator.low / unit, steps), np.tile(actuator.high / unit, steps)
+    low = np.tile(actuator.low / unit, steps)
+    high = np.tile(actuator.high / unit, steps)
     lower, upper = programme.bounds(known, low, high, setpoint, half_band, known_heat)
 
-    rows, on_heat = programme.constraints.tocsr(), sparse.csr_array((0, count))
+    rows = programme.constraints.tocsr()
+    on_heat = sparse.csr_array((0, count))
     if priced:
         on_heat, on_cooling, caps = _energy_limits(episode, watts)
         between = sparse.csr_array((len(caps), programme.size - heat.shape[1] - count))
         rows = sparse.vstack([rows, sparse.hstack([on_heat @ heat, between, on_cooling])], format="csr")
-        lower, upper = np.r_[lower, np.full(len(caps), -np.inf)], np.r_[upper, caps - on_heat @ known_heat]
+        lower = np.r_[lower, np.full(len(caps), -np.inf)]
+        upper = np.r_[upper, caps - on_heat @ known_heat]
         on_heat = sparse.vstack([sparse.eye_array(count), on_heat])  # the programme's own last rows hold the heat too
     equal = lower == upper
-    capped, floored = ~equal & np.isfinite(upper), ~equal & np.isfinite(lower)
+    capped = ~equal & np.isfinite(upper)
+    floored = ~equal & np.isfinite(lower)
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
+    settings.verbose = False
+    settings.max_threads = 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     solution = clarabel.DefaultSolver(
         sparse.diags(programme.curvature(weight, effort * np.tile(unit, steps) ** 2), format="csc"),
@@ -139,7 +154,8 @@ def _solve_programme(episode: ExactEpisode, factor: float, tolerance: float) -> 
         settings,
     ).solve()  # whatever its status, the certificate decides
 
-    values, duals = np.nan_to_num(solution.x), np.zeros(len(lower))
+    values = np.nan_to_num(solution.x)
+    duals = np.zeros(len(lower))
     parts = np.split(np.nan_to_num(solution.z), np.cumsum([equal.sum(), capped.sum()]))
     for chosen, sign, part in zip((equal, capped, floored), (1, 1, -1), parts, strict=True):
         duals[chosen] += sign * part
@@ -160,11 +176,13 @@ def _energy_limits(episode: ExactEpisode, watts: Floats) -> tuple[Any, Any, Floa
     # Their shares of the step add up to at most one. The second set of rows holds where there is no heating at all.
     on_heat = sparse.vstack([sparse.diags_array(most_cooling) @ pick, 0 * pick])
     on_cooling = sparse.vstack([sparse.diags_array(most_heating + most_cooling) @ pick, pick])
-    caps, (steps, rooms) = np.r_[most_heating * most_cooling, most_cooling], episode.terms.weight.shape
+    caps = np.r_[most_heating * most_cooling, most_cooling]
+    steps, rooms = episode.terms.weight.shape
     if episode.draw is not None:  # the last rows, one for each step, are the power limit
         total = sparse.kron(sparse.eye_array(steps), np.ones((1, rooms)))
         heating, cooling = (total @ sparse.diags_array(each.repeat(rooms) * watts) for each in episode.draw)
-        on_heat, on_cooling = sparse.vstack([on_heat, heating]), sparse.vstack([on_cooling, heating + cooling])
+        on_heat = sparse.vstack([on_heat, heating])
+        on_cooling = sparse.vstack([on_cooling, heating + cooling])
         caps = np.r_[caps, np.ones(steps)]
     return on_heat, on_cooling, caps
 
@@ -173,7 +191,9 @@ def _descend(episode: ExactEpisode, factor: float, tolerance: float) -> _Solutio
     """The same problem in the commands alone, by a quasi-Newton method whose work is linear in the rooms."""
     from scipy.optimize import Bounds, minimize
 
-    actuator, terms, shape = episode.model.actuator, episode.terms, episode.terms.setpoint.shape
+    actuator = episode.model.actuator
+    terms = episode.terms
+    shape = episode.terms.setpoint.shape
     unit = np.where(actuator.equipped, actuator.high - actuator.low, 1.0)
 
     def cost_and_gradient(scaled: Floats) -> tuple[float, Floats]:

@@ -27,7 +27,8 @@ class Point(NamedTuple):
 
 
 def _mean_cost(task: Task, episodes: int, act: Callable[[Singles, Bools], Singles]) -> float:
-    env, total = BuildingVectorEnv(task, episodes), 0.0
+    env = BuildingVectorEnv(task, episodes)
+    total = 0.0
     observation, _ = env.reset(seed=0)
     for step in range(task.clock.steps):
         observation, reward, *_ = env.step(act(observation, np.full(episodes, step == 0)))
@@ -53,9 +54,12 @@ def validation_cost(task: Task, episodes: int, learner: Any) -> float:
 def reference_costs(task: Task, episodes: int, progress: Callable[[int, int], None] | None = None) -> dict[str, float]:
     """The MPC's cost on the same episodes, and the optimum's where it is known. `progress` hears the episodes done."""
     rival = "adaptive" if task.generator.homes else "dmpc"
-    env, costs = BuildingEnv(task), {rival: 0.0} | ({} if task.control == "full" else {"optimum": 0.0})
-    mpc, report = CONTROLLERS[rival](task), progress or (lambda done, total: None)
-    total, steps = episodes * len(costs), itertools.count()
+    env = BuildingEnv(task)
+    costs = {rival: 0.0} | ({} if task.control == "full" else {"optimum": 0.0})
+    mpc = CONTROLLERS[rival](task)
+    report = progress or (lambda done, total: None)
+    total = episodes * len(costs)
+    steps = itertools.count()
 
     def act(observation: Singles, starting: Bools) -> Singles:
         report(next(steps) * episodes // task.clock.steps, total)
@@ -74,7 +78,8 @@ def write_curve(folder: Path, title: str, curve: list[Point], references: dict[s
     with (folder / "curve.csv").open("w", newline="", encoding="utf-8") as file:
         rows = [[*point, *references.values()] for point in curve]
         csv.writer(file).writerows([[*Point._fields, *(f"{name}_cost" for name in references)], *rows])
-    steps, costs = np.array([point.steps for point in curve]) / 1e6, np.array([point.cost for point in curve])
+    steps = np.array([point.steps for point in curve]) / 1e6
+    costs = np.array([point.cost for point in curve])
     figure = Figure((9, 3.6), layout="constrained")
     figure.suptitle(title, parse_math=False)
     whole, close = figure.subplots(1, 2)

@@ -35,7 +35,8 @@ class TrainingEnv(BuildingVecEnv):
     """
 
     def __init__(self, task: Task, recipe: Recipe, manifest: Manifest, twins: bool) -> None:
-        self.wiring, self._dead_zone = Wiring(task, manifest), DeadZone(recipe.dead_zone)
+        self.wiring = Wiring(task, manifest)
+        self._dead_zone = DeadZone(recipe.dead_zone)
         self._distinct = recipe.buildings // 2 if twins else recipe.buildings
         self.wiring.allocate(recipe.buildings)
         super().__init__(task, recipe.buildings, team_reward=not twins)
@@ -91,7 +92,8 @@ class Learner:
         rollout = 1 if algorithm == "sac" else recipe.rollout_steps
         steps_per_round = rollout * math.ceil(recipe.steps / (recipe.rounds * recipe.buildings * rollout))
         self.inputs = env.wiring.input_size
-        self.steps_per_round, self._rows_per_round = recipe.buildings * steps_per_round, env.num_envs * steps_per_round
+        self.steps_per_round = recipe.buildings * steps_per_round
+        self._rows_per_round = env.num_envs * steps_per_round
         common: dict[str, Any] = {
             "gamma": recipe.gamma,
             "batch_size": recipe.batch_size,
@@ -129,7 +131,9 @@ class Learner:
 
     def learn(self, done: int) -> None:
         """The next round, after `done` of them."""
-        model, recipe, progress = self.model, self._recipe, done / self._recipe.rounds
+        model = self.model
+        recipe = self._recipe
+        progress = done / self._recipe.rounds
         model.lr_schedule = lambda _: recipe.learning_rate * (1 - progress)
         if isinstance(model, PPO):
             noise = recipe.first_noise * (recipe.last_noise / recipe.first_noise) ** progress

@@ -24,7 +24,8 @@ class RoomNetwork(nn.Module):
 
     def __init__(self, task: Task, recipe: Recipe, local: bool, inputs: int, outputs: int) -> None:
         super().__init__()
-        layout, rooms = task.layout, 1 if local else task.network.rooms
+        layout = task.layout
+        rooms = 1 if local else task.network.rooms
         per_room = sum(each.per_room for each in layout.features)
         self.common = slice(0, 0) if local else slice(per_room * rooms, layout.size)
         own = np.delete(np.arange(inputs), self.common).reshape(-1, rooms).T
@@ -32,7 +33,8 @@ class RoomNetwork(nn.Module):
         gain[list(layout.slices).index("error")] = recipe.error_gain
         self.register_buffer("own", torch.tensor(own.ravel()))
         self.register_buffer("gain", gain)
-        self.rooms, self.blend = rooms, None
+        self.rooms = rooms
+        self.blend = None
         if not local:
             room, neighbour, conductance = task.network.neighbours
             blend = np.zeros((rooms, rooms), np.float32)
@@ -81,12 +83,15 @@ class RoomSACPolicy(SACPolicy):
     """A critic takes the action as further entries of each room, and sums over the rooms."""
 
     def __init__(self, *args: Any, make: NetworkMaker, outputs: int, **kwargs: Any) -> None:
-        self._make, self._outputs = make, outputs
+        self._make = make
+        self._outputs = outputs
         super().__init__(*args, **kwargs)
 
     def make_actor(self, features_extractor: Any = None) -> Any:
         actor: Any = super().make_actor(features_extractor)
-        actor.latent_pi, actor.mu, actor.log_std = self._make(actor.features_dim, 2 * self._outputs), _Half(0), _Half(1)
+        actor.latent_pi = self._make(actor.features_dim, 2 * self._outputs)
+        actor.mu = _Half(0)
+        actor.log_std = _Half(1)
         return actor
 
     def make_critic(self, features_extractor: Any = None) -> Any:

@@ -41,7 +41,8 @@ def train(
     `progress` is called with the rounds done and their total. The learning curve's reference lines are scored after
     the last round, and `reference_progress` is called likewise for their episodes.
     """
-    task, folder = make_task(task_id, **task_options), Path(out).expanduser()
+    task = make_task(task_id, **task_options)
+    folder = Path(out).expanduser()
     if task.split != "train":
         raise ValueError("Test episodes are for scoring only: train on the training split.")
     recipe = recipe_for(algorithm, task.based_on or task.id, settings or {})
@@ -68,7 +69,8 @@ def train(
                 if progress:
                     progress(len(curve), recipe.rounds)
                 last = curve[-1] if curve else Point(0, 0.0, 0.0, 0.0)
-                cpu, wall = time.process_time() - last.cpu_seconds, time.perf_counter() - last.wall_seconds
+                cpu = time.process_time() - last.cpu_seconds
+                wall = time.perf_counter() - last.wall_seconds
                 learner.learn(len(curve))
                 cost = validation_cost(task, episodes, learner)
                 if all(cost < each.cost for each in curve):
@@ -141,7 +143,8 @@ def _command(run: dict[str, Any], task_options: Mapping[str, Any], settings: Map
 
 
 def _provenance(curve: list[Point], state: dict[str, Any]) -> dict[str, Any]:
-    best, last = min(curve, key=lambda point: point.cost), curve[-1]
+    best = min(curve, key=lambda point: point.cost)
+    last = curve[-1]
     return {
         "seed": state["run"]["seed"],
         "steps": last.steps,

@@ -39,8 +39,10 @@ def _transmission(layers: tuple[tuple[float, float], ...]) -> tuple[Complexes, C
     for resistance, capacity in reversed(layers):
         depth = np.sqrt(FREQUENCIES * resistance * capacity) + 1e-9
         thinned = np.minimum(1, 30 / np.abs(depth))  # nothing passes a thicker layer
-        depth, part = depth * thinned, resistance * thinned
-        ratio, stored = np.sinh(depth) / depth, depth**2 / np.maximum(part, 1e-12)
+        depth = depth * thinned
+        part = resistance * thinned
+        ratio = np.sinh(depth) / depth
+        stored = depth**2 / np.maximum(part, 1e-12)
         matrix = matrix @ np.array([[np.cosh(depth), part * ratio], [stored * ratio, np.cosh(depth)]]).transpose(
             2, 0, 1
         )
@@ -55,14 +57,13 @@ class Balance:
     """
 
     def __init__(self, description: Description, boundaries: dict[int, tuple[str, float]]) -> None:
-        self.surfaces, self._zones = list(description.surfaces.values()), description.zones
+        self.surfaces = list(description.surfaces.values())
+        self._zones = description.zones
         self._place = {number: at for at, number in enumerate(description.surfaces)}
         self.zone = np.array([each.zone for each in self.surfaces])
         self.area = np.array([each.area * self._zones[each.zone].multiplier for each in self.surfaces])
-        self._radiation, emissivity = (
-            np.zeros(len(self.zone)),
-            np.array([s.construction.emissivity[1] for s in self.surfaces]),
-        )
+        self._radiation = np.zeros(len(self.zone))
+        emissivity = np.array([s.construction.emissivity[1] for s in self.surfaces])
         self.outside: dict[int, Outside] = {}
         self._beyond: dict[int, tuple[str, float]] = {self._place[number]: each for number, each in boundaries.items()}
         self._drives: dict[Input, Floats] = {}
@@ -117,8 +118,11 @@ class Balance:
 
     def solve(self, frequency: int) -> tuple[Complexes, Complexes]:
         """For a unit of each input: the W into each zone's air, and each inner face's rise above that air."""
-        count, zones = len(self.zone), len(self._zones)
-        convection, radiation, faces = self.area * self.convection, self.area * self._radiation, np.arange(count)
+        count = len(self.zone)
+        zones = len(self._zones)
+        convection = self.area * self.convection
+        radiation = self.area * self._radiation
+        faces = np.arange(count)
         entries: dict[tuple[int, int], complex] = defaultdict(complex)
         drives = np.zeros((count + zones, len(self.inputs)), np.complex128)
         drives[faces, self.zone] = convection

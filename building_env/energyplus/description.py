@@ -15,7 +15,9 @@ from building_env.arrays import Floats
 from building_env.energyplus.engine import Objects, packaged, scratch, simulate
 from building_env.energyplus.setups import OURS, YEAR, ideal_equipment, merged, runnable
 
-OUTDOORS, GROUND, FC_GROUND = 0, -1, -5  # the engine's codes for what lies beyond a surface
+OUTDOORS = 0  # the engine's codes for what lies beyond a surface
+GROUND = -1
+FC_GROUND = -5
 Row = dict[str, Any]
 
 
@@ -92,7 +94,8 @@ def describe(objects: Objects) -> Description:
     model["Output:SQLite"] = {OURS: {"option_type": "Simple"}}
     model["Output:Constructions"] = {OURS: {"details_type_1": "Constructions"}}
     model["Output:Surfaces:List"] = {OURS: {"report_type": "DetailsWithVertices"}}
-    report, panes = defaultdict(list), defaultdict(list)
+    report = defaultdict(list)
+    panes = defaultdict(list)
     with scratch() as folder:
         simulate(model, some_weather(), folder)
         for line in (folder / "eplusout.eio").read_text(encoding="utf-8", errors="replace").splitlines():
@@ -101,7 +104,8 @@ def describe(objects: Objects) -> Description:
             if kind == "WindowMaterial:Glazing":
                 panes[report["WindowConstruction"][-1][0]].append(cells)
         with closing(sqlite3.connect(folder / "eplusout.sql")) as database:
-            database.row_factory, database.text_factory = sqlite3.Row, lambda text: text.decode(errors="replace")
+            database.row_factory = sqlite3.Row
+            database.text_factory = lambda text: text.decode(errors="replace")
             names = [name for (name,) in database.execute("select name from sqlite_master where type = 'table'")]
             tables = {name: [dict(row) for row in database.execute(f"select * from {name}")] for name in names}
     schedules = {row["ScheduleIndex"]: row["ScheduleName"] for row in tables["Schedules"]}
@@ -132,12 +136,14 @@ def _mean_transmittance(cells: list[str]) -> float:
 def _constructions(
     tables: dict[str, list[Row]], report: dict[str, Any], panes: dict[str, Any]
 ) -> dict[int, Construction]:
-    materials, layers = {row["MaterialIndex"]: row for row in tables["Materials"]}, defaultdict(list)
+    materials = {row["MaterialIndex"]: row for row in tables["Materials"]}
+    layers = defaultdict(list)
     for row in sorted(tables["ConstructionLayers"], key=lambda row: row["LayerIndex"]):
         material = materials[row["MaterialIndex"]]
         stored = 0.0 if material["ROnly"] else material["Density"] * material["SpecHeat"] * material["Thickness"]
         layers[row["ConstructionIndex"]].append((material["Resistance"], stored))
-    windows, found = {cells[0]: cells for cells in report["WindowConstruction"]}, {}
+    windows = {cells[0]: cells for cells in report["WindowConstruction"]}
+    found = {}
     for row in tables["Constructions"]:
         solar, thermal = ((row[f"OutsideAbsorp{kind}"], row[f"InsideAbsorp{kind}"]) for kind in ("Solar", "Thermal"))
         construction = Construction(tuple(layers[row["ConstructionIndex"]]), solar, thermal, row["OutsideRoughness"])
@@ -163,21 +169,31 @@ def _window(construction: Construction, cells: list[str], panes: list[list[str]]
 def _surfaces(
     rows: list[Row], constructions: dict[int, Construction], report: Any, objects: Objects
 ) -> dict[int, Surface]:
-    listed, surfaces = {cells[0]: cells for cells in report["HeatTransfer Surface"]}, {}
+    listed = {cells[0]: cells for cells in report["HeatTransfer Surface"]}
+    surfaces = {}
     for row in rows:
         if row["HeatTransferSurf"]:
             cells = listed[row["SurfaceName"]]
             surfaces[row["SurfaceIndex"]] = Surface(
-                *(row["SurfaceName"], row["ZoneIndex"] - 1, constructions[row["ConstructionIndex"]]),
-                *(row["Area"], row["Azimuth"], row["Tilt"], row["ExtBoundCond"], cells[16]),
-                *(bool(row["ExtSolar"]), bool(row["ExtWind"]), row["Perimeter"] / max(row["GrossArea"], 1e-6)),
+                row["SurfaceName"],
+                row["ZoneIndex"] - 1,
+                constructions[row["ConstructionIndex"]],
+                row["Area"],
+                row["Azimuth"],
+                row["Tilt"],
+                row["ExtBoundCond"],
+                cells[16],
+                bool(row["ExtSolar"]),
+                bool(row["ExtWind"]),
+                row["Perimeter"] / max(row["GrossArea"], 1e-6),
                 convection=(cells[17], cells[18]),
                 vertices=_vertices(cells),
             )
     frames = {name.upper(): fields for name, fields in objects.get("WindowProperty:FrameAndDivider", {}).items()}
     by_name = {surface.name: surface for surface in surfaces.values()}
     for name, kind, window, *cells in report["Frame/Divider Surface"]:
-        part, fields = "frame" if kind == "Frame" else "divider", frames[name]
+        part = "frame" if kind == "Frame" else "divider"
+        fields = frames[name]
         if (conductance := fields.get(f"{part}_conductance")) and by_name[window].beyond == OUTDOORS:
             absorptance = fields.get(f"{part}_solar_absorptance", 0.7 * (part == "frame"))
             solid = Construction(((1 / conductance, 0.0),), (absorptance,) * 2, (0.9, 0.9), 5)

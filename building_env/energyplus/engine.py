@@ -62,7 +62,9 @@ def simulate(model: Objects, weather: Path | None, folder: Path) -> None:
 
 def stopped(folder: Path, otherwise: str = "It gave no reason.") -> EngineError:
     """The severe and fatal errors in the engine's log, with their further lines, except those of a slow warm-up."""
-    log, kept, keeping = folder / "eplusout.err", [], False
+    log = folder / "eplusout.err"
+    kept = []
+    keeping = False
     for line in log.read_text(encoding="utf-8", errors="replace").splitlines() if log.exists() else []:
         if found := re.match(r"\s*\*\*\s*(Severe|Fatal|Warning|~~~)\s*\*\*(.*)", line):
             keeping = keeping if found[1] == "~~~" else found[1] != "Warning" and "WarmupConvergence" not in line

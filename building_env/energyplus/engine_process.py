@@ -16,7 +16,9 @@ _AIR = "Zone Air Temperature"  # at the step's end; the "mean" one is over the s
 def run(settings: dict[str, Any], answers: TextIO) -> int:
     sys.path.append(settings["packages"])
     api = import_module("pyenergyplus.api").EnergyPlusAPI()
-    exchange, state, lead_in = api.exchange, api.state_manager.new_state(), settings["lead_in"]
+    exchange = api.exchange
+    state = api.state_manager.new_state()
+    lead_in = settings["lead_in"]
     airs: list[int] = []
     heaters: list[int] = []
 

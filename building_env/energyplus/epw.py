@@ -18,7 +18,8 @@ _ROW = (
 def epw_text(weather: Weather, first: int, first_of_year: int, days: int) -> str:
     """A year in which so many days from `first_of_year` on are the record's from `first` on. The rest is filler."""
     temperature = weather.hourly_air("temperature", at_ends=True)
-    sky, site = weather.sky, weather.site or Site(45, 0, 0)
+    sky = weather.sky
+    site = weather.site or Site(45, 0, 0)
     beam, lift = (0 * weather.ghi, 0.0) if sky is None else (sky.beam, np.cos(np.radians(sky.zenith)))
     light = weather.ghi, beam, np.maximum(weather.ghi - beam * lift, 0)
     wind, direction, pressure, loss = (

@@ -29,7 +29,8 @@ def natural_convection(tilt: float, warmer_by: Floats | float) -> Floats:
 
 def inner_convection(surface: Surface, warmer_by: Floats) -> float:
     """The constant that passes the same heat, in the least-squares sense, as the correlation at these differences."""
-    tilt, glazing = 180 - surface.tilt if len(surface.vertices) else 90.0, surface.construction.glazing
+    tilt = 180 - surface.tilt if len(surface.vertices) else 90.0
+    glazing = surface.construction.glazing
     film = natural_convection(tilt, warmer_by)
     if "simple" in surface.convection[1].lower():
         up = np.cos(np.radians(tilt))
@@ -43,15 +44,18 @@ def inner_convection(surface: Surface, warmer_by: Floats) -> float:
 
 def outer_film(surface: Surface, wind_factor: float) -> Floats:
     """Convection and radiation together, in W/(m²·K), for each of FLUXES and WINDS. Wind comes from all sides."""
-    construction, algorithm = surface.construction, surface.convection[0].lower()
-    wind, rough = np.array(WINDS) * wind_factor * surface.windy, _ROUGHNESS[construction.roughness]
+    construction = surface.construction
+    algorithm = surface.convection[0].lower()
+    wind = np.array(WINDS) * wind_factor * surface.windy
+    rough = _ROUGHNESS[construction.roughness]
     if "simple" in algorithm:  # which includes the radiation
         return np.tile(np.polyval(_SIMPLE[construction.roughness][::-1], wind), (len(FLUXES), 1))
     windward = 1.0 if abs(np.cos(np.radians(surface.tilt))) > 0.98 else 0.5
     film = np.full((len(FLUXES), len(WINDS)), 15.0)
     for _ in range(8):
         warmer_by = np.array(FLUXES)[:, None] / film
-        natural, forced = natural_convection(surface.tilt, warmer_by), (3.26 * wind**0.89, 3.55 * wind**0.617)
+        natural = natural_convection(surface.tilt, warmer_by)
+        forced = (3.26 * wind**0.89, 3.55 * wind**0.617)
         if "tarp" in algorithm:
             sides = [natural + 2.537 * side * rough * np.sqrt(surface.perimeter_over_area * wind) for side in (1, 0.5)]
         elif "mowitt" in algorithm:

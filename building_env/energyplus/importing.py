@@ -28,7 +28,8 @@ from building_env.weather.readers.table import naming
 
 MASSES = 3
 DESIGN_TEMPERATURES = -20.0, 38.0  # °C, at which equipment is sized
-MARGIN, RECOVERY = 1.15, 30.0  # a factor on the design load, and W/m² on top of it
+MARGIN = 1.15  # a factor on the design load, and W/m² on top of it
+RECOVERY = 30.0
 _USUAL_SIZES = {"windows": 200.0, "walls": 200.0, "roof": 400.0}  # W/m², of a cycle in each source
 _OUTDOOR_SWING = 5.0  # K; other boundaries change only by the month
 _THROUGH_WALLS = ("walls", "roof")
@@ -73,8 +74,10 @@ def import_model(
     design loads. `progress` hears the stages done, and their number.
     """
     whole_number("masses", masses, 1, 8)
-    report, envelope = progress or (lambda done, total: None), read_envelope(path)
-    objects, notes = envelope.objects, envelope.notes
+    report = progress or (lambda done, total: None)
+    envelope = read_envelope(path)
+    objects = envelope.objects
+    notes = envelope.notes
     with naming(path):
         report(0, 5)
         description = describe(objects)
@@ -154,10 +157,14 @@ class _Network:
     def __init__(
         self, objects: Objects, description: Description, balance: Balance, usage: Usage, held: Any, masses: int
     ) -> None:
-        self._objects, self._zones, self._usage, self._held = objects, description.zones, usage, held
+        self._objects = objects
+        self._zones = description.zones
+        self._usage = usage
+        self._held = held
         spelt = {name.upper(): name for name in objects["Zone"]}
         self.names = [spelt.get(zone.name, zone.name) for zone in self._zones]
-        self._column, count = balance.column, len(self.names)
+        self._column = balance.column
+        count = len(self.names)
         self._flows: Complexes = np.stack([balance.solve(at)[0] for at in range(len(FREQUENCIES))], axis=2)
         self._lags: list[Lags] = []
         self._nodes: list[list[str]] = []
@@ -242,7 +249,8 @@ class _Network:
         return [(node, each) for node, each in total.items() if abs(each) > 1e-4]
 
     def gains(self) -> list[dict[str, Any]]:
-        kinds, gains = {TO_AIR: "air", LONG_WAVE: "long", SHORT_WAVE: "short"}, []
+        kinds = {TO_AIR: "air", LONG_WAVE: "long", SHORT_WAVE: "short"}
+        gains = []
         for schedule, watts in self._usage.gains.items():
             amounts = {(kinds[kind], zone): watts[zone, kind] for zone, kind in np.argwhere(watts).tolist()}
             if heats := self.heats(amounts):
@@ -256,7 +264,8 @@ class _Network:
         for fields in sorted(given, key=lambda each: bool(each.get("zone_or_zonelist_name"))):
             named = zones_named(self._objects, place) if (place := fields.get("zone_or_zonelist_name")) else factors
             factors |= dict.fromkeys(named, float(fields.get("temperature_capacity_multiplier", 1.0)))
-        levels, rooms = sorted({round(zone.corners[0, 2]) for zone in self._zones}), []
+        levels = sorted({round(zone.corners[0, 2]) for zone in self._zones})
+        rooms = []
         for at, (zone, (low, high)) in enumerate((zone, zone.corners) for zone in self._zones):
             air = AIR_HEAT_CAPACITY * USUAL_DENSITY * zone.volume * zone.multiplier * factors[zone.name]
             rooms.append(

@@ -19,7 +19,8 @@ def settle_convection(
     balance: Balance, held: Bools, leakage: Floats, gains: Complexes, grounds: dict[str, tuple[float, float]]
 ) -> None:
     """`gains` has each zone's mean W and its daily cycle, by zone and kind. `grounds` has each one's range in °C."""
-    zones, column = len(held), balance.column
+    zones = len(held)
+    column = balance.column
     cases = np.zeros((len(balance.inputs), len(_SEASONS) + 1), np.complex128)  # the last is the daily cycle
     outdoor = np.array([*(mean - ROOM for mean, _ in _SEASONS), _OUTDOOR_SWING])
     for (kind, owner), at in column.items():
@@ -35,7 +36,8 @@ def settle_convection(
     for _ in range(_ROUNDS):
         parts = []
         for frequency, chosen in ((0, slice(-1)), (DAILY, slice(-1, None))):
-            (flows, warmer), inputs = balance.solve(frequency), cases[:, chosen].copy()
+            flows, warmer = balance.solve(frequency)
+            inputs = cases[:, chosen].copy()
             own = np.diag(leakage + 1e-6)[np.ix_(free, free)] - flows[:, :zones][np.ix_(free, free)]
             inputs[free] = np.linalg.solve(own, (flows @ inputs + into_air[:, chosen])[free])
             parts.append(warmer @ inputs)

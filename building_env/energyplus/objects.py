@@ -187,7 +187,8 @@ def _conditioned(objects: Objects, listed: list[_Listed], notes: list[str]) -> l
         for each in listed
         if _THERMOSTAT.fullmatch(each.kind) and each.fields
     ]
-    wanted, zones = {zone for name in names for zone in zones_named(objects, name)}, [*map(str.upper, objects["Zone"])]
+    wanted = {zone for name in names for zone in zones_named(objects, name)}
+    zones = [*map(str.upper, objects["Zone"])]
     if not wanted & set(zones):
         notes.append("No zone has a thermostat, so all get equipment.")
     return [zone for zone in zones if zone in wanted] or zones

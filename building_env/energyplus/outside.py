@@ -40,7 +40,8 @@ def boundaries(
             else:
                 found[name] = {"temperature": description.numbers(f"Site:GroundTemperature:{kind}")}
         elif surface.beyond < 0:
-            name, fields = f"other side {surface.beyond_name.lower()}"[:100], coefficients[surface.beyond_name]
+            name = f"other side {surface.beyond_name.lower()}"[:100]
+            fields = coefficients[surface.beyond_name]
             film = fields.get("combined_convective_radiative_film_coefficient", 0)
             beyond[number] = name, 1 / film if film > 0 else 0.0
             found[name] = _other_side(surface.beyond_name, fields, description, hourly)
@@ -77,7 +78,8 @@ def faces(objects: Objects, description: Description, balance: Balance) -> dict[
     ground = float(np.mean(description.numbers("Site:GroundReflectance")))
     groups: dict[tuple[Any, ...], list[tuple[float, dict[str, Any]]]] = defaultdict(list)
     for at, outside in balance.outside.items():
-        surface, glazing = balance.surfaces[at], balance.surfaces[at].construction.glazing
+        surface = balance.surfaces[at]
+        glazing = balance.surfaces[at].construction.glazing
         emits = surface.construction.emissivity[0] * ("simple" not in surface.convection[0].lower())
         fields: dict[str, Any] = {"film": outside.usual / outside.film, "sunlit": shades.sunlit(surface.vertices)}
         if glazing:

@@ -55,7 +55,8 @@ def _shares(seconds: Floats, response: Complexes, signed: bool) -> tuple[Floats,
 
 
 def _lags(seconds: Floats, admittance: Complexes) -> tuple[Lags, Complexes]:
-    scaled, least = np.outer(FREQUENCIES, np.r_[600.0, seconds]), _LEAST_LAG * abs(admittance[DAILY]) + 1e-6
+    scaled = np.outer(FREQUENCIES, np.r_[600.0, seconds])
+    least = _LEAST_LAG * abs(admittance[DAILY]) + 1e-6
     columns = np.c_[scaled[:, 0], scaled[:, 1:] / (1 + scaled[:, 1:])]
     solution, miss = _least_squares(columns, admittance - least * columns[:, 1:].sum(axis=1))
     return Lags(seconds, solution[1:] + least, 600 * solution[0]), miss
@@ -71,7 +72,8 @@ def reduce_zone(
     largest miss over cycles of four hours and longer, as a share of all those W, with the air's own at a swing of 1 K.
     """
     present = np.abs(responses[:, 0]) > 1e-9
-    responses, signed = responses[present], signed[present]
+    responses = responses[present]
+    signed = signed[present]
     sizes = np.r_[1.0, np.abs(responses[:, 0])]
 
     def misses(logarithms: Floats) -> Complexes:

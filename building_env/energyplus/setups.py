@@ -44,7 +44,8 @@ def ideal_equipment(bands: dict[str, tuple[float, float]], availability: str | N
     constants = {f"{OURS} DUAL": {"hourly_value": 4.0}}
     parts: list[Objects] = [{"Schedule:Constant": constants}]
     for zone, (low, high) in bands.items():
-        name, kind = f"{OURS} {zone}", "ZoneHVAC:IdealLoadsAirSystem"
+        name = f"{OURS} {zone}"
+        kind = "ZoneHVAC:IdealLoadsAirSystem"
         constants |= {f"{name} LOW": {"hourly_value": low}, f"{name} HIGH": {"hourly_value": high}}
         limits = {
             "heating_setpoint_temperature_schedule_name": f"{name} LOW",

@@ -50,10 +50,12 @@ class Shades:
     def sunlit(self, polygon: Floats) -> Floats:
         """The share of a surface that light reaches from each of ALTITUDES and AZIMUTHS."""
         normal = _normal(polygon)
-        points, facing = _spread_over(polygon, normal), _RAYS @ normal > 0
+        points = _spread_over(polygon, normal)
+        facing = _RAYS @ normal > 0
         ahead = self._owner[(self._vertices - polygon.mean(axis=0)) @ normal > _CLEARANCE]
         above = self._owner[self._vertices[:, 2] > polygon[:, 2].min() + _CLEARANCE]
-        rays, stopped = _RAYS[facing], np.zeros((len(points), facing.sum()))
+        rays = _RAYS[facing]
+        stopped = np.zeros((len(points), facing.sum()))
         for index in np.intersect1d(ahead, above):
             shade, across, opacity = self._polygons[index]
             slant = rays @ across

@@ -32,7 +32,8 @@ class EngineBatch(Batch):
     simulator = "energyplus"
 
     def __init__(self, task: Task, size: int, threads: int = 1) -> None:
-        origin, generator = task.building.energyplus, task.generator
+        origin = task.building.energyplus
+        generator = task.generator
         if origin is None or len(origin.zones) != task.network.rooms:
             raise ValueError(
                 'simulator="energyplus" needs a building that came from an EnergyPlus model, with all its rooms. Use '
@@ -52,24 +53,25 @@ class EngineBatch(Batch):
         packaged("model")  # so that a missing extra shows at once
         super().__init__(task, size, threads)
         self._objects = unpacked(origin.model)
-        self._zones, self._copies = [zone for zone, _ in origin.zones], np.array([copies for _, copies in origin.zones])
+        self._zones = [zone for zone, _ in origin.zones]
+        self._copies = np.array([copies for _, copies in origin.zones])
         self._substeps = -(-_FEWEST_STEPS // task.clock.steps_per_hour)
         self._run: EngineRun | None = None
 
     def reset(self, episodes: Ints | None = None, seeds: Sequence[int | None] | None = None, start: Any = None) -> None:
         super().reset(episodes, seeds, start)
         self.close()
-        clock, network, outdoors = self.task.clock, self.task.network, self.task.generator.outdoors
+        clock = self.task.clock
+        network = self.task.network
+        outdoors = self.task.generator.outdoors
         assert isinstance(outdoors, RecordedWeather)
         now = {
             name: int(each[0, 0])
             for name, each in self.signals(0, slice(1)).items()
             if name in ("record", "day", "day_of_year")
         }
-        weather, of_year = (
-            as_weather((outdoors.records + outdoors.test_only)[now["record"]]),
-            min(now["day_of_year"], 365) - 1,
-        )
+        weather = as_weather((outdoors.records + outdoors.test_only)[now["record"]])
+        of_year = min(now["day_of_year"], 365) - 1
         first = now["day"] - weather.first_day - LEAD_IN_DAYS
         text = epw_text(weather, first, of_year - LEAD_IN_DAYS, clock.days + LEAD_IN_DAYS)
         held = zip(self._zones, network.comfort_band.tolist(), network.comfort_counts, strict=True)
@@ -91,8 +93,11 @@ class EngineBatch(Batch):
     @cached_property
     def one(self) -> tuple[Callable[[bool], int], Ports]:
         on_network, ports = super().one
-        cost, memory, rooms = self.task.model.cost, self.memory, self.task.network.rooms
-        report, batch = dict(zip(self.room_fields, ports.report, strict=True)), weakref.proxy(self)
+        cost = self.task.model.cost
+        memory = self.memory
+        rooms = self.task.network.rooms
+        report = dict(zip(self.room_fields, ports.report, strict=True))
+        batch = weakref.proxy(self)
 
         def advance(stepping: bool) -> int:
             stepping = stepping and memory.step[0] < batch.task.clock.steps

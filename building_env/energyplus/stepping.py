@@ -56,7 +56,8 @@ class EngineRun:
                 stderr=held.enter_context((folder / "console.txt").open("wb")),
                 start_new_session=True,  # Ctrl-C is for the caller to handle
             )
-            self._held, self._owner = held.pop_all(), os.getpid()
+            self._held = held.pop_all()
+            self._owner = os.getpid()
         self._send(settings)
 
     def temperatures(self) -> list[float]:
@@ -64,7 +65,8 @@ class EngineRun:
         assert self._process.stdout
         if line := self._process.stdout.readline():
             return list(json.loads(line))
-        code, said = self._process.wait(), (self._folder / "console.txt").read_text("utf-8", "replace").strip()
+        code = self._process.wait()
+        said = (self._folder / "console.txt").read_text("utf-8", "replace").strip()
         raise stopped(self._folder, printable(said.rpartition("\n")[2]) or f"Its exit code was {code}.")
 
     def step(self, watts: Sequence[float]) -> list[float]:

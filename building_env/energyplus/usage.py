@@ -25,15 +25,19 @@ class Usage:
     """`schedules` holds those of the building file, by name. The rest is for all copies of a zone together."""
 
     def __init__(self, objects: Objects, description: Description) -> None:
-        self._objects, self._description, self.hourly = objects, description, _expanded(objects)
+        self._objects = objects
+        self._description = description
+        self.hourly = _expanded(objects)
         self.schedules: dict[str, dict[str, Any]] = {}
         self._names: dict[bytes, str] = {}
-        zones, gains = description.zones, description.gains
+        zones = description.zones
+        gains = description.gains
         # By schedule: zone by (to the air, long-wave, short-wave), in W
         self.gains: dict[str | None, Floats] = defaultdict(lambda: np.zeros((len(zones), 3)))
         people = np.zeros((len(zones), 8760))
         for row in gains["People"]:
-            count, activity = row["NumberOfPeople"] * self._values(row["schedule"]), self._values(row["activity"])
+            count = row["NumberOfPeople"] * self._values(row["schedule"])
+            activity = self._values(row["activity"])
             sensible = np.polyval((ROOM_TEMPERATURE ** np.arange(3) @ _SENSIBLE)[::-1], activity).clip(0, activity)
             given = row["UserSpecifeidSensibleFraction"]  # the engine's spelling
             heat = count * (sensible if given < 0 else given * activity)
@@ -88,7 +92,8 @@ class Usage:
 
     def _leaks(self) -> dict[tuple[int, str | None], Floats]:
         """By zone and schedule: m³/s for each of DIFFERENCES and WINDS."""
-        description, leaks = self._description, defaultdict[tuple[int, str | None], Any](float)
+        description = self._description
+        leaks = defaultdict[tuple[int, str | None], Any](float)
         index = {zone.name: at for at, zone in enumerate(description.zones)}
         spaces = {name.upper(): each["zone_name"] for name, each in self._objects.get("Space", {}).items()}
         flows = {name.upper(): each for name, each in self._objects.get(f"ZoneInfiltration:{_LEAKS[0]}", {}).items()}
@@ -103,7 +108,8 @@ class Usage:
                     (index[zone], fields) for zone in zones_named(self._objects, spaces.get(place.upper(), place))
                 ]
         for at, fields in found:
-            zone, shares = description.zones[at], self._values(fields.get("schedule_name")).clip(min=0)
+            zone = description.zones[at]
+            shares = self._values(fields.get("schedule_name")).clip(min=0)
             airflow = zone.multiplier * shares.max() * _airflow(fields, description.wind_factor(zone.height))
             if airflow.any():
                 leaks[at, self._named(fields.get("schedule_name"), shares / shares.max())] += airflow
@@ -118,10 +124,12 @@ def _airflow(fields: Row, wind_factor: float) -> Floats:
         terms = {"constant": 1.0, "temperature": difference, "velocity": wind, "velocity_squared": wind**2}
         share = sum(fields.get(f"{name}_term_coefficient", name == "constant") * each for name, each in terms.items())
         return np.asarray(fields["flow"] * share).clip(min=0)
-    stack, windy = fields["stack_coefficient"], fields["wind_coefficient"]
+    stack = fields["stack_coefficient"]
+    windy = fields["wind_coefficient"]
     if "effective_air_leakage_area" in fields:
         return np.asarray(fields["effective_air_leakage_area"] / 1000 * np.sqrt(stack * difference + windy * wind**2))
-    power, sheltered = fields.get("pressure_exponent", 0.67), fields["shelter_factor"] * wind
+    power = fields.get("pressure_exponent", 0.67)
+    sheltered = fields["shelter_factor"] * wind
     return np.asarray(
         fields["flow_coefficient"] * np.hypot(stack * difference**power, windy * sheltered ** (2 * power))
     )

@@ -44,7 +44,9 @@ class Batch:
 
     def __init__(self, task: Task, size: int, threads: int = 1) -> None:
         assert task.simulator == self.simulator, "make_batch chooses the kind of batch"
-        self.task, self.size, self.threads = task, size, whole_number("threads", threads, 1, 256)
+        self.task = task
+        self.size = size
+        self.threads = whole_number("threads", threads, 1, 256)
         self.keys = np.zeros(size, np.uint64)
         self.started = np.zeros(size, np.bool_)
         self.finished = 0
@@ -52,7 +54,8 @@ class Batch:
         self._ahead: dict[int, tuple[Singles, np.uint32]] = {}
         example = task.generator.draw(task.scenario, self.keys[:1])
         builder = TableBuilder(task, example)
-        self.tables, self.rows = builder.tables(), builder.rows
+        self.tables = builder.tables()
+        self.rows = builder.rows
         self._knots = {name: (signal.values.shape[1], signal.knot_of_step) for name, signal in example.items()}
         self.room_fields = room_fields(task)
         shown = {"outdoor_temperature": "outdoor", "price": "price", "carbon_intensity": "carbon"}
@@ -105,7 +108,8 @@ class Batch:
     def _advance_all(self) -> Callable[[Singles, Singles, Floats], int]:
         own = self._packed(self.memory)
         advance = specialised(kernel.advance, own, _NO_ACTION, _NO_ACTION, _NO_REPORT, own, 0)
-        all_finite, blocks = specialised(kernel.all_finite, _NO_ACTION), -(-self.size // BLOCK)
+        all_finite = specialised(kernel.all_finite, _NO_ACTION)
+        blocks = -(-self.size // BLOCK)
         work = {name: each for name, each in self.memory._asdict().items() if name.endswith("_work")}
         threads = min(self.threads, blocks)
         memories = [
@@ -152,32 +156,43 @@ class Batch:
                     keys[index] = stream_key(whole_number("seed", seed, 0), self.task.split)
                 elif not self.started[episodes[index]]:
                     keys[index] = stream_key(secrets.randbits(128), self.task.split)
-        memory, at_once = self.memory, max(64, _VALUES_PER_DRAW // len(self.memory.tape))
+        memory = self.memory
+        at_once = max(64, _VALUES_PER_DRAW // len(self.memory.tape))
         for first in range(0, len(episodes), at_once):
-            some, their_keys = episodes[first : first + at_once], keys[first : first + at_once]
+            some = episodes[first : first + at_once]
+            their_keys = keys[first : first + at_once]
             columns = slice(some[0], some[-1] + 1) if some[-1] - some[0] == len(some) - 1 else some
             self._draw(scenario, their_keys, memory.tape, memory.noise_key, columns)
             memory.temperature[:, columns] = memory.tape[self.rows["start"], columns]
             memory.heat[:, columns] = 0
-        self.keys[episodes], self.started[episodes], memory.step[episodes] = keys, True, 0
+        self.keys[episodes] = keys
+        self.started[episodes] = True
+        memory.step[episodes] = 0
         self.finished = int(np.count_nonzero(memory.step == self.task.clock.steps))
 
     def reset_one(self, seed: int | None, start: Any) -> None:
         """`reset` for a batch of one. Drawing many short episodes takes little longer than drawing one, so when resets
         go on along a stream or along the seeds, the coming episodes are drawn with this one."""
-        split, memory, last_seed, self._last_seed = self.task.split, self.memory, self._last_seed, seed
+        split = self.task.split
+        memory = self.memory
+        last_seed = self._last_seed
+        self._last_seed = seed
         key = (int(self.keys[0]) + 2) % 2**64 if seed is None else stream_key(seed, split)
         going_on = self.started[0] and (last_seed is None if seed is None else last_seed == seed - 1)
         if start is not None or not going_on or (count := min(_VALUES_PER_DRAW // len(memory.tape), _AHEAD)) < 2:
             return self.reset(seeds=[seed], start=start)
         if key not in self._ahead:
             keys = [(key + 2 * n) % 2**64 if seed is None else stream_key(seed + n, split) for n in range(count)]
-            tape, noise_keys = np.tile(memory.tape, count), np.zeros(count, np.uint32)
+            tape = np.tile(memory.tape, count)
+            noise_keys = np.zeros(count, np.uint32)
             self._draw(self.task.scenario, np.array(keys, np.uint64), tape, noise_keys, slice(None))
             self._ahead = dict(zip(keys, zip(tape.T.copy(), noise_keys, strict=True), strict=True))
         memory.tape[:, 0], memory.noise_key[0] = self._ahead[key]
-        memory.temperature[:], memory.heat[:] = memory.tape[self.rows["start"]], 0
-        self.keys[0], memory.step[0], self.finished = key, 0, 0
+        memory.temperature[:] = memory.tape[self.rows["start"]]
+        memory.heat[:] = 0
+        self.keys[0] = key
+        memory.step[0] = 0
+        self.finished = 0
 
     def _draw(self, scenario: Scenario, keys: Keys, tape: Singles, noise_keys: NDArray[Any], columns: Any) -> None:
         for name, (values, _) in self.task.generator.draw(scenario, keys).items():
@@ -192,7 +207,8 @@ class Batch:
 
     def step(self, action: ArrayLike, report: bool) -> tuple[Singles, Floats]:
         """Step the unfinished episodes with a flat action, episode by entry. The rewards are in `memory.totals`."""
-        action, observation = checked_action(action, (self._action_size,)), np.empty(self._observation_size, _FLOAT32)
+        action = checked_action(action, (self._action_size,))
+        observation = np.empty(self._observation_size, _FLOAT32)
         values = np.empty(self._report_shape) if report else _NO_REPORT
         finished = self._advance(action, observation, values)
         if finished < 0:

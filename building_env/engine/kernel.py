@@ -60,31 +60,42 @@ def _row(tables: Tables, step: int, reference: Any) -> Index:
 def _assemble(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
     """This step's conductances, and the heat that would flow into each node at 0 °C."""
     prefer_wide_vectors()
-    tape, work, path = memory.tape, memory.node_work, memory.path_work
+    tape = memory.tape
+    work = memory.node_work
+    path = memory.path_work
     for index, each in enumerate(tables.paths):
-        factor, conductance = _row(tables, step, each.factor), each.conductance
+        factor = _row(tables, step, each.factor)
+        conductance = each.conductance
         for e in _each(count):
             path[index, e] = conductance * tape[factor, first + e]
     for each in tables.openings:
-        moved, change, at = _row(tables, step, each.moved), each.change, each.path
+        moved = _row(tables, step, each.moved)
+        change = each.change
+        at = each.path
         factor = _row(tables, step, tables.paths[at].factor)
         for e in _each(count):
             path[at, e] += change * tape[moved, first + e] * tape[factor, first + e]
     outdoor = _row(tables, step, tables.settings[0].outdoor)
     for node, each in enumerate(tables.nodes):
-        factor, gain_factor = _row(tables, step, each.factor), _row(tables, step, each.gain_factor)
-        kelvin_per_watt, gain = each.kelvin_per_watt, tables.known[step, each.gain]
+        factor = _row(tables, step, each.factor)
+        gain_factor = _row(tables, step, each.gain_factor)
+        kelvin_per_watt = each.kelvin_per_watt
+        gain = tables.known[step, each.gain]
         for e in _each(count):
             work[KELVIN_PER_WATT, node, e] = kelvin_per_watt / tape[factor, first + e]
             work[LOSS, node, e] = path[node, e]
             work[FLOW, node, e] = path[node, e] * tape[outdoor, first + e] + gain * tape[gain_factor, first + e]
     for each in tables.boundaries:
-        beyond, at, node = _row(tables, step, each.temperature), each.path, each.node
+        beyond = _row(tables, step, each.temperature)
+        at = each.path
+        node = each.node
         for e in _each(count):
             work[LOSS, node, e] += path[at, e]
             work[FLOW, node, e] += path[at, e] * tape[beyond, first + e]
     for each in tables.gains:
-        signal, weight, node = _row(tables, step, each.signal), each.weight, each.node
+        signal = _row(tables, step, each.signal)
+        weight = each.weight
+        node = each.node
         factor = _row(tables, step, each.factor)
         for e in _each(count):
             work[FLOW, node, e] += weight * tape[signal, first + e] * tape[factor, first + e]
@@ -99,9 +110,16 @@ def _bought(heat: float, outdoor: float, heating: float, cooling: float, slope: 
 def _curtail(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
     """Scale all rooms' requests by one share, so that together they buy no more than the limit."""
     prefer_wide_vectors()
-    tape, out, settings, share = memory.tape, memory.room_work, tables.settings[0], memory.node_work[TERM, 0]
-    outdoor, limit = _row(tables, step, settings.outdoor), _row(tables, step, settings.limit)
-    heating, cooling, slope, most = settings.heating_cop, settings.cooling_cop, settings.cop_slope, settings.power_limit
+    tape = memory.tape
+    out = memory.room_work
+    settings = tables.settings[0]
+    share = memory.node_work[TERM, 0]
+    outdoor = _row(tables, step, settings.outdoor)
+    limit = _row(tables, step, settings.limit)
+    heating = settings.heating_cop
+    cooling = settings.cooling_cop
+    slope = settings.cop_slope
+    most = settings.power_limit
     granted = _row(tables, step, settings.granted)
     for e in _each(count):
         share[e] = 0.0
@@ -124,13 +142,22 @@ def _curtail(tables: Tables, memory: Memory, step: int, first: Index, count: int
 @helper
 def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: Index, count: int) -> None:
     prefer_wide_vectors()
-    tape, work, out = memory.tape, memory.node_work, memory.room_work
-    settings, rooms = tables.settings[0], np.uint64(len(tables.rooms))
+    tape = memory.tape
+    work = memory.node_work
+    out = memory.room_work
+    settings = tables.settings[0]
+    rooms = np.uint64(len(tables.rooms))
     width = np.uint64(3) * rooms if settings.control == FULL else rooms
     for room, each in enumerate(tables.rooms):
-        at, strength = first * width + np.uint64(room), _row(tables, step, each.strength)
-        centre, up, down, airflow = each.centre, each.up, each.down, each.airflow_kg_h
-        conductance, source, effort = each.conductance, each.source, each.effort
+        at = first * width + np.uint64(room)
+        strength = _row(tables, step, each.strength)
+        centre = each.centre
+        up = each.up
+        down = each.down
+        airflow = each.airflow_kg_h
+        conductance = each.conductance
+        source = each.source
+        effort = each.effort
         for e in _each(count):
             out[COMMAND, room, e] = action[at + e * width]
         if each.last_action[0]:
@@ -166,9 +193,12 @@ def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: 
 def _exchange(tables: Tables, memory: Memory, row: int, count: int) -> None:
     """Add to the flows the heat that crosses the links, at the temperatures in a row."""
     prefer_wide_vectors()
-    work, path, nodes = memory.node_work, memory.path_work, len(tables.nodes)
+    work = memory.node_work
+    path = memory.path_work
+    nodes = len(tables.nodes)
     for index in range(nodes, len(tables.paths) - len(tables.boundaries)):
-        one, other = tables.paths[index].ends[0], tables.paths[index].ends[1]
+        one = tables.paths[index].ends[0]
+        other = tables.paths[index].ends[1]
         for e in _each(count):
             heat = path[index, e] * (work[row, other, e] - work[row, one, e])
             work[FLOW, one, e] += heat
@@ -179,13 +209,16 @@ def _exchange(tables: Tables, memory: Memory, row: int, count: int) -> None:
 def _integrate(tables: Tables, memory: Memory, first: Index, count: int) -> None:
     """The exact solution at the step's end, and its mean over the step, as Chebyshev series in the system's matrix."""
     prefer_wide_vectors()
-    work, series, state = memory.node_work, tables.series, memory.temperature
+    work = memory.node_work
+    series = tables.series
+    state = memory.temperature
     nodes = len(tables.nodes)
     for node in range(nodes):
         for e in _each(count):
             work[NOW, node, e] = state[node, first + e]
     _exchange(tables, memory, NOW, count)
-    to_end, to_mean = series[0, 0], series[0, 1]
+    to_end = series[0, 0]
+    to_mean = series[0, 1]
     for node in range(nodes):
         for e in _each(count):
             now = work[NOW, node, e]
@@ -194,11 +227,15 @@ def _integrate(tables: Tables, memory: Memory, first: Index, count: int) -> None
             work[FLOW, node, e] = 0.0
             work[MEAN, node, e] = now + to_mean * drift
             work[NOW, node, e] = now + to_end * drift
-    term, earlier, stretch = TERM + 0, EARLIER + 0, tables.settings[0].stretch
+    term = TERM + 0
+    earlier = EARLIER + 0
+    stretch = tables.settings[0].stretch
     supplied = 0 if tables.settings[0].control == POWER else len(tables.rooms)  # whose heat depends on their mean
     for degree in range(1, len(series)):
         _exchange(tables, memory, term, count)
-        to_end, to_mean, later = series[degree, 0], series[degree, 1], degree > 1
+        to_end = series[degree, 0]
+        to_mean = series[degree, 1]
+        later = degree > 1
         for node in range(nodes):
             for e in _each(count):
                 last = work[term, node, e]
@@ -220,13 +257,11 @@ def _integrate(tables: Tables, memory: Memory, first: Index, count: int) -> None
 @helper
 def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
     prefer_wide_vectors()
-    tape, work, out, totals, settings = (
-        memory.tape,
-        memory.node_work,
-        memory.room_work,
-        memory.totals,
-        tables.settings[0],
-    )
+    tape = memory.tape
+    work = memory.node_work
+    out = memory.room_work
+    totals = memory.totals
+    settings = tables.settings[0]
     for field, reference in (
         (OUTDOOR, settings.outdoor),
         (PRICE, settings.price),
@@ -238,22 +273,35 @@ def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) 
             totals[field, first + e] = tape[row, first + e]
     hour = 24 * (step % settings.steps_per_day) / settings.steps_per_day
     for e in _each(count):
-        totals[REWARD, first + e], totals[HOUR, first + e] = 0.0, hour
-    heating, cooling, slope = settings.heating_cop, settings.cooling_cop, settings.cop_slope
-    kwh_per_watt, kwh_weight, weight = settings.kwh_per_watt, settings.kwh_weight, settings.tracking_weight
+        totals[REWARD, first + e] = 0.0
+        totals[HOUR, first + e] = hour
+    heating = settings.heating_cop
+    cooling = settings.cooling_cop
+    slope = settings.cop_slope
+    kwh_per_watt = settings.kwh_per_watt
+    kwh_weight = settings.kwh_weight
+    weight = settings.tracking_weight
     for room, each in enumerate(tables.rooms):
-        setpoint, occupied = _row(tables, step, each.setpoint), _row(tables, step, each.occupied)
-        half_band, counts, scale = each.half_band, each.comfort_counts, settings.reward_scale
+        setpoint = _row(tables, step, each.setpoint)
+        occupied = _row(tables, step, each.occupied)
+        half_band = each.half_band
+        counts = each.comfort_counts
+        scale = settings.reward_scale
         for e in _each(count):
-            end, target, present = work[NOW, room, e], tape[setpoint, first + e], tape[occupied, first + e]
+            end = work[NOW, room, e]
+            target = tape[setpoint, first + e]
+            present = tape[occupied, first + e]
             outside = max(abs(end - target) - half_band, 0.0) * present * counts
-            out[END, room, e], out[SETPOINT, room, e], out[OCCUPIED, room, e] = end, target, present
+            out[END, room, e] = end
+            out[SETPOINT, room, e] = target
+            out[OCCUPIED, room, e] = present
             out[DISCOMFORT, room, e] = outside
             out[TRACKING, room, e] = weight * outside * outside
         for e in _each(count):
             heat = kwh_per_watt * (out[SOURCE, room, e] - out[CONDUCTANCE, room, e] * work[MEAN, room, e])
             bought = _bought(heat, totals[OUTDOOR, first + e], heating, cooling, slope)
-            out[HEAT, room, e], out[BOUGHT, room, e] = heat, bought
+            out[HEAT, room, e] = heat
+            out[BOUGHT, room, e] = bought
             out[ENERGY, room, e] += kwh_weight * totals[PRICE, first + e] * bought
         for e in _each(count):
             memory.heat[room, first + e] = out[HEAT, room, e]
@@ -272,10 +320,13 @@ def _scramble(bits: np.uint32) -> np.uint32:
 def _draw_noise(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
     """Bell-shaped and bounded: the sum of a hash's four bytes, centred and scaled. Row 0 stays zero."""
     prefer_wide_vectors()
-    noise, keys, byte = memory.noise_work, memory.noise_key, np.uint32(255)
+    noise = memory.noise_work
+    keys = memory.noise_key
+    byte = np.uint32(255)
     for index, each in enumerate(tables.noises):
         salt = _scramble(np.uint32(step // each.hold_steps * len(tables.noises) + index + 1))
-        spread, carry = each.sigma / np.sqrt((256.0**2 - 1) / 3), each.carry
+        spread = each.sigma / np.sqrt((256.0**2 - 1) / 3)
+        carry = each.carry
         for e in _each(count):
             bits = _scramble(np.uint32(keys[first + e] ^ salt))
             total = np.int32((bits & byte) + (bits >> 8 & byte) + (bits >> 16 & byte) + (bits >> 24))
@@ -285,14 +336,24 @@ def _draw_noise(tables: Tables, memory: Memory, step: int, first: Index, count: 
 @helper
 def _observe(tables: Tables, memory: Memory, observation: Singles, step: int, first: Index, count: int) -> None:
     prefer_wide_vectors()
-    tape, state, noise = memory.tape, memory.temperature, memory.noise_work
+    tape = memory.tape
+    state = memory.temperature
+    noise = memory.noise_work
     _draw_noise(tables, memory, step, first, count)
     for index, each in enumerate(tables.entries):
-        at, node, error = np.uint64(index * len(memory.step)) + first, each.node, each.noise
-        one, other = _row(tables, step, each.reads[0]), _row(tables, step, each.reads[1])
+        at = np.uint64(index * len(memory.step)) + first
+        node = each.node
+        error = each.noise
+        one = _row(tables, step, each.reads[0])
+        other = _row(tables, step, each.reads[1])
         base = np.float32(tables.known[step, each.known] * each.gain + each.bias)
-        of_one, of_other, of_node = each.weights[0], each.weights[1], each.weights[2]
-        added, relative, low, high = each.added_noise, each.relative_noise, each.low, each.high
+        of_one = each.weights[0]
+        of_other = each.weights[1]
+        of_node = each.weights[2]
+        added = each.added_noise
+        relative = each.relative_noise
+        low = each.low
+        high = each.high
         if of_node or error:
             for e in _each(count):
                 value = of_one * tape[one, first + e] + of_node * np.float32(state[node, first + e])
@@ -309,7 +370,8 @@ def _advance_block(
     tables: Tables, memory: Memory, action: Singles, observation: Singles, report: Floats, first: Index, count: int
 ) -> bool:
     """Advance a run of episodes that are at the same step. Returns whether they have finished."""
-    step, steps = int(memory.step[first]), tables.settings[0].steps
+    step = int(memory.step[first])
+    steps = tables.settings[0].steps
     if len(action) and step < steps:
         _assemble(tables, memory, step, first, count)
         _actuate(tables, memory, action, step, first, count)
@@ -355,12 +417,16 @@ def advance(packed: Ints, action: Singles, observation: Singles, report: Floats,
     """
     prefer_wide_vectors()
     tables, memory, _ = load(packed, ARGUMENTS)
-    episodes, widest, blocks = len(memory.step), tables.settings[0].block, len(counters) - FIRST_CLAIM
+    episodes = len(memory.step)
+    widest = tables.settings[0].block
+    blocks = len(counters) - FIRST_CLAIM
     for turn in range(blocks):
         block = (start - turn if start else turn) % blocks
         if fetch_add(counters, FIRST_CLAIM + block, 1):
             continue
-        first, last, finished = block * widest, min(block * widest + widest, episodes), 0
+        first = block * widest
+        last = min(block * widest + widest, episodes)
+        finished = 0
         while first < last:
             stop = first + 1
             while stop < last and memory.step[stop] == memory.step[first]:

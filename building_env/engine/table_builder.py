@@ -14,7 +14,8 @@ from building_env.tasks.definition import Task
 from building_env.tasks.episodes.signals import Signals
 from building_env.tasks.observation import BOUND, Feature
 
-ZERO, ONE = 0, 1  # rows of the tape, and the groups that lead to them
+ZERO = 0  # rows of the tape, and the groups that lead to them
+ONE = 1
 BLOCK = 256  # episodes that go through a step together
 
 
@@ -43,7 +44,8 @@ class TableBuilder:
     """Lays out the tape for signals shaped like the example's, and writes the tables that refer to it."""
 
     def __init__(self, task: Task, example: Signals) -> None:
-        self._task, self._signals = task, example
+        self._task = task
+        self._signals = example
         self._steps = np.arange(task.clock.steps + 1)
         self.rows: dict[str, slice] = {}
         self.tape_rows = 2
@@ -70,7 +72,8 @@ class TableBuilder:
         return first + np.arange(columns.shape[1])
 
     def _stiffness(self) -> float:
-        task, generator = self._task, self._task.generator
+        task = self._task
+        generator = self._task.generator
         spread = generator.parameters.spread if generator.parameters else 0.0
         rate = task.network.fastest_rates(task.actuator.conductance, generator.openings is not None).max()
         if generator.homes:
@@ -78,7 +81,8 @@ class TableBuilder:
         return max(float(rate) * task.clock.step_seconds * (1 + spread) / (1 - spread), 1e-3)
 
     def _settings(self) -> Records:
-        task, cost = self._task, self._task.model.cost
+        task = self._task
+        cost = self._task.model.cost
         return _table(
             tables.SETTINGS,
             1,
@@ -102,7 +106,9 @@ class TableBuilder:
         )
 
     def _nodes(self) -> Records:
-        network, model, clock = self._task.network, self._task.model, self._task.clock
+        network = self._task.network
+        model = self._task.model
+        clock = self._task.clock
         gain = np.zeros(network.nodes, np.int64)
         if "schedule" in model.gains and "schedule" not in self._signals:  # the same in all episodes, so summed here
             node, channel, weight = model.gains["schedule"]
@@ -119,7 +125,8 @@ class TableBuilder:
         )
 
     def _paths(self) -> Records:
-        network, count = self._task.network, len(self._task.network.conductance)
+        network = self._task.network
+        count = len(self._task.network.conductance)
         factor = self._refer("conductance", np.arange(count))
         paths = _table(tables.PATH, count, conductance=network.conductance, factor=factor)
         paths["ends"][network.links] = network.link_ends
@@ -137,7 +144,8 @@ class TableBuilder:
 
     def _boundaries(self) -> Records:
         network = self._task.network
-        paths, (node, boundary) = np.arange(len(network.conductance))[network.boundary_paths], network.boundary_ends.T
+        paths = np.arange(len(network.conductance))[network.boundary_paths]
+        node, boundary = network.boundary_ends.T
         return _table(tables.BOUNDARY, len(node), path=paths, node=node, temperature=self._refer("boundary", boundary))
 
     def _gains(self) -> Records:
@@ -150,7 +158,9 @@ class TableBuilder:
         return np.concatenate(drawn)
 
     def _rooms(self) -> Records:
-        network, actuator, cost = self._task.network, self._task.actuator, self._task.model.cost
+        network = self._task.network
+        actuator = self._task.actuator
+        cost = self._task.model.cost
         return _table(
             tables.ROOM,
             network.rooms,
@@ -192,15 +202,13 @@ class TableBuilder:
     def tables(self) -> Tables:
         layout = self._task.layout
         return Tables(
-            *(
-                self._settings(),
-                self._nodes(),
-                self._paths(),
-                self._openings(),
-                self._boundaries(),
-                self._gains(),
-                self._rooms(),
-            ),
+            self._settings(),
+            self._nodes(),
+            self._paths(),
+            self._openings(),
+            self._boundaries(),
+            self._gains(),
+            self._rooms(),
             noises=np.array([tuple(noise) for noise in layout.noises], tables.NOISE),
             entries=np.concatenate([self._entries(feature) for feature in layout.features]),
             series=step_series(self._stiffness()),

@@ -108,9 +108,13 @@ class Ports(NamedTuple):
 
 def example_arguments() -> tuple[Tables, Memory, Ports]:
     """Empty, but of the types that all have."""
-    vector, matrix, cube = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0, 0))
+    vector = np.zeros(0)
+    matrix = np.zeros((0, 0))
+    cube = np.zeros((0, 0, 0))
     records = (np.zeros(0, each) for each in (SETTINGS, NODE, PATH, OPENING, BOUNDARY, GAIN, ROOM, NOISE, ENTRY))
     tables = Tables._make([*records, matrix, matrix.astype(np.int64), matrix, vector.astype(np.int64)])
-    singles, steps, keys = matrix.astype(np.float32), vector.astype(np.int64), vector.astype(np.uint32)
+    singles = matrix.astype(np.float32)
+    steps = vector.astype(np.int64)
+    keys = vector.astype(np.uint32)
     memory = Memory(matrix, matrix, steps, singles, keys, matrix, cube, matrix, cube, singles)
     return tables, memory, Ports(singles.ravel(), singles.ravel(), matrix)

@@ -78,7 +78,8 @@ class Seeded:
 
     _np_random: np.random.Generator | None = None
     _np_random_seed: int | None = None
-    _seed_given, _seeds_per_reset = False, 1
+    _seed_given = False
+    _seeds_per_reset = 1
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -89,12 +90,14 @@ class Seeded:
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        self._np_random, self._np_random_seed = generator, -1  # Gymnasium's mark of an unknown seed
+        self._np_random = generator  # Gymnasium's mark of an unknown seed
+        self._np_random_seed = -1
 
     def _reseed(self, seed: int | None) -> int | None:
         """The seed for the batch's reset, or None for the next episode of its stream."""
         if seed is not None:
-            seed, self._seed_given = whole_number("seed", seed, 0), True
+            seed = whole_number("seed", seed, 0)
+            self._seed_given = True
             self._np_random, self._np_random_seed = np_random(seed)
         elif not self._seed_given and self._np_random is None:
             last = self._np_random_seed
@@ -112,8 +115,10 @@ class OneBuilding(Seeded):
     @cached_property
     def _step_parts(self) -> tuple[Any, ...]:
         """The compiled step, its ports, a way to write its action, and the episode's totals with their names."""
-        (advance, ports), batch = self.batch.one, self.batch
-        totals, rows = batch.memory.totals[:, 0].data, tuple(batch.total_fields.items())
+        advance, ports = self.batch.one
+        batch = self.batch
+        totals = batch.memory.totals[:, 0].data
+        rows = tuple(batch.total_fields.items())
         return advance, *ports, self._holders(ports.action), totals, rows
 
     def _holders(self, action: Singles) -> Any:

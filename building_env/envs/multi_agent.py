@@ -39,7 +39,8 @@ class BuildingParallelEnv(OneBuilding, ParallelEnv):  # type: ignore[misc]
         if not isinstance(team_reward, bool | np.bool_):
             raise ValueError(f"team_reward must be True or False, not {team_reward!r}.")
         self.metadata = {**RENDER_METADATA, "name": self.task.id, "is_parallelizable": True}
-        self.team_reward, self.render_mode = team_reward, render_mode
+        self.team_reward = team_reward
+        self.render_mode = render_mode
         self._renderer = Renderer(render_mode)
         self.view = LocalView(self.task)
         self.possible_agents = self.task.agents
@@ -93,7 +94,8 @@ class BuildingParallelEnv(OneBuilding, ParallelEnv):  # type: ignore[misc]
             held[:] = self._joined(actions)
         if len(actions) != len(agents) or (finished := advance(True)) < 0:
             self._name_bad_action(actions)
-        template, scale = self._info, self._reward_per_cost
+        template = self._info
+        scale = self._reward_per_cost
         for name, row in rows:
             template[name] = totals[row]
         # Filling copies in one pass of `map` takes two thirds of the time that building each dictionary would.
@@ -101,12 +103,17 @@ class BuildingParallelEnv(OneBuilding, ParallelEnv):  # type: ignore[misc]
         any(map(setitem, cycle(own), self._reported, report.ravel().tolist()))
         if self.render_mode == "human":
             self.render()
-        observations, rewards, infos, never = {}, {}, {}, self._no_agent
+        observations = {}
+        rewards = {}
+        infos = {}
+        never = self._no_agent
         for agent, info, seen in zip(agents, own, self.view.observe_one(observation)):  # noqa: B905
-            observations[agent], infos[agent] = seen, info
+            observations[agent] = seen
+            infos[agent] = info
             rewards[agent] = totals[0] if self.team_reward else scale * (info["tracking_cost"] + info["energy_cost"])
         if finished:
-            self.agents, self.batch.finished = [], finished
+            self.agents = []
+            self.batch.finished = finished
         return observations, rewards, never.copy(), dict.fromkeys(agents, True) if finished else never.copy(), infos
 
     def state(self) -> Singles:

@@ -48,7 +48,8 @@ class BuildingEnv(WithSpec, OneBuilding, gymnasium.Env[NDArray[Any], ArrayLike])
         if finished := advance(True):
             if finished < 0:
                 raise self.batch.not_finite(held)
-            self._running, self.batch.finished = False, finished
+            self._running = False
+            self.batch.finished = finished
         info = dict(zip(self.batch.room_fields, report.copy()))  # noqa: B905 (strict would cost a fifth of the step)
         for name, row in rows:
             info[name] = totals[row]

@@ -24,7 +24,8 @@ def run_episode(
     The trace holds each entry of `info`, "action", "reward", "decision_seconds", and "observation", which starts with
     the given one and so has one row more.
     """
-    observations, steps = [observation.copy()], []
+    observations = [observation.copy()]
+    steps = []
     for _ in range(env.task.clock.steps):
         start = time.perf_counter()
         action = act(observation)
@@ -59,7 +60,8 @@ def completed(info: Mapping[str, Any]) -> dict[str, Any]:
 
 def dates_and_sun(batch: Batch, episode: int = 0) -> dict[str, NDArray[Any]]:
     """Where the weather is recorded: each step's start in local standard time, and the W/m² of sun on each plane."""
-    signals, clock = batch.signals(episode), batch.task.clock
+    signals = batch.signals(episode)
+    clock = batch.task.clock
     if "date" not in signals:
         return {}
     minutes = 24 * 60 * signals["date"][:, 0] + np.arange(clock.steps) % clock.steps_per_day * clock.step_minutes
@@ -69,8 +71,12 @@ def dates_and_sun(batch: Batch, episode: int = 0) -> dict[str, NDArray[Any]]:
 
 def measure(task: Task, trace: Trace) -> dict[str, float]:
     """The figures of an episode, or of its first steps, from its `info` alone."""
-    values, clock, counts = completed(trace), task.clock, task.network.comfort_counts
-    bought, heat, discomfort = values["electricity_kwh"].sum(axis=1), values["heat_kwh"], values["discomfort"]
+    values = completed(trace)
+    clock = task.clock
+    counts = task.network.comfort_counts
+    bought = values["electricity_kwh"].sum(axis=1)
+    heat = values["heat_kwh"]
+    discomfort = values["discomfort"]
     window = PEAK_MINUTES // clock.step_minutes if PEAK_MINUTES % clock.step_minutes == 0 else 1
     per_kwh = {"money": "price", "carbon_kg": "carbon_intensity"}
     figures = {

@@ -44,7 +44,9 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
         self.num_envs = self._seeds_per_reset = whole_number("num_envs", num_envs, 1)
         if not isinstance(autoreset_mode, AutoresetMode):
             autoreset_mode = AutoresetMode(choice("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode]))
-        self.autoreset_mode, self.room_info, self.render_mode = autoreset_mode, room_info, render_mode
+        self.autoreset_mode = autoreset_mode
+        self.room_info = room_info
+        self.render_mode = render_mode
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
         self._renderer = Renderer(render_mode)
         self.single_observation_space = self.task.observation_space()
@@ -53,7 +55,8 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.batch = make_batch(self.task, self.num_envs, threads)
         self._action_shape = (self.num_envs, *self.task.action_space().shape)
-        self._started, self._all = False, np.ones(self.num_envs, np.bool_)
+        self._started = False
+        self._all = np.ones(self.num_envs, np.bool_)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
@@ -61,7 +64,8 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
         start = start_option(options, "reset_mask")
         seeds: Sequence[int | None]
         if isinstance(seed, Sequence | np.ndarray):
-            seeds, self._seed_given = list(seed), True
+            seeds = list(seed)
+            self._seed_given = True
         else:
             seed = self._reseed(seed)
             seeds = [None] * self.num_envs if seed is None else range(seed, seed + self.num_envs)
@@ -80,7 +84,8 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
         return self._by_environment(self.batch.observe()), self._start_info(mask.copy())
 
     def step(self, actions: ArrayLike) -> tuple[Singles, Floats, Bools, Bools, Info]:
-        batch, steps = self.batch, self.task.clock.steps
+        batch = self.batch
+        steps = self.task.clock.steps
         if not self._started or (batch.finished and self.autoreset_mode is AutoresetMode.DISABLED):
             raise batch.not_running()
         waiting = batch.finished
@@ -93,7 +98,9 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
             values |= {name: self._by_environment(report[row]) for row, name in enumerate(batch.room_fields)}
         if waiting:  # their episodes ended in the step before
             info = self._restart(~stepping, values, stepping)
-            reward[~stepping], truncated[~stepping], observation = 0.0, False, batch.observe()
+            reward[~stepping] = 0.0
+            truncated[~stepping] = False
+            observation = batch.observe()
         elif batch.finished and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = np.full(self.num_envs, None, dtype=object)
             rows = self._by_environment(observation)

@@ -12,11 +12,13 @@ _RIDGES = (1e-6, 1e-4, 1e-2)
 
 def arx_forecasts(forecasts: Forecasts, end: int, origins: Ints, leads: Ints) -> Floats:
     """From the steps before `end`. Its order and its ridge are those that forecast the last quarter of them best."""
-    hour, earlier = forecasts.log.steps_per_hour, 3 * end // 4
+    hour = forecasts.log.steps_per_hour
+    earlier = 3 * end // 4
     lag_sets = dict.fromkeys(
         tuple(sorted(set(each))) for each in ([0, 1], [0, 1, hour, 2 * hour], [0, 1, 2, hour, 3 * hour, 6 * hour])
     )
-    candidates, trial = list(product(lag_sets, _RIDGES)), forecasts.origins(earlier, end)[::3]
+    candidates = list(product(lag_sets, _RIDGES))
+    trial = forecasts.origins(earlier, end)[::3]
     measured, counts = forecasts.targets(trial, leads, end)
     errors = [
         np.abs(_run(forecasts, earlier, lags, ridge, trial, leads) - measured)[counts].sum()
@@ -27,7 +29,9 @@ def arx_forecasts(forecasts: Forecasts, end: int, origins: Ints, leads: Ints) ->
 
 
 def _run(forecasts: Forecasts, end: int, lags: tuple[int, ...], ridge: float, origins: Ints, leads: Ints) -> Floats:
-    air, log, back = forecasts.air, forecasts.log, np.array(lags)
+    air = forecasts.air
+    log = forecasts.log
+    back = np.array(lags)
     inputs = np.stack(list(forecasts.inputs.values()), axis=1)
 
     def regressors(recent: Floats, steps: Ints) -> Floats:
@@ -38,8 +42,10 @@ def _run(forecasts: Forecasts, end: int, lags: tuple[int, ...], ridge: float, or
     steps = np.arange(back[-1], end - 1)
     steps = steps[whole[steps] & whole[steps + 1]]
     rows = regressors(air[steps[:, None] - back], steps)
-    middle, spread = rows.mean(axis=0), rows.std(axis=0) + 1e-6
-    scaled, change = (rows - middle) / spread, air[steps + 1] - air[steps]
+    middle = rows.mean(axis=0)
+    spread = rows.std(axis=0) + 1e-6
+    scaled = (rows - middle) / spread
+    change = air[steps + 1] - air[steps]
     weights = (
         np.linalg.solve(scaled.T @ scaled + ridge * len(rows) * np.eye(len(middle)), scaled.T @ change)
         / spread[:, None]

@@ -20,7 +20,8 @@ _NAME = re.compile(r"(?is)\s*(temperature|heat|boundary)\s*\.\s*(.+?)\s*|\s*(out
 _UNIT = re.compile(r"(?s)(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
 _SUFFIX = re.compile(r"(?is)(.*\S)[ _](°?[CF]|deg_?[CF]|k?Wh?)")
 _MISSING = (-999, -9999, -99999)
-_FAHRENHEIT_FROM, _KELVIN_FROM = 45.0, 200.0  # a room's usual temperature
+_FAHRENHEIT_FROM = 45.0  # a room's usual temperature
+_KELVIN_FROM = 200.0
 _KILOWATTS_BELOW = 40.0  # the whole building's most heat
 
 
@@ -60,7 +61,8 @@ def find_columns(timed: TimedTable, repairs: list[str]) -> dict[str, Column]:
         at for at in range(len(header)) if at not in (*places.values(), *timed.stamps.columns) and header[at]
     ]:
         repairs.append(f"these columns were not used: {timed.table.listed(unused)}")
-    columns, asked = {}, {_key(key): unit for key, unit in timed.units.items()}
+    columns = {}
+    asked = {_key(key): unit for key, unit in timed.units.items()}
     for key, at in places.items():
         kind = key.partition(".")[0]
         choices = {"heat": known.POWER, "ghi": known.IRRADIANCE}.get(kind, known.TEMPERATURE)
@@ -145,6 +147,7 @@ def _counts_up(values: Floats) -> bool:
     """A counter may be set back to zero now and then, even every night, but otherwise never falls."""
     values = values[~np.isnan(values)]
     moves = np.diff(values)
-    rises, falls = np.count_nonzero(moves > 0), moves < 0
+    rises = np.count_nonzero(moves > 0)
+    falls = moves < 0
     set_back = values[1:][falls] < 0.3 * values[:-1][falls]
     return bool(rises >= 10 and 6 * falls.sum() < rises and np.count_nonzero(~set_back) <= rises / 200)

@@ -34,7 +34,8 @@ def estimate(
     measured, counts = forecasts.targets(origins, leads, end)
     block = np.broadcast_to((origins * log.step_seconds // (86400 * _BLOCK_DAYS))[:, None, None], counts.shape)[counts]
     share = _EVIDENCE * forecasts.rooms * len(np.unique(block)) * _BLOCK_DAYS / len(block)
-    chosen, measured = np.flatnonzero(counts), measured[counts]
+    chosen = np.flatnonzero(counts)
+    measured = measured[counts]
 
     def errors(vector: Floats) -> Floats:
         return np.asarray(forecasts.of(parameters.system(vector), origins, leads).take(chosen) - measured)
@@ -42,28 +43,32 @@ def estimate(
     def cost(vector: Floats, missed: Floats, scale: float) -> float:
         return float(share * 4 * (np.sqrt(1 + (missed / (2 * scale)) ** 2) - 1).sum() + vector @ vector / 2)
 
-    vector, damping, identity = np.zeros(parameters.size), 30.0, np.eye(parameters.size)
+    vector = np.zeros(parameters.size)
+    damping = 30.0
+    identity = np.eye(parameters.size)
     missed = errors(vector)
     for iteration in range(ITERATIONS):
         progress(iteration, ITERATIONS)
         scale = max(float(np.abs(missed).mean()), _LEAST_ERROR)
         weights = np.sqrt(share / np.sqrt(1 + (missed / (2 * scale)) ** 2)) / scale
         slopes = np.array([(errors(vector + _NUDGE * each) - missed) * (weights / _NUDGE) for each in identity])
-        curvature, pulls = slopes @ slopes.T + identity, weights * missed
-        gradient, before = slopes @ pulls + vector, cost(vector, missed, scale)
+        curvature = slopes @ slopes.T + identity
+        pulls = weights * missed
+        gradient = slopes @ pulls + vector
+        before = cost(vector, missed, scale)
         for _ in range(12):
             trial = vector - np.linalg.solve(curvature + damping * identity, gradient)
             if (gain := before - cost(trial, tried := errors(trial), scale)) > 0:
-                vector, missed, damping = trial, tried, damping / 4
+                vector = trial
+                missed = tried
+                damping = damping / 4
                 break
             damping = 4 * damping + 0.1
         if not gain > 0.15 and iteration >= 8:
             break
     progress(ITERATIONS, ITERATIONS)
     # To the posterior's own spread is added that of the days' pulls, which shows what the network cannot explain.
-    inverse, scores = (
-        np.linalg.inv(curvature),
-        np.array([slopes[:, block == each] @ pulls[block == each] for each in np.unique(block)]),
-    )
+    inverse = np.linalg.inv(curvature)
+    scores = np.array([slopes[:, block == each] @ pulls[block == each] for each in np.unique(block)])
     scatter = inverse @ (scores - scores.mean(axis=0)).T
     return Estimate(vector, inverse + scatter @ scatter.T * len(scores) / max(len(scores) - 1, 1))

@@ -116,8 +116,10 @@ def fit_building(
     if isinstance(latitude, bool) or not isinstance(latitude, int | float) or not abs(latitude) <= 90:
         raise ValueError(f"latitude must be a number from -90 to 90, not {latitude!r}.")
     log = log if isinstance(log, Log) else read_log(log, columns=columns, units=units, timezone=timezone)
-    forecasts, steps = Forecasts(log, latitude), len(log.times)
-    end, leads = 2 * steps // 3, log.steps_per_hour * np.arange(1, LEAD_HOURS + 1)
+    forecasts = Forecasts(log, latitude)
+    steps = len(log.times)
+    end = 2 * steps // 3
+    leads = log.steps_per_hour * np.arange(1, LEAD_HOURS + 1)
     origins = forecasts.origins(end, steps)
     measured, counts = forecasts.targets(origins, leads, steps)
     if min(len(forecasts.origins(0, end)) / 2, len(origins)) < 24 or not counts.any():
@@ -157,7 +159,8 @@ def _heat_loss(parameters: Parameters, found: Estimate) -> tuple[float, tuple[fl
 
 
 def _doubts(log: Log, air: Floats, maes: dict[str, float], vagueness: float) -> list[str]:
-    heat, doubts = log.heat[: len(air)], []
+    heat = log.heat[: len(air)]
+    doubts = []
     steady = [
         room
         for at, room in enumerate(log.rooms)

@@ -47,7 +47,8 @@ class Forecasts:
     def __init__(self, log: Log, latitude: float) -> None:
         import pandas
 
-        self.log, self.rooms = log, len(log.rooms)
+        self.log = log
+        self.rooms = len(log.rooms)
         self.air: Floats = pandas.DataFrame(log.temperature).ffill().bfill().to_numpy()
         self.planes, sun = _sun(log, latitude)
         hour = hour_of_day(log.times).astype(np.int64)
@@ -59,7 +60,8 @@ class Forecasts:
 
     def origins(self, first: int, end: int) -> Ints:
         """A step in each hour, between these, whose readings are whole."""
-        log, settling = self.log, SETTLING_HOURS * self.log.steps_per_hour
+        log = self.log
+        settling = SETTLING_HOURS * self.log.steps_per_hour
         measured = ~np.isnan(log.temperature).any(axis=1)
         recent = np.convolve(measured & log.complete, np.ones(settling))[: len(log.times)] >= 0.6 * settling
         steps = np.arange(max(first, 4 * settling), end - log.steps_per_hour)
@@ -68,7 +70,8 @@ class Forecasts:
 
     def targets(self, origins: Ints, leads: Ints, end: int) -> tuple[Floats, Bools]:
         """The measured temperatures, origin by lead by room, and which of them count. Leads are in steps."""
-        later, holes = np.minimum(origins[:, None] + leads, len(self.air) - 1), np.r_[0, np.cumsum(~self.log.complete)]
+        later = np.minimum(origins[:, None] + leads, len(self.air) - 1)
+        holes = np.r_[0, np.cumsum(~self.log.complete)]
         counts = (origins[:, None] + leads < end) & (holes[later] == holes[origins, None])
         measured = self.log.temperature[later]
         return np.nan_to_num(measured), counts[..., None] & ~np.isnan(measured)
@@ -78,9 +81,13 @@ class Forecasts:
 
         The network is linear, so each is one run through the whole log, plus the decay of its error at the origin.
         """
-        (capacity, loss, feed), rooms, seconds = system, self.rooms, self.log.step_seconds
+        capacity, loss, feed = system
+        rooms = self.rooms
+        seconds = self.log.step_seconds
         end = min(origins[-1] + leads[-1] + 1, len(self.air))
-        air, heat, own = self.air[:end], self._inputs[:end] @ feed.T, loss.diagonal()[rooms:]
+        air = self.air[:end]
+        heat = self._inputs[:end] @ feed.T
+        own = loss.diagonal()[rooms:]
         first, second = phi(exponent := -seconds * own / capacity[rooms:])
         from_air = air @ -loss[:rooms, rooms:]
         masses = np.empty((end, len(own)))
@@ -96,7 +103,8 @@ class Forecasts:
         run[1:] = heat[:-1] @ (modes / root[:, None] * (seconds * phi(-seconds * rates)[0]))
         _decay(np.exp(-seconds * rates), run)
         error = np.concatenate([air[origins], masses[origins]], axis=1) * root @ modes - run[origins]
-        shapes, fading = (modes[:rooms] / root[:rooms, None]).T, np.exp(-seconds * np.outer(leads, rates))
+        shapes = (modes[:rooms] / root[:rooms, None]).T
+        fading = np.exp(-seconds * np.outer(leads, rates))
         corrections = (error @ (fading.T[:, :, None] * shapes[:, None]).reshape(len(rates), -1)).reshape(
             len(origins), -1, rooms
         )

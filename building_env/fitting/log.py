@@ -16,7 +16,9 @@ from building_env.weather.readers import units as known
 from building_env.weather.readers.table import naming, read_lines
 from building_env.weather.readers.timed import TimedTable, checked_names
 
-FEWEST_DAYS, MOST_DAYS, MOST_ROOMS = 7, 1100, 30
+FEWEST_DAYS = 7
+MOST_DAYS = 1100
+MOST_ROOMS = 30
 STUCK_HOURS = 12  # without any change, in a sensor that otherwise moves
 _STEPS = (600, 900, 1200, 1800, 3600)  # s
 _MOST_ROWS = 9000  # past which a longer step is taken
@@ -64,11 +66,14 @@ def read_log(
     for keyword, given in (("columns", columns), ("units", units)):
         check_keys(keyword, checked_names(keyword, given))
     if isinstance(source, str | os.PathLike):
-        name, lines = Path(source).name, read_lines(source)
+        name = Path(source).name
+        lines = read_lines(source)
     elif hasattr(source, "to_csv") and hasattr(source, "columns"):
         timed_index = source.index.name is not None or source.index.dtype.kind == "M"
-        name, text = "the DataFrame", source.to_csv(index=timed_index, index_label=source.index.name or "time")
-        source, lines = name, text.splitlines()
+        name = "the DataFrame"
+        text = source.to_csv(index=timed_index, index_label=source.index.name or "time")
+        source = name
+        lines = text.splitlines()
     else:
         raise ValueError(f"A log is the path of a CSV file or a pandas DataFrame, not {type(source).__name__}.")
     with naming(source):
@@ -97,7 +102,8 @@ def _log(name: str, timed: TimedTable) -> Log:
         light = found["ghi"].converted(known.IRRADIANCE[0]) / (timed.step_seconds if per_row else 1)
         plain["ghi"] = _checked("ghi", found["ghi"], light, seconds, repairs).clip(min=0)
     heats = watts({key: each for key, each in found.items() if key.startswith("heat.")}, seconds, repairs)
-    means, complete = {}, np.ones(len(edges) - 1, np.bool_)
+    means = {}
+    complete = np.ones(len(edges) - 1, np.bool_)
     for key, (at, values) in ({key: (seconds, each) for key, each in plain.items()} | heats).items():
         mean, is_known = _means(key, at, values, edges)
         if key != "outdoor" and key not in heats and is_known.mean() < 0.5:
@@ -107,7 +113,8 @@ def _log(name: str, timed: TimedTable) -> Log:
                 f"{key} is missing or stuck for {1 - is_known.mean():.0%} of the time. Mend or remove that part."
             )
         else:
-            means[key], complete = mean, complete & is_known
+            means[key] = mean
+            complete = complete & is_known
     if not np.any(means.get("ghi", 0)):
         repairs.append("the log has no sun (ghi), so a gain around noon stands in for it")
     if not complete.all():
@@ -256,22 +263,25 @@ def _checked(key: str, column: Column, values: Floats, seconds: Floats, repairs:
 
 def _latest(seconds: Floats, values: Floats, wanted: Floats, step: int) -> Floats:
     """The last reading up to each time, if it is recent."""
-    seconds, values = seconds[~np.isnan(values)], values[~np.isnan(values)]
+    seconds = seconds[~np.isnan(values)]
+    values = values[~np.isnan(values)]
     if len(seconds) < 2:
         return np.full(len(wanted), np.nan)
-    last, patience = (
-        (np.searchsorted(seconds, wanted, "right") - 1).clip(0),
-        min(max(np.quantile(np.diff(seconds), 0.95), step) - 1, 3600),
-    )
+    last = (np.searchsorted(seconds, wanted, "right") - 1).clip(0)
+    patience = min(max(np.quantile(np.diff(seconds), 0.95), step) - 1, 3600)
     return np.where((seconds[last] <= wanted) & (wanted - seconds[last] <= patience), values[last], np.nan)
 
 
 def _means(key: str, seconds: Floats, values: Floats, edges: Floats) -> tuple[Floats, Bools]:
     """Over each step, and whether it lies in no long gap. Heat and light hold until the next row."""
-    kind, read, middles = key.partition(".")[0], ~np.isnan(values), (edges[1:] + edges[:-1]) / 2
+    kind = key.partition(".")[0]
+    read = ~np.isnan(values)
+    middles = (edges[1:] + edges[:-1]) / 2
     if read.sum() < 2:
         return 0 * middles, np.zeros(len(middles), np.bool_)
-    at, values, usual = seconds[read], values[read], float(np.median(np.diff(seconds[read])))
+    at = seconds[read]
+    values = values[read]
+    usual = float(np.median(np.diff(seconds[read])))
     bounds = np.r_[edges[0] - usual, at, edges[-1] + usual]
     is_known = np.diff(bounds)[np.searchsorted(bounds, middles) - 1] <= usual + 3600 * _BRIDGED_HOURS[kind]
     if kind not in ("heat", "ghi"):

@@ -25,8 +25,10 @@ class Parameters:
     """
 
     def __init__(self, forecasts: Forecasts, end: int) -> None:
-        log, rooms = forecasts.log, forecasts.rooms
-        self._forecasts, self._heated = forecasts, np.flatnonzero(log.peaks.any(axis=1))
+        log = forecasts.log
+        rooms = forecasts.rooms
+        self._forecasts = forecasts
+        self._heated = np.flatnonzero(log.peaks.any(axis=1))
         self._pairs = np.array(list(combinations(range(rooms), 2)), np.int64).reshape(-1, 2).T
         self._column = {name: at for at, name in enumerate(forecasts.inputs)}
         apart = np.abs(forecasts.air[:end].mean(axis=1) - log.outdoor[:end]).mean()
@@ -50,7 +52,8 @@ class Parameters:
             "gain": ((rooms,), 1.0, 1.0),  # its logarithm is the gain, which may be negative
         }
         sizes = [int(np.prod(shape)) for shape, *_ in self._groups.values()]
-        self._ends, self.size = np.cumsum(sizes)[:-1], sum(sizes)
+        self._ends = np.cumsum(sizes)[:-1]
+        self.size = sum(sizes)
         self._middle, self._spread = (np.repeat([each[at] for each in self._groups.values()], sizes) for at in (1, 2))
         # A room with no heater is likely to be a small one, such as a porch.
         for name, part in zip(self._groups, np.split(self._middle, self._ends), strict=True):
@@ -71,17 +74,23 @@ class Parameters:
         return heat_loss(self.system(vector), self._heated, 1 + len(self._forecasts.log.boundaries))
 
     def system(self, vector: Floats) -> System:
-        of, rooms, heated, column = self.values(vector), self._forecasts.rooms, self._heated, self._column
-        air, mass, emitter = np.arange(rooms), rooms + np.arange(rooms), 2 * rooms + np.arange(len(heated))
+        of = self.values(vector)
+        rooms = self._forecasts.rooms
+        heated = self._heated
+        column = self._column
+        air = np.arange(rooms)
+        mass = rooms + np.arange(rooms)
+        emitter = 2 * rooms + np.arange(len(heated))
         between = np.zeros((2 * rooms + len(heated),) * 2)
-        between[air, mass], between[heated, emitter], between[*self._pairs] = (
-            of["air to mass"],
-            of["emitter"],
-            of["links"],
-        )
+        between[air, mass] = of["air to mass"]
+        between[heated, emitter] = of["emitter"]
+        between[*self._pairs] = of["links"]
         between += between.T
-        feed, sun = np.zeros((len(between), len(column))), 1 + of["boundaries"].shape[1]
-        feed[air, 0], feed[mass, 0], feed[air, 1:sun] = of["air loss"], of["mass loss"], of["boundaries"]
+        feed = np.zeros((len(between), len(column)))
+        sun = 1 + of["boundaries"].shape[1]
+        feed[air, 0] = of["air loss"]
+        feed[mass, 0] = of["mass loss"]
+        feed[air, 1:sun] = of["boundaries"]
         loss = np.diag(between.sum(axis=1) + feed.sum(axis=1)) - between
         if self._forecasts.planes:
             feed[mass, sun : column["constant"]] = of["solar share"][:, None] * of["windows"]
@@ -93,7 +102,9 @@ class Parameters:
 
     def building(self, vector: Floats, name: str) -> Building:
         """Without the parts that are too small to matter."""
-        of, log, least = self.values(vector), self._forecasts.log, _NEGLIGIBLE * self._unit
+        of = self.values(vector)
+        log = self._forecasts.log
+        least = _NEGLIGIBLE * self._unit
         rooms: list[dict[str, Any]] = []
         masses: list[dict[str, Any]] = []
         for at, room in enumerate(log.rooms):
@@ -170,7 +181,8 @@ def heat_loss(system: System, heated: Ints, outside: int) -> tuple[float, float]
     Rooms without a heater find their own temperature, as in ISO 13789: a log cannot tell what it would take to heat
     them. The system's first inputs, so many of them, are the temperatures outside.
     """
-    warmer, free = np.ones(len(system.loss)), np.setdiff1d(np.arange(len(system.loss)), heated)
+    warmer = np.ones(len(system.loss))
+    free = np.setdiff1d(np.arange(len(system.loss)), heated)
     warmer[free] = np.linalg.solve(system.loss[np.ix_(free, free)], -system.loss[np.ix_(free, heated)].sum(axis=1))
     lost = warmer @ system.feed[:, :outside]
     return float(lost.sum()), float(lost[0])

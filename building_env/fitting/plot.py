@@ -19,7 +19,8 @@ def fit_figure(log: Log, errors: dict[str, Floats], maes: dict[str, float], orig
     with rc_context(STYLE):
         figure = Figure((11, max(4, 1.5 * len(rooms))), layout="constrained")
         halves = figure.add_gridspec(1, 2, width_ratios=(1, 1.8))
-        left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
+        left = figure.add_subfigure(halves[0])
+        right = figure.add_subfigure(halves[1])
         axes = left.subplots()
         for name, by_lead in errors.items():
             axes.plot(leads, by_lead, label=f"{_NAMES[name]}: {maes[name]:.2f} K")
@@ -35,7 +36,8 @@ def fit_figure(log: Log, errors: dict[str, Floats], maes: dict[str, float], orig
             )
             for at in range(0, len(origins), len(leads)):
                 steps = origins[at] + log.steps_per_hour * np.r_[0, leads]
-                path, kept = np.r_[log.temperature[origins[at], room], forecasts[at, :, room]], steps < len(log.times)
+                path = np.r_[log.temperature[origins[at], room], forecasts[at, :, room]]
+                kept = steps < len(log.times)
                 axes.plot(
                     log.times[steps[kept]], path[kept], "C0", lw=1.3, label=None if at else "Forecasts a day ahead"
                 )

@@ -24,7 +24,8 @@ class Actuator:
     """
 
     def __init__(self, network: Network, control: str) -> None:
-        self.control, building = control, network.building
+        self.control = control
+        building = network.building
         self.inputs_per_room = 3 if control == "full" else 1
         equipment = [room.equipment for room in building.rooms]
         self.equipped = np.array([each is not None for each in equipment])
@@ -48,8 +49,10 @@ class Actuator:
             self.conductance = AIR_HEAT_CAPACITY * self.airflow
             self.source_per_command = self.conductance
             self.effort_per_command = self.equipped * 1.0
-        self._up, self._down = self.high - self.centre, self.centre - self.low
-        self._per_up, self._per_down = _inverse(self._up), _inverse(self._down)
+        self._up = self.high - self.centre
+        self._down = self.centre - self.low
+        self._per_up = _inverse(self._up)
+        self._per_down = _inverse(self._down)
 
     def command(self, action: Floats | Singles) -> Floats:
         """The commands in an action, or in a batch of them."""

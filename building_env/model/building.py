@@ -25,7 +25,8 @@ from building_env.model.fields import (
 )
 from building_env.model.schedule import Schedule
 
-OUTDOORS, GROUND = "outdoors", "ground"
+OUTDOORS = "outdoors"
+GROUND = "ground"
 MAX_ROOMS = 10_000
 MAX_PARTS = 100_000  # of each other kind
 FORMAT_VERSION = 1

@@ -76,7 +76,8 @@ def read_building(path: str | os.PathLike[str]) -> Building:
         if error.error_count() <= MAX_FAULTS_SORTED:
             faults = _faults(error.errors(include_url=False))
         else:
-            faults, unseen = [_first_fault(error)], error.error_count() - 1
+            faults = [_first_fault(error)]
+            unseen = error.error_count() - 1
     except PartError as error:
         faults = [(error.place, error.cause)]
     except RecursionError:
@@ -161,7 +162,9 @@ def _faults(errors: list[ErrorDetails]) -> list[tuple[Place, str]]:
     parents = {error["loc"][:length] for error in errors for length in range(len(error["loc"]))}
     faults: dict[Place, str] = {}
     for error in errors:
-        kind, place, context = error["type"], error["loc"], error.get("ctx", {})
+        kind = error["type"]
+        place = error["loc"]
+        context = error.get("ctx", {})
         if (kind == "missing" and place[:-1] in misspelt) or (kind == "too_short" and place in parents):
             continue
         if isinstance(context.get("error"), PartError):
@@ -183,7 +186,9 @@ def _first_fault(error: ValidationError) -> tuple[Place, str]:
 
 
 def _cause(error: ErrorDetails) -> str:
-    kind, place, context = error["type"], error["loc"], error.get("ctx", {})
+    kind = error["type"]
+    place = error["loc"]
+    context = error.get("ctx", {})
     if kind == "missing":
         return "this key is missing"
     if kind == "extra_forbidden":
@@ -216,7 +221,8 @@ def _where(text: str, place: Place) -> str:
     table: Place = ()
     counts: dict[str, int] = {}
     wanted = tuple(each.lower() if isinstance(each, str) else each for each in place)
-    best_length, best_line = 0, ""
+    best_length = 0
+    best_line = ""
     for number, line in enumerate(text.lower().split("\n"), 1):
         found = re.match(r"\s*+(\[{0,2}+)([^\[\]=#]++)([\]=])", line)
         if not found or bool(found[1]) != (found[3] == "]"):
@@ -228,5 +234,6 @@ def _where(text: str, place: Place) -> str:
             table = (first, counts[first], *rest) if first in counts else (first, *rest)
         here = table if found[1] else (*table, first, *rest)
         if len(here) > best_length and here == wanted[: len(here)]:
-            best_length, best_line = len(here), f", line {number}"
+            best_length = len(here)
+            best_line = f", line {number}"
     return f"{best_line}, {key_path(place)[:200]}"

@@ -63,7 +63,8 @@ class StageCost:
 
     def __init__(self, cost: Cost, network: Network, actuator: Actuator, seconds: float, step_share: float) -> None:
         low, high = network.comfort_band.T
-        paper, pump = cost.reward == "paper", network.building.heat_pump
+        paper = cost.reward == "paper"
+        pump = network.building.heat_pump
         self.counts = network.comfort_counts
         self.half_band = (high - low) / 2 if cost.reward == "comfort" else np.zeros(network.rooms)
         self.tracking_weight = step_share * cost.tracking_weight

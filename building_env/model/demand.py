@@ -12,7 +12,8 @@ from building_env.weather import Weather
 STEPS_PER_HOUR = 10
 LEAD_IN_DAYS = 21
 MAX_NODES = 2000  # the matrices are dense
-_SWEEPS, _TOLERANCE = 500, 1e-6  # K
+_SWEEPS = 500  # K
+_TOLERANCE = 1e-6
 
 
 @helper
@@ -30,8 +31,12 @@ def _hold(matrices: Floats, forced: Floats, leaks: Floats, band: Floats, state: 
     then the outdoor temperature. `loads` takes each hour's mean heating and cooling. The rows of `state` are the
     present temperatures, the next, the heat with that of the leaks, and the rooms' next temperatures.
     """
-    nodes, rooms = matrices.shape[1], len(band)
-    now, then, heat, air = state[0], state[1], state[2], state[3]
+    nodes = matrices.shape[1]
+    rooms = len(band)
+    now = state[0]
+    then = state[1]
+    heat = state[2]
+    air = state[3]
     for step in range(len(forced) * STEPS_PER_HOUR):
         hour = step // STEPS_PER_HOUR
         outdoor = leaks[hour, rooms]
@@ -46,7 +51,8 @@ def _hold(matrices: Floats, forced: Floats, leaks: Floats, band: Floats, state: 
         for _ in range(_SWEEPS):
             moved = 0.0
             for room in range(rooms):
-                own, leak = matrices[nodes + room, room], leaks[hour, room]
+                own = matrices[nodes + room, room]
+                leak = leaks[hour, room]
                 free = (air[room] + own * (leak * outdoor - heat[room])) / (1 + own * leak)
                 change = min(max(free, band[room, 0]), band[room, 1]) - air[room]
                 moved = max(moved, abs(change))
@@ -70,7 +76,8 @@ def ideal_loads(network: Network, weather: Weather, held: Bools) -> Floats:
     """
     if network.nodes > MAX_NODES:
         raise ValueError(f"Annual demand is found for up to {MAX_NODES:,} rooms and masses, not {network.nodes:,}.")
-    model, hours = Model(network), np.arange(24 * weather.days)
+    model = Model(network)
+    hours = np.arange(24 * weather.days)
     months = weather.dates.astype("datetime64[M]").astype(np.int64) % 12
     signals = {
         "outdoor": weather.step_temperature(1.0)[:, None],
@@ -90,7 +97,8 @@ def ideal_loads(network: Network, weather: Weather, held: Bools) -> Floats:
     lead_in = hours[-24 * LEAD_IN_DAYS :] if weather.cyclic else np.tile(hours[:24], LEAD_IN_DAYS)
     forced = model.heat_gains(signals)[np.r_[lead_in, hours]] @ step.response
     band = np.where(held[:, None], network.comfort_band, [-np.inf, np.inf])
-    state, loads = np.zeros((4, network.nodes)), np.zeros((len(forced), 2, network.rooms))
+    state = np.zeros((4, network.nodes))
+    loads = np.zeros((len(forced), 2, network.rooms))
     state[0] = network.comfort_band.mean(axis=1)[network.room_of_node]
     matrices = np.ascontiguousarray(np.r_[step.transition.T, step.response[: network.rooms]])
     _hold(matrices, forced, np.ascontiguousarray(leaks[np.r_[lead_in, hours]]), band, state, loads)

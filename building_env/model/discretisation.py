@@ -43,17 +43,23 @@ def discretise_by_series(capacity: Floats, loss: Any, seconds: float) -> StepMat
     """The same for a sparse `loss`. The matrices reach only as many links far as the series has terms."""
     from scipy import sparse
 
-    scale, identity = sparse.diags_array(seconds / capacity), sparse.eye_array(len(capacity), format="csr")
+    scale = sparse.diags_array(seconds / capacity)
+    identity = sparse.eye_array(len(capacity), format="csr")
     stiffness = max(float((scale @ abs(loss)).sum(axis=1).max()), 1e-3)
     if len(capacity) <= _DENSE_UP_TO:
-        scale, identity, loss = scale.toarray(), identity.toarray(), loss.toarray()
+        scale = scale.toarray()
+        identity = identity.toarray()
+        loss = loss.toarray()
     mapped = identity - 2 / stiffness * scale @ loss
-    earlier, term = mapped, identity  # T₋₁ = T₁ starts Chebyshev's recurrence
+    earlier = mapped  # T₋₁ = T₁ starts Chebyshev's recurrence
+    term = identity
     first = second = 0 * identity
     for to_end, to_mean in step_series(stiffness):
-        first, second = first + to_end * term, second + to_mean * term
+        first = first + to_end * term
+        second = second + to_mean * term
         earlier, term = term, 2 * mapped @ term - earlier
-    first, second = first @ scale, second @ scale
+    first = first @ scale
+    second = second @ scale
     return StepMatrices(identity - first @ loss, first, identity - second @ loss, second)
 
 

@@ -14,8 +14,12 @@ from building_env.weather.sky import GROUND_REFLECTANCE, Sky
 WINDS = (0.0, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 20.0)  # m/s at the weather station
 FLUXES = (-50.0, 150.0, 600.0)  # W/m² that a face absorbs
 DIFFERENCES = (0.0, 3.0, 10.0, 25.0, 50.0)  # K between a room and outdoors
-ALTITUDES, AZIMUTHS = np.arange(5.0, 90, 10), np.arange(0.0, 360, 15)
-USUAL_WIND, USUAL_DIFFERENCE, USUAL_DENSITY, HIGHEST_DENSITY = 4.0, 10.0, 1.2, 1.6  # the last two in kg/m³
+ALTITUDES = np.arange(5.0, 90, 10)
+AZIMUTHS = np.arange(0.0, 360, 15)
+USUAL_WIND = 4.0  # the last two in kg/m³
+USUAL_DIFFERENCE = 10.0
+USUAL_DENSITY = 1.2
+HIGHEST_DENSITY = 1.6
 _GAS_CONSTANT = 287.0  # J/(kg·K), of air
 
 Heats = Annotated[tuple[tuple[Name, Number], ...], Field(min_length=1, max_length=10_000)]
@@ -55,8 +59,13 @@ class Face(Part):
 
     def flux(self, weather: Weather) -> Floats:
         """For each of the weather's rows."""
-        up, sky = np.cos(np.radians(self.tilt)), weather.sky
-        seen, low_seen, direct, diffuse, cosine = 1.0, 1.0, np.zeros(1), np.zeros(1), np.zeros(1)
+        up = np.cos(np.radians(self.tilt))
+        sky = weather.sky
+        seen = 1.0
+        low_seen = 1.0
+        direct = np.zeros(1)
+        diffuse = np.zeros(1)
+        cosine = np.zeros(1)
         if self.sunlit:
             mask = np.array([[int(digit) / 9 for digit in row + row[0]] for row in self.sunlit])
             facing = Sky.cosine(90 - ALTITUDES[:, None], AZIMUTHS, self.azimuth, self.tilt) + 1e-9

@@ -20,10 +20,14 @@ MASS_CLASSES = {
     "heavy": (260e3, 3.0),
     "very heavy": (370e3, 3.5),
 }
-AIR_TO_SURFACES, SURFACE_TO_MASS = 3.45 * 4.5, 9.1  # W/K for each m² of floor, and of active mass (ISO 13790)
-SOLAR_SHARE, GAIN_SHARE = 0.7, 0.4  # that reach the structure
-RADIATOR_KELVIN, RADIATOR_SECONDS = 50.0, 1800.0  # above the room at rated power (EN 442); its time constant
-SCREED, FLOOR_TO_AIR = 120e3, 10.8  # J/K of 6 cm of screed, and W/K (EN 1264), for each m²
+AIR_TO_SURFACES = 3.45 * 4.5  # W/K for each m² of floor, and of active mass (ISO 13790)
+SURFACE_TO_MASS = 9.1
+SOLAR_SHARE = 0.7  # that reach the structure
+GAIN_SHARE = 0.4
+RADIATOR_KELVIN = 50.0  # above the room at rated power (EN 442); its time constant
+RADIATOR_SECONDS = 1800.0
+SCREED = 120e3  # J/K of 6 cm of screed, and W/K (EN 1264), for each m²
+FLOOR_TO_AIR = 10.8
 
 
 def inner_conductance(floor: Any, active: Any) -> Any:
@@ -44,7 +48,9 @@ def in_plain_parts(building: Building) -> Building:
     """The same building with only rooms, masses, links, openings, surfaces and boundaries, all in J/K and W/K."""
     taken = {each.name for table in ("rooms", "masses", "boundaries") for each in getattr(building, table)}
     area = {room.name: room.area or 0.0 for room in building.rooms}
-    masses, links, surfaces = list(building.masses), list(building.links), list(building.surfaces)
+    masses = list(building.masses)
+    links = list(building.links)
+    surfaces = list(building.surfaces)
     envelope: dict[str, list[tuple[str, float]]] = defaultdict(list)
     sunlit: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for face in (*building.walls, *building.roofs, *building.floors):
@@ -74,11 +80,14 @@ def in_plain_parts(building: Building) -> Building:
 
     rooms = []
     for room in building.rooms:
-        floor, equipment, loss = area[room.name], room.equipment, sum(value for _, value in envelope[room.name])
+        floor = area[room.name]
+        equipment = room.equipment
+        loss = sum(value for _, value in envelope[room.name])
         routes = [(room.name, 1.0)]  # the nodes that the envelope joins, each with a factor on its conductance
         if (mass_class := room.mass or ("none" if room.capacity else "medium")) != "none":
             capacity, active = MASS_CLASSES[mass_class]
-            inner, (sun, gain) = inner_conductance(floor, active), left[room.name]
+            inner = inner_conductance(floor, active)
+            sun, gain = left[room.name]
             name = add_mass(
                 room, "structure", capacity * floor, inner, solar_share=SOLAR_SHARE * sun, gain_share=GAIN_SHARE * gain
             )

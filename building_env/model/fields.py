@@ -39,7 +39,8 @@ class PartError(ValueError):
 
     def __init__(self, place: tuple[str | int, ...], cause: str) -> None:
         super().__init__(place, cause)
-        self.place, self.cause = place, cause
+        self.place = place
+        self.cause = cause
 
     def __str__(self) -> str:
         return f"{key_path(self.place)}: {self.cause}"

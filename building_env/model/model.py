@@ -55,7 +55,9 @@ class Model:
         if power_limit and control != "power":
             raise ValueError(f'A power limit needs control="power", not "{control}".')
         self.power_limit = power_limit  # kW that all rooms may buy together, times the signal "limit"
-        self.network, self.step_seconds, building = network, step_seconds, network.building
+        self.network = network
+        self.step_seconds = step_seconds
+        building = network.building
         self.actuator = Actuator(network, control)
         self.cost = StageCost(cost or Cost(), network, self.actuator, step_seconds, step_share)
 
@@ -72,11 +74,13 @@ class Model:
             node = np.flatnonzero(network.occupant_gain)
             names = [f"occupied.{room.name}" for room in building.rooms]
             self._add("occupied", names, Gains(node, network.room_of_node[node], network.occupant_gain[node]))
-        scheduled, constant = np.flatnonzero(network.room_gain), np.flatnonzero(network.mass_gain)
+        scheduled = np.flatnonzero(network.room_gain)
+        constant = np.flatnonzero(network.mass_gain)
         named = [building.rooms[room].gain_schedule for room in network.room_of_node[scheduled]] + [None] * len(
             constant
         )
-        nodes, weights = [scheduled, constant], [network.room_gain[scheduled], network.mass_gain[constant]]
+        nodes = [scheduled, constant]
+        weights = [network.room_gain[scheduled], network.mass_gain[constant]]
         for gain in building.gains:
             nodes.append(np.flatnonzero(watts := network.by_node(gain.heats)))
             weights.append(watts[nodes[-1]])
@@ -95,7 +99,8 @@ class Model:
 
         "leakage" is the W/K by which each leak exceeds its usual conductance.
         """
-        network, signals = self.network, {}
+        network = self.network
+        signals = {}
         if any(each.has_seasons for each in self.schedules):
             signals["schedule"] = np.array([each.at(day_of_year, hour_of_week) for each in self.schedules])
         if leaks := network.building.leaks:
@@ -105,7 +110,8 @@ class Model:
 
     def _add(self, signal: str, names: list[str], gains: Gains) -> None:
         if len(gains.node):
-            self.channels[signal], self.gains[signal] = names, gains
+            self.channels[signal] = names
+            self.gains[signal] = gains
 
     def gain_factor(self, signal: str) -> tuple[str, Ints]:
         """The hidden factor on a signal's gains, and its channel for each of their rows."""
@@ -114,8 +120,10 @@ class Model:
 
     def plant(self, signals: Values) -> Plant:
         """From one step's signals: the hidden factors, the leakage, and which doors and windows are moved."""
-        network, strength = self.network, signals.get("strength", 1.0)
-        conductance, moved = network.conductance.copy(), signals.get("moved", np.zeros(0))
+        network = self.network
+        strength = signals.get("strength", 1.0)
+        conductance = network.conductance.copy()
+        moved = signals.get("moved", np.zeros(0))
         np.add.at(conductance, network.opening_path[: len(moved)], moved * network.opening_change[: len(moved)])
         np.add.at(conductance, network.leak_room, signals.get("leakage", 0.0))
         gains = dict(self.gains)
@@ -149,7 +157,8 @@ class Model:
         """Sparse, from the disturbances to the W that they would bring to each node at 0 °C."""
         from scipy import sparse
 
-        network, nodes = self.network, self.network.nodes
+        network = self.network
+        nodes = self.network.nodes
         gains = {
             "outdoor": Gains(np.arange(nodes), np.zeros(nodes, np.int64), plant.conductance[:nodes]),
             "boundary": Gains(

@@ -39,10 +39,12 @@ class Network:
 
     def __init__(self, building: Building) -> None:
         self.building = building = in_plain_parts(building)
-        rooms, masses = building.rooms, building.masses
+        rooms = building.rooms
+        masses = building.masses
         self.node_names = [room.name for room in rooms] + [mass.name for mass in masses]
         self._node = {name: index for index, name in enumerate(self.node_names)}
-        self.rooms, self.nodes = len(rooms), len(self.node_names)
+        self.rooms = len(rooms)
+        self.nodes = len(self.node_names)
         self.room_of_node = np.array([*range(self.rooms), *(self._node[mass.room] for mass in masses)])
         self.capacity = np.array([room.capacity for room in rooms] + [mass.capacity for mass in masses])
         self.comfort_band = np.array([room.comfort_band for room in rooms])
@@ -97,12 +99,16 @@ class Network:
             if far not in boundary:
                 join(link.between, link.conductance)
                 continue
-            share, ends = building.boundaries[boundary[far]].outdoor_share, (self._node[near], boundary[far])
+            share = building.boundaries[boundary[far]].outdoor_share
+            ends = (self._node[near], boundary[far])
             join((near, OUTDOORS), share * link.conductance)
             outer[ends] = outer.get(ends, 0.0) + (1 - share) * link.conductance
-        paths, changes, sides = [], [], []
+        paths = []
+        changes = []
+        sides = []
         for opening in building.openings:
-            usual, other = opening.conductance, AIR_HEAT_CAPACITY * opening.airflow
+            usual = opening.conductance
+            other = AIR_HEAT_CAPACITY * opening.airflow
             if opening.open:
                 usual, other = other, usual
             paths.append(join(opening.between, usual))
@@ -110,7 +116,8 @@ class Network:
             inside = [self._node[name] for name in opening.between if name != OUTDOORS]
             sides.append((inside[0], inside[-1]))
         self.conductance = np.array(conductance + list(outer.values()))
-        self.links, self.boundary_paths = slice(self.nodes, len(conductance)), slice(len(conductance), None)
+        self.links = slice(self.nodes, len(conductance))
+        self.boundary_paths = slice(len(conductance), None)
         self.boundary_ends: Ints = np.array(list(outer), dtype=np.int64).reshape(-1, 2)  # the node, and the boundary
         self.link_ends: Ints = np.array(list(links), dtype=np.int64).reshape(-1, 2)
         self.opening_path: Ints = np.array(paths, dtype=np.int64)
@@ -136,7 +143,8 @@ class Network:
             self.aperture[:, index] = self.by_node(source.heats)
 
     def by_node(self, heats: Heats) -> Floats:
-        nodes, values = [self._node[name] for name, _ in heats], [value for _, value in heats]
+        nodes = [self._node[name] for name, _ in heats]
+        values = [value for _, value in heats]
         return np.asarray(np.bincount(nodes, values, self.nodes), np.float64)
 
     def schedule(self, name: str | None) -> Schedule:
@@ -203,7 +211,8 @@ class Network:
         A link from a mass to another room becomes one between the two rooms' air, with the conductance of the whole
         way. That keeps the steady flow through a plain wall, and loses its delay.
         """
-        ends, conductance = self.link_ends, self.conductance[self.links]
+        ends = self.link_ends
+        conductance = self.conductance[self.links]
         owners = self.room_of_node[ends]
         crossing = owners[:, 0] != owners[:, 1]
         if not (moved := crossing & (ends[:, 1] >= self.rooms) & (conductance > 0)).any():
@@ -218,16 +227,15 @@ class Network:
         )
         links = np.bincount(merged.ravel(), np.where(moved, through, conductance))
         other.conductance = np.r_[self.conductance[: self.nodes], links, self.conductance[self.boundary_paths]]
-        other.links, other.boundary_paths = (
-            slice(self.nodes, self.nodes + len(links)),
-            slice(self.nodes + len(links), None),
-        )
+        other.links = slice(self.nodes, self.nodes + len(links))
+        other.boundary_paths = slice(self.nodes + len(links), None)
         return other
 
     @cached_property
     def neighbours(self) -> tuple[Ints, Ints, Floats]:
         """Every link between two rooms, in both directions and sorted by room: room, neighbour, conductance."""
-        ends, conductance = self.room_by_room.link_ends, self.room_by_room.conductance[self.room_by_room.links]
+        ends = self.room_by_room.link_ends
+        conductance = self.room_by_room.conductance[self.room_by_room.links]
         chosen = (ends[:, 1] < self.rooms) & (conductance > 0)
         room, neighbour = np.concatenate([ends[chosen], ends[chosen, ::-1]]).T
         order = np.lexsort((neighbour, room))

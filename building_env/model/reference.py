@@ -9,15 +9,20 @@ from building_env.model.model import Model
 
 def step(model: Model, signals: Values, state: Floats, action: Singles) -> tuple[Floats, float, dict[str, Floats]]:
     """The next state, the reward and each room's `info`, from the signals that hold during this step."""
-    actuator, cost, rooms = model.actuator, model.cost, model.network.rooms
-    command, share = actuator.command(action), actuator.airflow_share(action)
+    actuator = model.actuator
+    cost = model.cost
+    rooms = model.network.rooms
+    command = actuator.command(action)
+    share = actuator.airflow_share(action)
     plant = model.plant({**signals, "strength": share * signals.get("strength", np.ones(rooms))})
 
     limited = {}
     if model.power_limit:  # all requests are scaled alike
         taken = np.where(command > 0, *model.draw(signals)) * np.abs(plant.source * command)
-        requested, granted = taken * model.power_limit * signals["limit"], 1 / max(taken.sum(), 1)
-        command, limited = granted * command, {"requested_kw": requested, "granted_kw": granted * requested}
+        requested = taken * model.power_limit * signals["limit"]
+        granted = 1 / max(taken.sum(), 1)
+        command = granted * command
+        limited = {"requested_kw": requested, "granted_kw": granted * requested}
 
     flows = model.heat_gains(signals, plant) + model.input_matrix(plant) @ command
     matrices = discretise(plant.capacity, model.loss_matrix(plant).toarray(), model.step_seconds)
@@ -25,7 +30,8 @@ def step(model: Model, signals: Values, state: Floats, action: Singles) -> tuple
     mean = matrices.mean_transition @ state + matrices.mean_response @ flows
     heat = plant.source * command - plant.supply * mean[:rooms]
 
-    terms, temperature = cost.terms(signals), end[:rooms]
+    terms = cost.terms(signals)
+    temperature = end[:rooms]
     switched_on = action[2 * rooms :] > 0 if actuator.control == "full" else True
     occupied = signals.get("occupied", np.ones(rooms))
     heating_cop, cooling_cop = cost.coefficients_of_performance(signals["outdoor"])

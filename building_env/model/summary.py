@@ -35,9 +35,11 @@ def summarise(building: Building, cold: float, hot: float, weather: Weather | No
         if not -100 <= value <= 100:
             raise ValueError(f"The {name} design temperature must lie between -100 and 100 °C, not {value}.")
     network = Network(building)
-    building, model = network.building, Model(network)
+    building = network.building
+    model = Model(network)
     paths = np.where(network.conductance < NEGLIGIBLE, 0.0, network.conductance)
-    matrix, to_outdoors = network.loss_matrix(paths), network.outer_sums(paths)
+    matrix = network.loss_matrix(paths)
+    to_outdoors = network.outer_sums(paths)
     matrix.eliminate_zeros()
     _, group = connected_components(matrix, directed=False)
     # A building with no equipment at all is one whose equipment is yet to be sized.
@@ -99,7 +101,8 @@ def summarise(building: Building, cold: float, hot: float, weather: Weather | No
 
 def _demand(network: Network, weather: Weather, held: Bools, rooms: list[dict[str, Any]]) -> dict[str, Any]:
     """The whole building's. Each room's own is added to its entry."""
-    loads, years = ideal_loads(network, weather, held), weather.days // 365
+    loads = ideal_loads(network, weather, held)
+    years = weather.days // 365
     found: dict[str, Any] = {"weather": weather.name, "days": weather.days}
     for service, watts in zip(("heating", "cooling"), loads.swapaxes(0, 1), strict=True):
         found[f"{service}_kwh"] = float(watts.sum() / 1000)
@@ -137,14 +140,13 @@ def _hours(seconds: float) -> float | None:
 
 def _sizing(building: Building, index: int, heating: float, cooling: float) -> dict[str, Any]:
     """What a room needs and has: as a power, and from its air supply at the edge of its comfort band."""
-    room, sizing = building.rooms[index], dict[str, Any]()
+    room = building.rooms[index]
+    sizing = dict[str, Any]()
     for service, needed, end, sign in (("heating", heating, 1, 1), ("cooling", cooling, 0, -1)):
         figures: tuple[Any, ...] = (None,) * 4
         if equipment := room.equipment:
-            power, difference = (
-                getattr(equipment, service),
-                sign * (equipment.supply_range[end] - room.comfort_band[1 - end]),
-            )
+            power = getattr(equipment, service)
+            difference = sign * (equipment.supply_range[end] - room.comfort_band[1 - end])
             by_air = max(0.0, AIR_HEAT_CAPACITY * equipment.nominal_airflow * difference)
             figures = (needed, power, by_air, power >= needed * (1 - 1e-9))
         sizing |= {
@@ -156,7 +158,8 @@ def _sizing(building: Building, index: int, heating: float, cooling: float) -> d
 def _notes(network: Network, leaks: Any) -> list[str]:
     """What is valid but seldom meant."""
     building = network.building
-    rooms, openings = building.rooms, building.openings
+    rooms = building.rooms
+    openings = building.openings
     suspects = {
         "No path for heat to outdoors": [network.node_names[node] for node in np.flatnonzero(~leaks)],
         "Less capacity than a cubic metre of air (is it in J/K?)": [r.name for r in rooms if (r.capacity or 0) < 1200],

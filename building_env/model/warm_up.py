@@ -18,7 +18,8 @@ def hold_within(
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import splu
 
-    network, state = model.network, start.T
+    network = model.network
+    state = start.T
     held = np.flatnonzero(network.comfort_counts)
     is_held = 1.0 * np.isin(np.arange(network.nodes), held)
     inertia = network.capacity / seconds

@@ -9,7 +9,8 @@ from building_env.escaping import printable
 from building_env.model.building import OUTDOORS, Window
 from building_env.render.scene import MAX_PLAN_ROOMS, Scene, heat_map_cells
 
-BOX_WIDTH, BOXES_PER_ROW = 22, 4
+BOX_WIDTH = 22
+BOXES_PER_ROW = 4
 SYMBOLS, SYMBOL_LIMITS = np.array(list("=-.+#")), (-3.0, -1.0, 1.0, 3.0)
 
 
@@ -54,7 +55,8 @@ def _openings(scene: Scene) -> list[str]:
 
 
 def _heat_map(scene: Scene) -> list[str]:
-    cells, temperature = heat_map_cells(scene.task), scene.temperature
+    cells = heat_map_cells(scene.task)
+    temperature = scene.temperature
     symbols = np.where(cells < 0, " ", SYMBOLS[np.digitize(scene.off_target, SYMBOL_LIMITS)][cells])
     return [
         *("".join(row).rstrip() for row in symbols),

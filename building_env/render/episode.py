@@ -22,19 +22,23 @@ def draw_target(axes: Axes, task: Task, trace: Mapping[str, Any], room: int) -> 
     axes.set_title(f"{label(task.network.node_names[room])[1:]} (°C)")
     if not task.network.comfort_counts[room]:
         return
-    edges, target, half_band = hours(task.clock), trace["setpoint"][:, room], task.model.cost.half_band[room]
+    edges = hours(task.clock)
+    target = trace["setpoint"][:, room]
+    half_band = task.model.cost.half_band[room]
     counted = np.where(trace["occupied"][:, room], target, np.nan) if "occupied" in trace else target
     if not half_band:
         axes.stairs(counted, edges, baseline=None, color="0.35", ls="--", lw=1, label="Set-point")
         return
     name = "Comfort band" + ", occupied" * (task.generator.occupancy is not None)
     for middle, colour, text in ((target, "#edf6ee", None), (counted, "#bfe3c6", name)):
-        low, high = middle.repeat(2) - half_band, middle.repeat(2) + half_band
+        low = middle.repeat(2) - half_band
+        high = middle.repeat(2) + half_band
         axes.fill_between(edges.repeat(2)[1:-1], low, high, color=colour, lw=0, label=text)
 
 
 def episode_figure(task: Task, trace: Mapping[str, Any], title: str) -> Figure:
-    clock, edges = task.clock, hours(task.clock)
+    clock = task.clock
+    edges = hours(task.clock)
     rooms = np.unique(np.linspace(0, task.network.rooms - 1, MOST_ROOMS).round().astype(int))
     heat_kw = trace["heat_kwh"] / clock.step_hours
     power = {"heating": heat_kw.clip(min=0).sum(axis=1), "cooling": (-heat_kw).clip(min=0).sum(axis=1)}

@@ -57,7 +57,8 @@ class FloorPlan:
             angle = math.radians(azimuth)
             return [self._outer_wall(rooms[0], np.array([math.sin(angle), math.cos(angle)]))]
         one, other = self.boxes[rooms]
-        start, end = np.maximum(one[:2], other[:2]), np.minimum(one[2:], other[2:])
+        start = np.maximum(one[:2], other[:2])
+        end = np.minimum(one[2:], other[2:])
         axis = int(np.argmax(end - start))
         if end[axis] > start[axis] and abs(end - start)[1 - axis] < 0.1 * self._room_size:
             return [(axis, (start + end)[1 - axis] / 2, start[axis], end[axis])]

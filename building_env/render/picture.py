@@ -19,7 +19,8 @@ from building_env.render.floor_plan import FloorPlan
 from building_env.render.scene import MAX_PLAN_ROOMS, Scene, heat_map_cells
 
 Frame = NDArray[np.uint8]
-WIDTH, HEIGHT = 960, 640
+WIDTH = 960
+HEIGHT = 640
 DPI = 72  # a point is then a pixel
 INK, HEATING, COOLING = "#22262b", "#a31212", "#0b3f9e"
 OPENING_COLOURS = {"door shut": "#6b4423", "window shut": "#1f78b4", "open": "#2fc24f"}
@@ -31,7 +32,8 @@ class _Rooms:
     """A floor plan, with each room's figures written in it."""
 
     def __init__(self, figure: Figure, scene: Scene) -> None:
-        building, size = scene.task.building, np.array([WIDTH - 60, HEIGHT - 180])
+        building = scene.task.building
+        size = np.array([WIDTH - 60, HEIGHT - 180])
         self._plan = plan = FloorPlan(building, aspect=size[0] / size[1])
         extent = plan.boxes[:, 2:].max(axis=0)
         scale = (size / extent).min()
@@ -56,7 +58,8 @@ class _Rooms:
             turned = right - left < min(70, (top - bottom) / 1.5)
             across, down = (top - bottom, right - left) if turned else (right - left, top - bottom)
             font = min(16, across / 10, down / 7)
-            name, letters = printable(room.name), int(1.3 * across / max(font, 1))
+            name = printable(room.name)
+            letters = int(1.3 * across / max(font, 1))
             lines = []
             for rise, factor in ((2.1, 1.0), (0.5, 1.6), (-1.0, 0.95), (-2.2, 0.95)):
                 at = np.array([left + right, bottom + top]) / 2 + rise * font * np.array([-1, 0] if turned else [0, 1])
@@ -130,7 +133,8 @@ class Picture:
             for artist in self._changing:
                 artist.set_animated(True)
             canvas.draw()
-        self._canvas, self._background = canvas, canvas.copy_from_bbox(figure.bbox)
+        self._canvas = canvas
+        self._background = canvas.copy_from_bbox(figure.bbox)
 
     def frame(self, scene: Scene) -> Frame:
         self._body.update(scene)
@@ -150,7 +154,9 @@ class Screen:
     def __init__(self, frames_per_second: float) -> None:
         from matplotlib import pyplot
 
-        self._pyplot, self._interval, self._due = pyplot, 1 / frames_per_second, 0.0
+        self._pyplot = pyplot
+        self._interval = 1 / frames_per_second
+        self._due = 0.0
         self._figure = pyplot.figure(figsize=(WIDTH / 100, HEIGHT / 100), dpi=100)
         axes = self._figure.add_axes((0, 0, 1, 1))
         axes.set_axis_off()

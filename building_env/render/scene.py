@@ -31,7 +31,8 @@ class Scene:
 
     @classmethod
     def of(cls, batch: Batch, episode: int) -> "Scene":
-        task, step = batch.task, int(batch.memory.step[episode])
+        task = batch.task
+        step = int(batch.memory.step[episode])
         held = {name: each[0] for name, each in batch.signals(episode, slice(max(step - 1, 0), max(step, 1))).items()}
         half_band = task.model.cost.half_band
         usually_open = np.array([opening.open for opening in task.building.openings], dtype=np.bool_)
@@ -75,7 +76,8 @@ class Scene:
     def target_label(self, room: int) -> str:
         if not self.task.network.comfort_counts[room]:
             return "no target"
-        low, high = self.low[room], self.high[room]
+        low = self.low[room]
+        high = self.high[room]
         return f"set-point {low:.1f}" if low == high else f"band {low:.3g} to {high:.3g}"
 
     def heat_label(self, room: int) -> str:
@@ -94,7 +96,8 @@ def heat_map_cells(task: Task) -> NDArray[np.int64]:
     floors: dict[int, list[int]] = {}
     for index, room in enumerate(task.building.rooms):
         floors.setdefault(room.floor, []).append(index)
-    count, largest = task.network.rooms, max(map(len, floors.values()))
+    count = task.network.rooms
+    largest = max(map(len, floors.values()))
     width = min(largest, 2 * math.ceil(count / len(floors)), math.ceil(math.sqrt(2 * count)))
     rows = [rooms[at : at + width] for _, rooms in sorted(floors.items()) for at in range(0, len(rooms), width)]
     height = math.ceil(len(rows) / max(1, round(math.sqrt(len(rows) / (width + 1)))))

@@ -45,8 +45,11 @@ class LocalView:
     """
 
     def __init__(self, task: Task) -> None:
-        layout, network = task.layout, task.network
-        self.rooms, self._inputs, self._size = network.rooms, task.actuator.inputs_per_room, layout.size
+        layout = task.layout
+        network = task.network
+        self.rooms = network.rooms
+        self._inputs = task.actuator.inputs_per_room
+        self._size = layout.size
         self.features = list(layout.features)
         self.features += [
             Feature(f"neighbour_{own.name}", own.unit, _NEIGHBOURS, own.offset, own.scale)
@@ -59,7 +62,8 @@ class LocalView:
         linked = np.bincount(room, conductance, self.rooms)
         alone = np.flatnonzero(linked == 0)
         ends = np.r_[room, alone], np.r_[neighbour, alone], np.r_[conductance / linked[room], np.ones(len(alone))]
-        self._links, self._gather = np.array(list(zip(*ends, strict=True)), _LINK), Bound(_gather)
+        self._links = np.array(list(zip(*ends, strict=True)), _LINK)
+        self._gather = Bound(_gather)
         capacity = network.capacity[: self.rooms]
         outdoor = np.bincount(network.room_of_node, network.outer_sums(network.conductance))
         heating = np.array([each.equipment.heating if each.equipment else 0.0 for each in network.building.rooms])

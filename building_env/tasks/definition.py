@@ -44,9 +44,13 @@ class Task:
 
     @cached_property
     def model(self) -> Model:
-        clock, generator = self.clock, self.generator
+        clock = self.clock
+        generator = self.generator
         return Model(
-            *(Network(self.building), self.control, self.cost, clock.step_seconds),
+            Network(self.building),
+            self.control,
+            self.cost,
+            clock.step_seconds,
             step_share=clock.step_minutes / clock.own.step_minutes,
             sunlit=isinstance(generator.outdoors, RecordedWeather),
             occupied=generator.occupancy is not None,

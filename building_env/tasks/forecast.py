@@ -25,13 +25,18 @@ class Forecaster:
     """Forecasts run batch by step ahead by channel. Between the leads that are observed they are interpolated."""
 
     def __init__(self, task: Task, horizon: int) -> None:
-        self._task, self._layout, self.horizon = task, task.layout, horizon
-        clock, generator, slices = task.clock, task.generator, task.layout.slices
+        self._task = task
+        self._layout = task.layout
+        self.horizon = horizon
+        clock = task.clock
+        generator = task.generator
+        slices = task.layout.slices
         self._ahead = ahead = np.arange(horizon)
 
         # Set-points switch at known hours, so a step's set-point is that of any observed lead in the same period.
         leads = np.array([0, *task.sensors.setpoint_lead_steps])
-        period, steps = period_of_step(clock).astype(np.int8), np.arange(clock.steps + 1)[:, None]
+        period = period_of_step(clock).astype(np.int8)
+        steps = np.arange(clock.steps + 1)[:, None]
         following = np.searchsorted(leads, ahead[: leads[-1] + 1])
         unchanged = period.take(steps + ahead[: leads[-1] + 1], mode="clip") == period[steps + leads[following]]
         self._lead = np.where(unchanged, following, following - 1)  # past the furthest lead, its set-point is held
@@ -57,10 +62,13 @@ class Forecaster:
         self._lowest_price = min(generator.price_levels.lowest, 0) if generator.price_levels else 0
         if generator.occupancy:
             present, arrive, stay = generator.occupancy.habits(task.scenario)
-            self._present, self._memory = present, stay - arrive
+            self._present = present
+            self._memory = stay - arrive
 
     def read(self, observation: Singles) -> Reading:
-        values, slices, clock = self._layout.physical(observation), self._layout.slices, self._task.clock
+        values = self._layout.physical(observation)
+        slices = self._layout.slices
+        clock = self._task.clock
         step = (values[:, slices["elapsed"].start] * clock.steps_per_hour + 0.5).astype(np.int64) % (clock.steps + 1)
         occupied = values[:, slices["occupied"]].round() if "occupied" in slices else None
         granted = values[:, slices["granted"]] if "granted" in slices else 1.0
@@ -68,7 +76,9 @@ class Forecaster:
 
     def signals(self, seen: Reading) -> dict[str, Floats]:
         """The forecast of every signal that the model takes. A weekly tariff and the schedules are known."""
-        model, prices, per_hour = self._task.model, self._task.generator.prices, self._task.clock.steps_per_hour
+        model = self._task.model
+        prices = self._task.generator.prices
+        per_hour = self._task.clock.steps_per_hour
         signals = {"setpoint": self.setpoints(seen)}
         for name, (entries, weights) in self._forecasts.items():
             signals[name] = weights[seen.step % per_hour] @ seen.values[:, entries]
@@ -97,7 +107,8 @@ class Forecaster:
 
     def habit(self, seen: Reading) -> Floats:
         """The usual chance that each room is occupied."""
-        steps, people = seen.step[:, None] + self._ahead, self._task.generator.occupancy
+        steps = seen.step[:, None] + self._ahead
+        people = self._task.generator.occupancy
         if isinstance(people, Routine):
             first = self._layout.slices["morning_shift"].start
             return people.programme(self._task.scenario, seen.values[:, first : first + 3], steps)
@@ -105,7 +116,8 @@ class Forecaster:
 
     def occupancy(self, seen: Reading) -> Floats:
         """The chance that each room is occupied, given whether it is now. After the episode's end, none is."""
-        steps, habit = seen.step[:, None] + self._ahead, self.habit(seen)
+        steps = seen.step[:, None] + self._ahead
+        habit = self.habit(seen)
         assert seen.occupied is not None
         memory = self._memory.take(steps, axis=0, mode="clip")
         memory[:, 0] = seen.occupied - habit[:, 0]

@@ -46,23 +46,30 @@ class LinearModel:
     """
 
     def __init__(self, task: Task) -> None:
-        model, network = task.model, task.network
+        model = task.model
+        network = task.network
         if network.nodes > MAX_STATES:
             raise ValueError(f"linear_model takes at most {MAX_STATES:,} states, not {network.nodes:,}.")
         plant = model.plant({})
         step = discretise(plant.capacity, model.loss_matrix(plant).toarray(), model.step_seconds)
-        inputs, gains = model.input_matrix(plant).toarray(), model.gain_matrix(plant).toarray()
-        self.A, self.B, self.E = step.transition, step.response @ inputs, step.response @ gains
+        inputs = model.input_matrix(plant).toarray()
+        gains = model.gain_matrix(plant).toarray()
+        self.A = step.transition
+        self.B = step.response @ inputs
+        self.E = step.response @ gains
         self.C = np.eye(network.rooms, network.nodes)
-        self.states, self.inputs = list(network.node_names), network.node_names[: network.rooms]
+        self.states = list(network.node_names)
+        self.inputs = network.node_names[: network.rooms]
         self.disturbances = [name for names in model.channels.values() for name in names]
         self.input_unit = "W" if task.control == "power" else "°C"
-        self.low, self.high = model.actuator.low.copy(), model.actuator.high.copy()
+        self.low = model.actuator.low.copy()
+        self.high = model.actuator.high.copy()
         self.step_seconds = model.step_seconds
         lost = plant.supply[:, None] * self.C
         direct = np.diag(plant.source) - lost @ step.mean_response @ inputs
         self._heat = (-lost @ step.mean_transition, direct, -lost @ step.mean_response @ gains)
-        self._task, self._forecaster = task, Forecaster(task, 1)
+        self._task = task
+        self._forecaster = Forecaster(task, 1)
 
     def state(self, observation: ArrayLike) -> Floats:
         """The measured air temperatures, with each mass taken to be as warm as its room. A filter can do better."""
@@ -90,7 +97,13 @@ class LinearModel:
         limit = self._task.model.power_limit
         return Forecast(
             self._task.model.disturbances(signals),
-            *(setpoint, setpoint - half_band, setpoint + half_band, weight, effort, heating, cooling),
+            setpoint,
+            setpoint - half_band,
+            setpoint + half_band,
+            weight,
+            effort,
+            heating,
+            cooling,
             price=signals["price"][:, 0] if "price" in signals else np.ones(steps),
             limit=limit * signals["limit"][:, 0] if limit else np.full(steps, np.inf),
             heating_kw=1e-3 / heating_cop[:, 0],

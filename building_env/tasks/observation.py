@@ -85,7 +85,9 @@ class Layout:
     def __init__(self, sensors: Sensors, generator: Generator, scenario: Scenario) -> None:
         self.rooms = scenario.network.rooms
         self.noises: list[Noise] = []
-        self._sensors, self._generator, self._scenario = sensors, generator, scenario
+        self._sensors = sensors
+        self._generator = generator
+        self._scenario = scenario
         self.features = [*self._room_features(), *self._forecasts(), *self._clock_features()]
         sizes = [self.rooms if feature.per_room else 1 for feature in self.features]
         ends = np.cumsum(sizes).tolist()
@@ -126,23 +128,31 @@ class Layout:
         """The row for each lead. The process is sampled only at the leads that are seen."""
         if error is None:
             return {}
-        rows, variance, carry = {}, error.first_sigma**2, 0.0
+        rows = {}
+        variance = error.first_sigma**2
+        carry = 0.0
         for lead in range(1, max(self._sensors.forecast_lead_hours) + 1):
             if lead in self._sensors.forecast_lead_hours:
                 rows[lead] = len(self.noises)
                 self.noises.append(Noise(variance**0.5, carry, self._scenario.clock.steps_per_hour))
-                variance, carry = 0.0, 1.0
+                variance = 0.0
+                carry = 1.0
             variance = error.coefficient**2 * variance + error.innovation_sigma**2
             carry *= error.coefficient
         return rows
 
     def _room_features(self) -> list[Feature]:
-        clock, setpoint = self._scenario.clock, Read("setpoint")
+        clock = self._scenario.clock
+        setpoint = Read("setpoint")
         sensed: dict[str, Any] = {"per_room": True, "noise": self._sensor_noise(self.rooms)}
         features = [
             Feature("temperature", "°C", "Measured air temperature", 15, 10, temperature_weight=1, **sensed),
             Feature(
-                *("error", "K", "Set-point of the coming step, less the measured temperature", 0, 4),
+                "error",
+                "K",
+                "Set-point of the coming step, less the measured temperature",
+                0,
+                4,
                 temperature_weight=-1,
                 reads=(setpoint,),
                 noise_weight=-1,
@@ -158,10 +168,12 @@ class Layout:
             features.append(Feature("occupied", "1", meaning, 0.5, 0.5, per_room=True, reads=(Read("occupied"),)))
             present = self._generator.occupancy.habits(self._scenario).present
             for minutes in self._sensors.habit_lead_minutes:
-                lead, meaning = minutes // clock.step_minutes, "Usual chance of someone being in by then"
+                lead = minutes // clock.step_minutes
+                meaning = "Usual chance of someone being in by then"
                 source: dict[str, Any] = {"known": present[lead:]}
                 if isinstance(self._generator.occupancy, Routine):
-                    source, meaning = {"reads": (Read("occupied", lead),)}, "1 if the programme has someone in by then"
+                    source = {"reads": (Read("occupied", lead),)}
+                    meaning = "1 if the programme has someone in by then"
                 features.append(Feature(f"habit+{minutes}min", "1", meaning, 0.5, 0.5, per_room=True, **source))
         if self._generator.homes:
             features.append(
@@ -170,12 +182,18 @@ class Layout:
         return features
 
     def _forecasts(self) -> list[Feature]:
-        sensors, generator, per_hour = self._sensors, self._generator, self._scenario.clock.steps_per_hour
+        sensors = self._sensors
+        generator = self._generator
+        per_hour = self._scenario.clock.steps_per_hour
         leads = {hours: hours * per_hour for hours in (0, *sensors.forecast_lead_hours)}
         noise = {0: self._sensor_noise(1), **self._forecast_noise(sensors.outdoor_error)}
         features = [
             Feature(
-                *(f"outdoor+{hours}h", "°C", "Outdoor temperature", 5, 15),
+                f"outdoor+{hours}h",
+                "°C",
+                "Outdoor temperature",
+                5,
+                15,
                 reads=(Read("outdoor", steps),),
                 noise=noise.get(hours),
             )
@@ -185,7 +203,11 @@ class Layout:
         sun_noise = self._forecast_noise(sensors.sun_error if planes else None)
         features += [
             Feature(
-                *(f"sun_{plane.name}+{hours}h", "W/m²", _SUN[isinstance(plane, SunPlane)], 0, 300),
+                f"sun_{plane.name}+{hours}h",
+                "W/m²",
+                _SUN[isinstance(plane, SunPlane)],
+                0,
+                300,
                 reads=(Read("sun", steps, channel=channel),),
                 noise=sun_noise.get(hours),
                 noise_is_relative=True,
@@ -196,11 +218,13 @@ class Layout:
         ]
         for channel, boundary in enumerate(self._scenario.network.building.boundaries):
             if len(set(boundary.temperature)) > 1:  # a constant one is part of the description
-                reads, meaning = (Read("boundary", channel=channel),), "This month's temperature beyond a boundary"
+                reads = (Read("boundary", channel=channel),)
+                meaning = "This month's temperature beyond a boundary"
                 features.append(Feature(f"boundary.{boundary.name}", "°C", meaning, 10, 10, reads=reads))
         if levels := generator.price_levels:
             # Scaled by the prices' own level, so that any currency gives entries of order 1.
-            mean, reach = levels.mean, levels.highest - min(levels.lowest, 0)
+            mean = levels.mean
+            reach = levels.highest - min(levels.lowest, 0)
             scale = max(levels.mean_size / 2, reach / BOUND, 1e-9)
             features += [
                 Feature(
@@ -216,7 +240,11 @@ class Layout:
         if limit := generator.limit:
             features += [
                 Feature(
-                    *(f"power_limit+{hours}h", "kW", "What all rooms may buy together", limit.kw, limit.kw / 2),
+                    f"power_limit+{hours}h",
+                    "kW",
+                    "What all rooms may buy together",
+                    limit.kw,
+                    limit.kw / 2,
                     reads=(Read("limit", hours * per_hour, limit.kw),),
                 )
                 for hours in range(limit.notice_hours + 1)

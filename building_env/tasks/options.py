@@ -36,7 +36,8 @@ def _control(task: Task, value: Any) -> Task:
 
 
 def _reward(task: Task, value: Any) -> Task:
-    reward, weight = choice("reward", value, REWARDS), task.cost.energy_weight
+    reward = choice("reward", value, REWARDS)
+    weight = task.cost.energy_weight
     if (reward == "paper") != (task.cost.reward == "paper"):  # the energy term changes its unit
         weight = PAPER_EFFORT_WEIGHT if reward == "paper" else KWH_WEIGHT
     return _with_cost(task, reward=reward, energy_weight=weight)
@@ -73,7 +74,8 @@ def _days(task: Task, value: Any) -> Task:
 
 
 def _step_minutes(task: Task, value: Any) -> Task:
-    minutes, length = whole_number("step_minutes", value, 1), task.clock.steps * task.clock.step_minutes
+    minutes = whole_number("step_minutes", value, 1)
+    length = task.clock.steps * task.clock.step_minutes
     return replace(task, clock=task.clock.changed(step_minutes=minutes, steps=-(-length // minutes)))
 
 

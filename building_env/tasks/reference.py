@@ -8,7 +8,8 @@ from building_env.tasks.observation import BOUND, Layout
 
 def observe(layout: Layout, signals: Values, step: int, temperature: Floats, noise_key: int) -> Singles:
     """What is seen before a step, from the rooms' true temperatures and the episode's signals, step by channel."""
-    noise, entries = _noise(layout, step, noise_key), []
+    noise = _noise(layout, step, noise_key)
+    entries = []
     for feature in layout.features:
         own = np.arange(layout.rooms if feature.per_room else 1)
         value = feature.temperature_weight * temperature[own]

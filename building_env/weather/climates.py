@@ -34,7 +34,8 @@ def load_climate(name: str) -> Weather:
             raise ValueError(f"The climate {name!r} has format version {stored['version']}, not {VERSION}.")
         series = {key: stored[key] / scale for key, scale in _SCALES.items()}
         site = Site(*stored["site"].tolist())
-    temperature, ghi = series.pop("temperature"), series.pop("ghi")
+    temperature = series.pop("temperature")
+    ghi = series.pop("ghi")
     air = {key: series.pop(key) for key in USUAL_AIR}
     times = NOMINAL_START + np.arange(len(ghi)) * duration(1)
     return Weather(

@@ -28,7 +28,8 @@ def pair(weather: Weather, prices: Prices, days: int) -> Pairing:
     price_day = _positions(weather.dates, prices.dates)
     if not (same_year := same_year and bool(np.sum(price_day >= 0) >= days)):
         # Of several years of prices, the one that covers most of the weather goes first.
-        wanted, held = _month_and_day(weather.dates), _month_and_day(prices.dates)
+        wanted = _month_and_day(weather.dates)
+        held = _month_and_day(prices.dates)
         _, year = np.unique(prices.dates.astype("datetime64[Y]"), return_inverse=True)
         order = np.argsort(-np.bincount(year, np.isin(held, wanted) & (held != 229))[year], kind="stable")
         found = _positions(np.where((wanted == 229) & (229 not in held), 228, wanted), held[order])
@@ -43,7 +44,8 @@ def own_weekdays(weather: Weather) -> Ints:
 
 def on_weather_clock(hourly: Floats, prices: Prices, weather: Weather) -> Floats:
     """Prices follow their market's clock, and weather keeps standard time. Where both are known, they meet in UTC."""
-    zone, offsets = weather.utc_offset_hours, prices.utc_offsets
+    zone = weather.utc_offset_hours
+    offsets = prices.utc_offsets
     if zone is None or offsets is None:
         return hourly
     has_no_place = weather.dated and (zone == 0 or not offsets.any())

@@ -44,20 +44,24 @@ class Sky:
     @staticmethod
     def cosine(zenith: Floats, sun_azimuth: Floats, azimuth: float, tilt: float) -> Floats:
         """Of the angle at which light from these directions meets a plane, or 0 from behind it."""
-        up, out, angle = math.cos(math.radians(tilt)), math.sin(math.radians(tilt)), np.radians(zenith)
+        up = math.cos(math.radians(tilt))
+        out = math.sin(math.radians(tilt))
+        angle = np.radians(zenith)
         return np.asarray(
             np.clip(up * np.cos(angle) + out * np.sin(angle) * np.cos(np.radians(sun_azimuth - azimuth)), 0, 1)
         )
 
     def on_plane(self, ghi: Floats, azimuth: float, tilt: float, glazed: bool) -> Floats:
         """W/m² in each row; if glazed, weighted by the glazing's transmittance relative to normal incidence."""
-        up, out = math.cos(math.radians(tilt)), math.sin(math.radians(tilt))
+        up = math.cos(math.radians(tilt))
+        out = math.sin(math.radians(tilt))
         cosine = self.cosine(self.zenith, self.azimuth, azimuth, tilt)
         directed = self.directed * cosine
         diffuse = self.isotropic * (1 + up) / 2 + self.horizon * out + GROUND_REFLECTANCE * ghi * (1 - up) / 2
         if glazed:
             cosines, relative, hemispherical = _glazing_curve()
-            directed, diffuse = directed * np.interp(cosine, cosines, relative), diffuse * hemispherical
+            directed = directed * np.interp(cosine, cosines, relative)
+            diffuse = diffuse * hemispherical
         total: Floats = np.maximum(directed + diffuse, 0.0)
         return total
 
@@ -92,7 +96,8 @@ def _glazing_curve() -> tuple[Floats, Floats, float]:
 
 def sun_position(site: Site, local_times: NDArray[np.datetime64]) -> tuple[Floats, Floats]:
     """The sun's apparent zenith and azimuth in degrees."""
-    pvlib, pandas = require("pvlib", "weather"), require("pandas", "weather")
+    pvlib = require("pvlib", "weather")
+    pandas = require("pandas", "weather")
     utc = pandas.DatetimeIndex(local_times - np.timedelta64(round(3600 * site.utc_offset_hours), "s"), tz="UTC")
     position = pvlib.solarposition.get_solarposition(utc, site.latitude, site.longitude)
     return position["apparent_zenith"].to_numpy(), position["azimuth"].to_numpy()
@@ -101,9 +106,11 @@ def sun_position(site: Site, local_times: NDArray[np.datetime64]) -> tuple[Float
 def rough_sun(utc: NDArray[np.datetime64], latitude: float, longitude: float) -> tuple[Floats, Floats]:
     """The cosine of the sun's zenith, and its azimuth in degrees, to within a minute or so and without pvlib."""
     day = (utc - utc.astype("datetime64[Y]")) / np.timedelta64(1, "D")
-    season, north = 2 * np.pi * (day - 80) / 365, np.radians(latitude)
+    season = 2 * np.pi * (day - 80) / 365
+    north = np.radians(latitude)
     ahead = (9.87 * np.sin(2 * season) - 7.53 * np.cos(season) - 1.5 * np.sin(season)) / 60
-    declination, angle = np.radians(23.45) * np.sin(season), np.radians(15 * (24 * (day % 1) + ahead - 12) + longitude)
+    declination = np.radians(23.45) * np.sin(season)
+    angle = np.radians(15 * (24 * (day % 1) + ahead - 12) + longitude)
     height = np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(angle)
     azimuth = np.arctan2(np.sin(angle), np.cos(angle) * np.sin(north) - np.tan(declination) * np.cos(north))
     return height, 180 + np.degrees(azimuth)

@@ -16,7 +16,9 @@ from building_env.tasks.paper_day import THREE_LEVEL
 
 PAPER_TASK = "SixRoomPaper-v0"
 CONTROL_ROOM = 4  # the paper's "control signal 5"
-CENTRALIZED, DISTRIBUTED, SAME_INPUTS = "paper-cmpc", "paper-dmpc", "paper-cmpc, same inputs"
+CENTRALIZED = "paper-cmpc"
+DISTRIBUTED = "paper-dmpc"
+SAME_INPUTS = "paper-cmpc, same inputs"
 # Each row's policy, and the settings that differ from its own
 ROWS: dict[str, tuple[str, dict[str, Any]]] = {
     CENTRALIZED: (CENTRALIZED, {}),
@@ -79,7 +81,8 @@ def run_day(policy: str, task: str | Task = PAPER_TASK, repeats: int = 1, **sett
     """Of several repeats the fastest is kept, which leaves out compilation and most of a busy machine's noise."""
     contestant = Contestant(policy, make_task(task), settings)
     played = min((play(contestant, 0) for _ in range(repeats)), key=lambda each: each.trace["decision_seconds"].sum())
-    trace, figures = played.trace, measure(contestant.task, played.trace)
+    trace = played.trace
+    figures = measure(contestant.task, played.trace)
     return Day(
         contestant.task,
         trace,

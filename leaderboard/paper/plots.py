@@ -47,7 +47,8 @@ def _dress(axes: Axes) -> None:
 
 def _temperatures(name: str, day: Day) -> Figure:
     figure = Figure(figsize=(9, 4.6), layout="constrained")
-    grid, hours = figure.subplots(2, 3, sharex=True, sharey=True), _hours(day)
+    grid = figure.subplots(2, 3, sharex=True, sharey=True)
+    hours = _hours(day)
     for room, axes in enumerate(grid.flat):
         setpoint = axes.stairs(day.trace["setpoint"][:, room], hours, baseline=None, color="0.35", linestyle="--")
         (temperature,) = axes.plot(hours[1:], day.trace["temperature"][:, room])
@@ -67,7 +68,8 @@ def _control_signal(days: Mapping[str, Day]) -> Figure:
     lines = []
     for index, day in enumerate(shown.values()):
         for axes, signal in ((upper, "supply_temperature"), (lower, "airflow")):
-            values, dashes = day.trace[signal][:, CONTROL_ROOM], "-" if index < 2 else "--"
+            values = day.trace[signal][:, CONTROL_ROOM]
+            dashes = "-" if index < 2 else "--"
             line = axes.stairs(values, _hours(day), baseline=None, color=f"C{index}", linestyle=dashes, linewidth=1.4)
             _dress(axes)
         lines.append(line)

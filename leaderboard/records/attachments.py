@@ -23,11 +23,13 @@ def place_beside(entry: Path, files: list[Path]) -> str:
 
     If their names are taken by other files they go to a numbered folder.
     """
-    folder, first = entry.resolve().parent, files[0].resolve()
+    folder = entry.resolve().parent
+    first = files[0].resolve()
     check_spared(entry, files)
     if all(each.resolve().is_relative_to(folder) for each in files):
         return first.relative_to(folder).as_posix()
-    target, number = folder, 0
+    target = folder
+    number = 0
     while not _has_room(target, files, entry.resolve()):
         number += 1
         target = folder / f"{entry.stem}-files-{number}"

@@ -68,7 +68,8 @@ def make_label(name: str, notes: str, method: str | None, training_seed: int | N
 
 def make_entry(result: Evaluation, label: Label, path: Path | None = None) -> Entry:
     """With the path at which the entry will lie, the files that it names are brought to that folder."""
-    policy, benchmark = result.policy, result.benchmark
+    policy = result.policy
+    benchmark = result.benchmark
     options = dict(benchmark.options)
     if path is not None:
         check_writable(path)

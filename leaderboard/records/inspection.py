@@ -26,7 +26,8 @@ def inconsistencies(entry: Entry, benchmark: Benchmark) -> Iterator[str]:
     yield from differences("summary", entry.summary, summarise(entry.episodes), 1e-9)
     for episode in entry.episodes:
         if best := benchmark.known_optimum(episode.seed):
-            where, least = f"episode {episode.seed}", best.optimum
+            where = f"episode {episode.seed}"
+            least = best.optimum
             for (name, value), tolerance in zip(best._asdict().items(), (OPTIMUM_TOLERANCE, 1e-3), strict=True):
                 yield from differences(where, {name: getattr(episode, name)}, {name: value}, tolerance)
             if benchmark.bounded and episode.cost < least - OPTIMUM_TOLERANCE * abs(least) - _NEAR_ZERO:
@@ -37,13 +38,15 @@ def differences(
     where: str, claimed: Mapping[str, Any], found: Mapping[str, Any], tolerance: float = 0
 ) -> Iterator[str]:
     for name in {**found, **claimed}:
-        said, true = claimed.get(name), found.get(name)
+        said = claimed.get(name)
+        true = found.get(name)
         if name == "decision_ms" or said == true:
             continue
         if isinstance(said, float) and isinstance(true, float):
             if math.isclose(said, true, rel_tol=tolerance, abs_tol=min(tolerance, _NEAR_ZERO)):
                 continue
-            said, true = f"{said:.10g}", f"{true:.10g}"
+            said = f"{said:.10g}"
+            true = f"{true:.10g}"
         yield f"{where}, {name:.50}: the entry says {said!s:.500}, but it is {true!s:.500}."
 
 
@@ -66,11 +69,13 @@ def why_unverifiable(entry: Entry, folder: Path) -> str | None:
 
 
 def _promised_files(entry: Entry, folder: Path) -> Iterator[tuple[list[Path], str | None]]:
-    policy, module = entry.policy, entry.policy.source.partition(":")[0]
+    policy = entry.policy
+    module = entry.policy.source.partition(":")[0]
     if policy.kind == "onnx":
         manifest = inside(folder, str(Path(policy.source).with_suffix(".json")))
         yield [inside(folder, policy.source), *[manifest] * manifest.exists()], policy.sha256
     elif policy.kind == "code" and module.partition(".")[0] != "building_env":
-        home, stem = inside(folder, policy.folder or "."), module.replace(".", "/")
+        home = inside(folder, policy.folder or ".")
+        stem = module.replace(".", "/")
         yield [inside(home, stem + ("/__init__.py" if (home / stem).is_dir() else ".py"))], policy.sha256
         yield from (([inside(home, name)], sha256) for name, sha256 in (policy.files or {}).items())

@@ -58,7 +58,8 @@ class Heartbeat:
         self.counts[_STEPS] += count
 
     def progress(self, done: int, total: int) -> None:
-        self.counts[_DONE], self.counts[_TOTAL] = done, total
+        self.counts[_DONE] = done
+        self.counts[_TOTAL] = total
 
 
 def supervised(
@@ -96,13 +97,21 @@ def _family(child: Any) -> list[Any]:
 
 
 def _watch(child: Any, heartbeat: Heartbeat, caps: Caps, progress: Callable[[int, int], object] | None) -> None:
-    in_hand, steps, shown, then = caps.seconds, 0, (0, 0), time.monotonic()
-    family, listed, running = [child], then, True
+    in_hand = caps.seconds
+    steps = 0
+    shown = (0, 0)
+    then = time.monotonic()
+    family = [child]
+    listed = then
+    running = True
     while running:
         time.sleep(_POLL_SECONDS)
-        running, now, (counted, done, total) = child.poll() is None, time.monotonic(), heartbeat.counts.tolist()
+        running = child.poll() is None
+        now = time.monotonic()
+        counted, done, total = heartbeat.counts.tolist()
         in_hand = min(in_hand + (counted - steps) * caps.seconds_per_step, caps.seconds) - (now - then)
-        steps, then = counted, now
+        steps = counted
+        then = now
         if progress and (done, total) != shown:
             progress(*(shown := (done, total)))
         if running and in_hand < 0:
@@ -111,7 +120,8 @@ def _watch(child: Any, heartbeat: Heartbeat, caps: Caps, progress: Callable[[int
                 f"fall {caps.seconds:g} s behind that. --max-seconds and --seconds-per-step raise these caps."
             )
         if now - listed > 0.5:  # listing processes is slow
-            family, listed = _family(child), now
+            family = _family(child)
+            listed = now
         for process in family:
             with suppress(psutil.Error):
                 if process.memory_info().rss > 1e9 * caps.memory_gb:

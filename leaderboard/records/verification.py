@@ -45,7 +45,8 @@ _USUAL = Tolerances(TOLERANCE, 1e-3, TOLERANCE)
 _BY_OSQP = Tolerances(1e-2, 0.1, 5e-4)
 _BY_POWER_PRICE = Tolerances(2e-2, 0.1, 5e-3)
 _BY_IDENTIFICATION = Tolerances(1e-3, 2e-2, 2e-4)  # rounding feeds back through the estimated model
-_FEWEST_FRESH, _FEWEST_KNOWN = 30, 3  # with fewer, no gap could be rare enough
+_FEWEST_FRESH = 30  # with fewer, no gap could be rare enough
+_FEWEST_KNOWN = 3
 
 
 @dataclass
@@ -79,7 +80,9 @@ def verify(
     runs only with `allow_code`. An entry that cannot be run, or that breaks a cap, raises ValueError. Otherwise the
     result says whether it `agrees`, and lists the `differences`.
     """
-    entry, folder, caps = read_entry(path), Path(path).expanduser().absolute().parent.resolve(), caps or Caps()
+    entry = read_entry(path)
+    folder = Path(path).expanduser().absolute().parent.resolve()
+    caps = caps or Caps()
     _policy_source(entry, folder, allow_code)
     own_task = TASKS[entry.task] if entry.task in TASKS and TASKS[entry.task].based_on else None
     if ray is not None:  # a cluster shows its progress only as episodes end
@@ -95,7 +98,8 @@ def _in_child(own_task: Task | None, entry: Entry, folder: Path, *arguments: Any
         TASKS[own_task.id] = own_task
     if entry.policy.kind == "code":  # its files go by their names within the entry
         home = inside(folder, entry.policy.folder or ".")
-        sys.path[:0], sys.dont_write_bytecode = [str(home)], True
+        sys.path[:0] = [str(home)]
+        sys.dont_write_bytecode = True
         if entry.policy.folder and home.is_dir():
             os.chdir(home)
     return run_again(entry, folder, *arguments)
@@ -113,7 +117,8 @@ def run_again(
 ) -> Verification:
     """The work of `verify`, in this process and with no caps. Fresh episodes have the seeds from `first_fresh` on."""
     count = len(entry.episodes) if episodes is None else min(whole_number("episodes", episodes, 1), len(entry.episodes))
-    source, benchmark = _policy_source(entry, folder, allow_code), _benchmark(entry, folder)
+    source = _policy_source(entry, folder, allow_code)
+    benchmark = _benchmark(entry, folder)
     if first_fresh is not None and (len(entry.episodes) < _FEWEST_KNOWN or benchmark.episodes == 1):
         raise ValueError(f"Fresh episodes can be compared only with at least {_FEWEST_KNOWN} different ones.")
 
@@ -127,7 +132,8 @@ def run_again(
         contestant.on_step = heartbeat.step if heartbeat else None
         return run(contestant, benchmark, seeds, workers, ray, progress=progress)
 
-    claimed, outcome = entry.policy, Verification(entry, False, list(inconsistencies(entry, benchmark)))
+    claimed = entry.policy
+    outcome = Verification(entry, False, list(inconsistencies(entry, benchmark)))
     arguments = released_arguments(claimed.source, claimed.settings) | claimed.arguments
     if claimed.files and (changed := why_unverifiable(entry, folder)):
         outcome.differences.append(f"policy: {changed}")
@@ -135,12 +141,14 @@ def run_again(
     try:
         again = scored(source, arguments, entry.seeds[:count])
         tolerances = _tolerances(again.policy, benchmark.task)
-        outcome.episodes_run, outcome.tolerance = count, tolerances.cost
+        outcome.episodes_run = count
+        outcome.tolerance = tolerances.cost
         outcome.differences += _policy_differences(claimed, again.policy)
         outcome.differences += _figure_differences(entry.episodes[:count], again.episodes, tolerances)
         if first_fresh is not None and outcome.agrees:
             seeds = range(first_fresh, first_fresh + max(count, _FEWEST_FRESH))
-            outcome.fresh, known = scored(source, arguments, seeds), len(entry.episodes)
+            outcome.fresh = scored(source, arguments, seeds)
+            known = len(entry.episodes)
             reference = scored(memorising.REFERENCE, {}, [*entry.seeds, *seeds]).episodes
             scores = memorising.paired_scores([*entry.episodes, *outcome.fresh.episodes], reference)
             if evidence := memorising.suspicion(scores[:known], scores[known:]):

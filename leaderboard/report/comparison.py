@@ -24,7 +24,8 @@ _WILD = 5.0  # a regret past which a policy's lines would hide the others
 
 def comparison_figure(rows: Sequence[Row], traces: Mapping[str, Trace], best: Rollout) -> Figure:
     """The rows come cheapest first. A few that differ most are followed through the episode of `best`, the optimum."""
-    task, edges = best.task, hours(best.task.clock)
+    task = best.task
+    edges = hours(best.task.clock)
     regrets = np.array([row.figures.get("regret", np.nan) for row in rows])
     colours = dict(zip((rows[index].name for index in _contrasting(regrets)), _COLOURS, strict=False))
     extra = {name: _step_costs(traces[name]) - _step_costs(best.trace) for name in colours}

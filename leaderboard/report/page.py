@@ -42,7 +42,8 @@ def _text(text: str) -> str:
 
 
 def _cell(name: str, cell: Cell) -> str:
-    tag, order = "th scope=row" if name == "name" else "td", "" if cell.order is None else f' data-order="{cell.order}"'
+    tag = "th scope=row" if name == "name" else "td"
+    order = "" if cell.order is None else f' data-order="{cell.order}"'
     classes = [name, "words" if name in WORDS else "", cell.text if name == "verdict" else ""]
     return f'<{tag} class="{" ".join(filter(None, classes))}"{order}>{_text(cell.text)}</{tag[:2]}>'
 
@@ -59,7 +60,9 @@ def _table(shown: dict[str, str], rows: list[dict[str, Cell]]) -> str:
 
 
 def _section(section: Section) -> str:
-    rows, task, figures = section.rows[:_MOST_POINTS], section.task_id, ""
+    rows = section.rows[:_MOST_POINTS]
+    task = section.task_id
+    figures = ""
     for chart, title, caption in _CHARTS:
         source = "data:image/svg+xml;base64," + base64.b64encode(plots.chart_svg(chart, rows)).decode()
         figures += (

@@ -59,7 +59,8 @@ def trade_off(axes: Axes, rows: Sequence[Row], colours: list[str]) -> None:
         axes.annotate(label(rows[index].name), points[index], (1.04, place), **style)
     for name, axis, values in zip("xy", (axes.xaxis, axes.yaxis), points.T, strict=True):
         getattr(axes, f"set_{name}scale")("symlog", linthresh=_LINEAR_WITHIN)
-        low, high = min(2 * values.min(), -_LINEAR_WITHIN / 2), max(2 * values.max(), _LINEAR_WITHIN / 2)
+        low = min(2 * values.min(), -_LINEAR_WITHIN / 2)
+        high = max(2 * values.max(), _LINEAR_WITHIN / 2)
         powers = 10.0 ** np.arange(-1, 5) if name == "y" or low > -1 or high < 1 else 10.0 ** np.arange(0, 5)
         ticks = [each for each in (*-powers, 0, *powers) if low <= each <= high]
         axis.set_ticks(ticks, [f"{each:+g}".replace("-", "−") if each else "0" for each in ticks])

@@ -60,7 +60,8 @@ class Section:
 
     @property
     def caption(self) -> str:
-        count, optimum = len(self.rows[0].runs[0]), self.rows[0].figures["optimum"]
+        count = len(self.rows[0].runs[0])
+        optimum = self.rows[0].figures["optimum"]
         text = f"Means of {count} test episodes, ranked by regret." if count > 1 else "One day, ranked by its cost."
         if self.bounded:
             text += f" The optimum costs {optimum:,.2f}."
@@ -120,7 +121,8 @@ def _is_reference(entry: Entry) -> bool:
 
 
 def _row(entries: list[Entry], rival: Entry | None) -> Row:
-    first, runs = entries[0], [each.episodes for each in entries]
+    first = entries[0]
+    runs = [each.episodes for each in entries]
     notes = "; ".join(dict.fromkeys(each.notes for each in entries if each.notes))
     row = Row(first.method or first.name, runs, all(each.policy.local for each in entries), notes)
     row.code = any(each.policy.kind == "code" for each in entries)
@@ -147,7 +149,8 @@ def _methods(folder: Path, task_ids: Sequence[str], board: Board) -> list[list[E
     for name, claimed in sorted(entries.items()):
         if claimed.task in TEST_EPISODES and claimed.task not in task_ids:
             continue
-        entry, key = _with_the_tasks_optima(claimed), (claimed.task, claimed.method or folder / name)
+        entry = _with_the_tasks_optima(claimed)
+        key = (claimed.task, claimed.method or folder / name)
         if reason := why_unranked(claimed, (folder / name).parent) or _why_no_new_seed(entry, methods.get(key, [])):
             board.unranked.append((name, reason))
             board.apart[name] = entry.task, Row(entry.name, [entry.episodes], entry.policy.local)

@@ -50,7 +50,8 @@ def code_files(module_name: str, used: Iterable[object], named: Iterable[object]
     root = module.parents[module_name.count(".") + (module.stem == "__init__")]
     # Of an installed package, only that package goes along.
     homes = [root / module_name.partition(".")[0]] if _installed(root) else [root, Path.cwd()]
-    found, waiting = {module.relative_to(root).as_posix(): module}, [module]
+    found = {module.relative_to(root).as_posix(): module}
+    waiting = [module]
 
     def add(path: Path, anywhere: bool = False) -> None:
         home = next((each for each in homes if path.is_relative_to(each)), None)
@@ -107,7 +108,8 @@ def _module_files(name: str) -> list[str]:
 
 def _mentions(source: Path, root: Path) -> tuple[list[str], list[str]]:
     """The modules that a source file imports, and the text in it."""
-    modules, texts = [], []
+    modules = []
+    texts = []
     package = source.parent.relative_to(root).parts if source.is_relative_to(root) else ()
     for node in ast.walk(ast.parse(source.read_bytes() if source.suffix == ".py" else "")):
         if isinstance(node, ast.Import):

@@ -61,7 +61,9 @@ class Contestant:
     """A name, an ONNX file, "module:factory" or a Python object, for one task."""
 
     def __init__(self, policy: Any, task: Task, arguments: Mapping[str, Any], attach: Sequence[Any] = ()) -> None:
-        self.kind, self.arguments, self._attach = kind_of(policy), dict(arguments), attach
+        self.kind = kind_of(policy)
+        self.arguments = dict(arguments)
+        self._attach = attach
         self.on_step: Callable[[], None] | None = None  # a sign of life, for whoever watches the run
         for file in attach:
             if self.kind != "code" or not Path(file).expanduser().is_file():
@@ -71,7 +73,8 @@ class Contestant:
         self.policy = policy if self.kind == "object" else os.fspath(policy)
         if self.kind == "onnx":
             self.policy = str(Path(policy).expanduser().absolute())
-        self.task, self._training_task = task, replace(task, split="train", simulator="network")
+        self.task = task
+        self._training_task = replace(task, split="train", simulator="network")
 
     def make(self, acting_in: BuildingEnv | None = None) -> Any:
         """Only a reference gets the environment that it acts in."""

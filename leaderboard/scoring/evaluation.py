@@ -121,10 +121,8 @@ def run(
     report(len(finished), len(seeds))
     with closing(run_jobs(partial(score, contestant), jobs, workers, ray)) as outcomes:
         for episode, local in outcomes:
-            finished[episode.seed], benchmark.optima[episode.seed] = (
-                (episode, local),
-                Best(episode.optimum, episode.gross_optimum),
-            )
+            finished[episode.seed] = (episode, local)
+            benchmark.optima[episode.seed] = Best(episode.optimum, episode.gross_optimum)
             if kept:
                 kept.add((episode, local))
             report(len(finished), len(seeds))

@@ -58,7 +58,8 @@ def score(contestant: Contestant, seed: int, best: Best | None) -> tuple[Episode
 @contextmanager
 def _seeded_generators(seed: bytes) -> Iterator[None]:
     """A policy that uses Python's or NumPy's global generator draws the same numbers wherever the episode runs."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()  # noqa: NPY002
     random.seed(seed)
     np.random.seed(random.getrandbits(32))  # noqa: NPY002
     try:

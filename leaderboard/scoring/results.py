@@ -61,7 +61,8 @@ def _travel(task: Task, actions: Floats) -> float:
 
 def regret(episodes: Sequence[Episode]) -> float:
     """The total cost above the optimum, over the optimum's gross cost. It is NaN if the optimum is free."""
-    scale, best = sum(each.scale for each in episodes), sum(each.optimum for each in episodes)
+    scale = sum(each.scale for each in episodes)
+    best = sum(each.optimum for each in episodes)
     return (
         (sum(each.cost for each in episodes) + (scale - best)) / scale - 1 if scale > 1e-6 * len(episodes) else math.nan
     )

@@ -52,9 +52,12 @@ class Rollout:
         """
         import pandas
 
-        clock, values, half_band = self.task.clock, completed(self.trace), self.task.model.cost.half_band
+        clock = self.task.clock
+        values = completed(self.trace)
+        half_band = self.task.model.cost.half_band
         values |= {"band_low": values["setpoint"] - half_band, "band_high": values["setpoint"] + half_band}
-        steps, rooms = np.arange(clock.steps), self.task.network.node_names[: self.task.network.rooms]
+        steps = np.arange(clock.steps)
+        rooms = self.task.network.node_names[: self.task.network.rooms]
         columns = {"step": steps, "hours": steps * clock.step_minutes / 60, **self.surroundings}
         columns |= {name: values[name] for name in TOTAL_FIELDS if name in values}
         columns["power_kw"] = values["electricity_kwh"].sum(axis=1) / clock.step_hours
@@ -105,8 +108,10 @@ def rollout(
     if is_optimum:
         if settings:
             raise ValueError(f"The optimum takes no settings, but got: {', '.join(settings)}.")
-        name, trace = policy, run_episode(env, observation, replaying(optimum(env).actions))
+        name = policy
+        trace = run_episode(env, observation, replaying(optimum(env).actions))
     else:
         contestant = Contestant(policy, task, settings or {})
-        name, trace = contestant.describe()[0].source, play(contestant, seed).trace
+        name = contestant.describe()[0].source
+        trace = play(contestant, seed).trace
     return Rollout(name, task, seed, trace, dates_and_sun(env.batch))

@@ -26,7 +26,8 @@ def _costs(runs: Sequence[Run], name: str) -> Floats:
 
 def _interval(runs: Sequence[Run], excess: Floats) -> tuple[float, float]:
     """The 95 % percentile bootstrap of total excess over total optimal cost. It redraws both episodes and runs."""
-    generator, (episodes, count) = np.random.default_rng(0), excess.shape
+    generator = np.random.default_rng(0)
+    episodes, count = excess.shape
     times_drawn = generator.multinomial(episodes, np.full(episodes, 1 / episodes), RESAMPLES)
     ratios = times_drawn @ excess / np.maximum(times_drawn @ _costs(runs, "scale"), 1e-12)
     drawn = np.take_along_axis(ratios, generator.integers(count, size=ratios.shape), axis=1)

@@ -74,7 +74,8 @@ def _on_ray(packed: bytes, jobs: Jobs, address: str) -> Generator[Any, None, Non
         ray.init(address=address, logging_level="error")
     pending = []
     try:
-        remote, shared = ray.remote(_call), ray.put(packed)
+        remote = ray.remote(_call)
+        shared = ray.put(packed)
         pending = [remote.remote(shared, job) for job in jobs]
         while pending:
             yield _answer(*ray.get(pending.pop(0)))

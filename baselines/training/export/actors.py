@@ -35,7 +35,8 @@ class ModuleActor(Stage):
         super().__init__()
         if not all(isinstance(shape, Sequence) for shape in states):
             raise ValueError(f"state_shapes must hold a shape for each state, as [(64,), (64,)] does, not {states!r}.")
-        self.module, self._action_shape = module, actions.shape or ()
+        self.module = module
+        self._action_shape = actions.shape or ()
         self.states = [tuple(whole_number("Each size in state_shapes", n, 1) for n in shape) for shape in states]
         self.provenance: dict[str, Any] = {"algorithm": type(module).__name__}
 
@@ -73,19 +74,22 @@ class SB3Actor(Stage):
                 f"{model.action_space}, but the environment has {observations.shape} and {actions}. "
                 "Give env=, wrapped as it was in training."
             )
-        self.policy, self._predict = model.policy, model.predict
+        self.policy = model.policy
+        self._predict = model.predict
         self.provenance = {"algorithm": type(model).__name__, "seed": model.seed, "steps": int(model.num_timesteps)}
         if hasattr(self.policy, "lstm_actor"):
             layers, _, width = self.policy.lstm_hidden_state_shape
             self.states = [(layers, width)] * 2
         self.bound: Stage | None = None
         if isinstance(actions, Box):
-            low, high = actions.low, actions.high
+            low = actions.low
+            high = actions.high
             self.bound = Affine(-1.0, (high - low) / 2, low) if self.policy.squash_output else Clip(low, high)
 
     def forward(self, observation: Tensor, *state: Tensor) -> tuple[Tensor, ...]:
         if state:  # torch's LSTM has the layers first
-            layered, starts = tuple(each.transpose(0, 1) for each in state), torch.zeros_like(state[0][:, 0, 0])
+            layered = tuple(each.transpose(0, 1) for each in state)
+            starts = torch.zeros_like(state[0][:, 0, 0])
             action, state = self.policy._predict(observation, layered, starts, deterministic=True)
         else:
             action = self.policy._predict(observation, deterministic=True)

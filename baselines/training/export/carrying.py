@@ -48,7 +48,8 @@ def _normalised(layer: Any) -> list[Stage]:
 
 def _stretched(source: Any, target: Any) -> list[Stage]:
     """From one box onto another."""
-    low, high = source.low.astype(np.float64), source.high.astype(np.float64)
+    low = source.low.astype(np.float64)
+    high = source.high.astype(np.float64)
     return [Affine(low, (target.high - target.low) / (high - low), target.low)]
 
 

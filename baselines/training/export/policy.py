@@ -68,10 +68,12 @@ def export_policy(
     env = _copy_of(BuildingEnv(env) if isinstance(env, str | Task) else env, harmless)
     *wrappers, core = layers_of(env)
     before, after, keys = carried([each for each in wrappers if type(each) not in harmless])
-    observations, actions = space_of(env, "observation"), space_of(env, "action")
+    observations = space_of(env, "observation")
+    actions = space_of(env, "action")
     actor = ModuleActor(model, state_shapes, actions) if is_module else SB3Actor(model, observations, actions)
     keys |= {"view": _view(core), "control": core.task.control, "provenance": actor.provenance}
-    manifest, chain = Manifest(format_version=1, **keys), Chain([*before, actor, *after])
+    manifest = Manifest(format_version=1, **keys)
+    chain = Chain([*before, actor, *after])
 
     with borrowed(chain), TemporaryDirectory() as folder:
         with _explained(f"The model fails on observations of shape {observations.shape}"):

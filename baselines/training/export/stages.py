@@ -42,7 +42,9 @@ class Affine(Stage):
 
     def __init__(self, origin: ArrayLike, gain: ArrayLike, offset: ArrayLike = 0.0) -> None:
         super().__init__()
-        self.origin, self.gain, self.offset = _doubles(origin), _doubles(gain), _doubles(offset)
+        self.origin = _doubles(origin)
+        self.gain = _doubles(gain)
+        self.offset = _doubles(offset)
 
     def forward(self, value: Tensor) -> tuple[Tensor]:
         return (((value.double() - self.origin) * self.gain + self.offset).float(),)
@@ -51,7 +53,8 @@ class Affine(Stage):
 class Clip(Stage):
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
         super().__init__()
-        self.low, self.high = _doubles(low).float(), _doubles(high).float()
+        self.low = _doubles(low).float()
+        self.high = _doubles(high).float()
 
     def forward(self, value: Tensor) -> tuple[Tensor]:
         return (torch.minimum(torch.maximum(value, self.low), self.high),)

@@ -19,7 +19,8 @@ def write_policy(
 ) -> None:
     """Write `path` and the manifest beside it. Unless it is `batched`, the network takes one row at a time."""
     names = [f"state_{index}" for index in range(len(states))]
-    given, returned = ["observation", *names], ["action", *(f"next_{name}" for name in names)]
+    given = ["observation", *names]
+    returned = ["action", *(f"next_{name}" for name in names)]
     # Loading tries two rows, so a network that has kept the example's three is found out.
     example = tuple(torch.zeros(3 if batched else 1, *shape) for shape in [(inputs,), *states])
     traced = io.BytesIO()

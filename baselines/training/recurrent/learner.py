@@ -40,7 +40,8 @@ class _Networks(nn.Module):
 
     def costates(self, observation: Singles, privileged: Singles) -> Tensor:
         """Building by (room and state)."""
-        seen, actor = torch.from_numpy(observation), self.actor
+        seen = torch.from_numpy(observation)
+        actor = self.actor
         own = seen[: actor.first_common].reshape(len(actor.own), actor.rooms, -1).permute(1, 2, 0) * actor.gain
         hidden = self.of_own(torch.cat([own, torch.from_numpy(privileged)], 2))
         return torch.as_tensor(
@@ -64,11 +65,14 @@ class RecurrentLearner:
                 f"recurrent learns through a linear plant of up to {_MOST_NODES} states, with no power limit and not "
                 'under control="full". Use ppo here, or export a recurrent model of your own.'
             )
-        self._recipe, self.plants = recipe, Plants(task, recipe.buildings, np.random.default_rng([seed, done]))
+        self._recipe = recipe
+        self.plants = Plants(task, recipe.buildings, np.random.default_rng([seed, done]))
         with torch.random.fork_rng():
             torch.manual_seed(seed)
             self.model = _Networks(task, recipe.width, self.plants.rooms.states)
-        self.actor, self.inputs, self.states = self.model.actor, task.layout.size, self.model.actor.states
+        self.actor = self.model.actor
+        self.inputs = task.layout.size
+        self.states = self.model.actor.states
         self.manifest = Manifest(format_version=1, control=task.control)  # type: ignore[arg-type]
         self._window = recipe.buildings * recipe.rollout_steps
         self._windows = -(-recipe.steps // (recipe.rounds * self._window))
@@ -84,7 +88,8 @@ class RecurrentLearner:
 
     def learn(self, done: int) -> None:
         """The next round, after `done` of them."""
-        recipe, optimizer = self._recipe, self.model.optimizer
+        recipe = self._recipe
+        optimizer = self.model.optimizer
         for window in range(done * self._windows, (done + 1) * self._windows):
             rate = min((window + 1) / _WARM_UP_WINDOWS, 1 - window / (recipe.rounds * self._windows))
             optimizer.param_groups[0]["lr"] = recipe.learning_rate * rate
@@ -95,10 +100,14 @@ class RecurrentLearner:
 
     def backpropagate(self, imitating: bool = False) -> None:
         """Run one window, and set the gradients of its total cost, or of its distance from `informed`."""
-        plants, recipe, unrolled = self.plants, self._recipe, self.unrolled
+        plants = self.plants
+        recipe = self._recipe
+        unrolled = self.unrolled
         every = -(-recipe.rollout_steps // (2 * _CRITIC_SAMPLES))
         sampled = range(0, recipe.rollout_steps, every)[: _CRITIC_SAMPLES * (recipe.critic and not imitating)]
-        steps, misses, samples = [], [], []
+        steps = []
+        misses = []
+        samples = []
         for step in range(recipe.rollout_steps):
             if step in sampled:
                 samples.append((plants.observation, plants.privileged(), plants.stored))
@@ -131,12 +140,16 @@ class RecurrentLearner:
         self, steps: list[Slopes], misses: list[Singles], costate: Singles, on_memory: Singles
     ) -> list[Singles]:
         """The adjoint pass. Returns the costates at each step's start."""
-        (buildings, nodes), rooms, costates = costate.shape, self.actor.rooms, []
+        buildings, nodes = costate.shape
+        rooms = self.actor.rooms
+        costates = []
         on_warming = on_last_action = np.zeros((buildings, rooms), np.float32)
         for step, slopes in reversed(list(enumerate(steps))):
             if not slopes.going_on.all():
                 kept = slopes.going_on[:, None]
-                costate, on_last_action, on_memory = costate * kept, on_last_action * kept, on_memory * kept
+                costate = costate * kept
+                on_last_action = on_last_action * kept
+                on_memory = on_memory * kept
             costate[:, :rooms] += slopes.on_air + on_warming
             earlier = (costate[:, None] @ slopes.matrices)[:, 0]
             on_action = (earlier[:, nodes:] + slopes.on_command) * slopes.command_per_action + on_last_action
@@ -145,6 +158,7 @@ class RecurrentLearner:
             )
             costate = earlier[:, :nodes]
             costate[:, :rooms] += (on_own @ self._per_kelvin).T - on_warming
-            on_warming, on_last_action = warming.T, (on_own @ self._per_action).T
+            on_warming = warming.T
+            on_last_action = (on_own @ self._per_action).T
             costates.append(costate.copy())
         return costates[::-1]

@@ -25,9 +25,12 @@ class MemoryNetwork(nn.Module):
 
     def __init__(self, task: Task, width: int) -> None:
         super().__init__()
-        layout, actuator, self.rooms = task.layout, task.actuator, task.network.rooms
+        layout = task.layout
+        actuator = task.actuator
+        self.rooms = task.network.rooms
         self.own = [each for each in layout.features if each.per_room]
-        self.first_common, self.states = len(self.own) * self.rooms, [(self.rooms, width), (self.rooms, 1)]
+        self.first_common = len(self.own) * self.rooms
+        self.states = [(self.rooms, width), (self.rooms, 1)]
         sizes = {"own": (len(self.own) + 1, width), "common": (layout.size - self.first_common + width, width)}
         sizes |= dict.fromkeys(("gate", "candidate", "hidden"), (2 * width, width)) | {"output": (width, 2)}
         weights = {name: torch.randn(size) / math.sqrt(2 * size[0]) for name, size in sizes.items()}
@@ -40,7 +43,9 @@ class MemoryNetwork(nn.Module):
         self.register_buffer("reach", (torch.tensor(reach).T * torch.tensor([1.0, -1.0]))[:, None])
 
     def forward(self, observation: Tensor, memory: Tensor, before: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        w, memory, before = self.weights, memory.transpose(0, 1), before.transpose(0, 1)
+        w = self.weights
+        memory = memory.transpose(0, 1)
+        before = before.transpose(0, 1)
         own = observation[:, : self.first_common].reshape(-1, len(self.own), self.rooms).permute(2, 0, 1)
         now = self.own[0].scale * own[..., :1] + 100  # in K, and never zero, which marks an episode's start
         own = torch.cat([own * self.gain, (now - before) * (before > 0)], 2)
@@ -62,9 +67,11 @@ class Unrolled:
     """
 
     def __init__(self, network: MemoryNetwork, buildings: int, steps: int) -> None:
-        self._network, self._width = network, network.states[0][1]
+        self._network = network
+        self._width = network.states[0][1]
         self._w = {name: each.detach().numpy() for name, each in network.weights.items()}  # which share their memory
-        self._gain, self._reach = network.gain.numpy(), network.reach.numpy()
+        self._gain = network.gain.numpy()
+        self._reach = network.reach.numpy()
         self.memory, self.before = (np.zeros((network.rooms, buildings, n), np.float32) for _, n in network.states)
         # For each step: what enters each matrix, and the cost's gradient in what leaves it
         self._entering: dict[str, Singles] = {}
@@ -85,10 +92,15 @@ class Unrolled:
 
     def forward(self, step: int, observation: Singles) -> Singles:
         """The actions, room by building, for observations that run entry by building."""
-        w, entering, network, width = self._w, self._entering, self._network, self._width
+        w = self._w
+        entering = self._entering
+        network = self._network
+        width = self._width
         own = observation[: network.first_common].reshape(-1, network.rooms, observation.shape[1]).transpose(1, 2, 0)
-        now, known = network.own[0].scale * own[..., :1] + 100, self.before > 0
-        entering["own"][step, ..., :-1], entering["own"][step, ..., -1:] = own * self._gain, (now - self.before) * known
+        now = network.own[0].scale * own[..., :1] + 100
+        known = self.before > 0
+        entering["own"][step, ..., :-1] = own * self._gain
+        entering["own"][step, ..., -1:] = (now - self.before) * known
         entering["common"][step, :, :-width] = observation[network.first_common :].T
         entering["common"][step, :, -width:] = self.memory.sum(0) / network.rooms
         seen = np.maximum(self._through("own", step) + self._through("common", step) + w["room_bias"], 0)
@@ -96,7 +108,8 @@ class Unrolled:
         gate = (1 + np.tanh(self._through("gate", step) + w["gate_bias"])) / 2
         candidate = np.tanh(self._through("candidate", step) + w["candidate_bias"])
         change = gate * (candidate - self.memory)
-        self.memory, self.before = self.memory + change, now
+        self.memory = self.memory + change
+        self.before = now
         np.concatenate([seen, self.memory], 2, out=entering["hidden"][step])
         np.maximum(self._through("hidden", step) + w["hidden_bias"], 0, out=entering["output"][step])
         levels = (1 + np.tanh((self._through("output", step) + w["output_bias"]) / 2)) / 2
@@ -105,17 +118,21 @@ class Unrolled:
 
     def backward(self, step: int, on_action: Singles, on_memory: Singles) -> tuple[Singles, Singles, Singles]:
         """From the gradients in a step's action and next memory, to those in its own entries, warming and memory."""
-        leaving, width, (known, seen, gate, candidate, change, levels) = self._leaving, self._width, self._kept[step]
+        leaving = self._leaving
+        width = self._width
+        known, seen, gate, candidate, change, levels = self._kept[step]
         leaving["output"][step] = on_action[..., None] * self._reach * levels * (1 - levels)
         np.multiply(self._back("output", step), self._entering["output"][step] > 0, out=leaving["hidden"][step])
         on_both = self._back("hidden", step)
-        on_memory, shut = on_memory + on_both[..., width:], 1 - gate
+        on_memory = on_memory + on_both[..., width:]
+        shut = 1 - gate
         np.multiply(2 * on_memory * change, shut, out=leaving["gate"][step])
         np.multiply(on_memory * gate, 1 - candidate * candidate, out=leaving["candidate"][step])
         on_earlier = self._back("gate", step) + self._back("candidate", step)
         np.multiply(on_both[..., :width] + on_earlier[..., :width], seen > 0, out=leaving["own"][step])
         leaving["common"][step] = leaving["own"][step].sum(0)
-        on_mean, on_own = self._back("common", step)[:, -width:] / self._network.rooms, self._back("own", step)
+        on_mean = self._back("common", step)[:, -width:] / self._network.rooms
+        on_own = self._back("own", step)
         on_memory = on_memory * shut + on_earlier[..., width:] + on_mean
         return on_own[..., :-1] * self._gain, on_own[..., -1] * known[..., 0], on_memory
 

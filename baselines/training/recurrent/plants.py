@@ -29,8 +29,12 @@ class Plants:
     """Each episode begins at a drawn step, so that a batch holds old and new ones, and all times of day."""
 
     def __init__(self, task: Task, buildings: int, chance: np.random.Generator) -> None:
-        self.task, self.env, self._chance = task, BuildingVectorEnv(task, buildings), chance
-        self.batch, self.rooms, network = self.env.batch, RoomModels(task.model), task.network
+        self.task = task
+        self.env = BuildingVectorEnv(task, buildings)
+        self._chance = chance
+        self.batch = self.env.batch
+        self.rooms = RoomModels(task.model)
+        network = task.network
         self._matrices = np.zeros((buildings, network.nodes, network.nodes + network.rooms), np.float32)
         self._source, self._supply = np.zeros((2, buildings, network.rooms))
         self._nominal_loss = network.loss_matrix().diagonal() + 1e-9
@@ -52,10 +56,13 @@ class Plants:
         )
         batch.reset(episodes, seeds)
         batch.memory.step[episodes] = self._chance.integers(self.task.clock.steps, size=batch.size)[episodes // _GROUP]
-        factors, slices = np.ones((len(episodes), self._parameters.size)), self._parameters.slices
+        factors = np.ones((len(episodes), self._parameters.size))
+        slices = self._parameters.slices
         for name in slices.keys() & batch.rows.keys():
             factors[:, slices[name]] = batch.memory.tape[batch.rows[name]][:, episodes].T
-        capacity, strength, rooms = factors[:, slices["capacity"]], factors[:, slices["strength"]], model.network.rooms
+        capacity = factors[:, slices["capacity"]]
+        strength = factors[:, slices["strength"]]
+        rooms = model.network.rooms
         self._source[episodes] = strength * model.actuator.source_per_command
         self._supply[episodes] = strength * model.actuator.conductance
         loss = self._parameters.loss(factors)
@@ -72,7 +79,8 @@ class Plants:
 
     def step(self, action: Singles) -> Slopes:
         """Take an action, building by room. Episodes that end begin anew."""
-        batch, actuator = self.batch, self.task.actuator
+        batch = self.batch
+        actuator = self.task.actuator
         flat, report = batch.step(action.ravel(), True)
         info = dict(zip(batch.room_fields, report.reshape(len(report), -1, batch.size).swapaxes(1, 2), strict=True))
         info |= {name: batch.memory.totals[row, :, None] for name, row in batch.total_fields.items()}

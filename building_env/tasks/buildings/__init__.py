@@ -23,7 +23,8 @@ def tower(rooms: int) -> Building:
     for index, name in enumerate(names):
         room = SIX_ROOM.rooms[index % 6]
         # Multiples of irrational numbers spread evenly and never repeat.
-        size, leakiness = 0.8 + 0.45 * (index * 0.6180339887 % 1), 0.7 + 0.4 * (index * 0.4142135624 % 1)
+        size = 0.8 + 0.45 * (index * 0.6180339887 % 1)
+        leakiness = 0.7 + 0.4 * (index * 0.4142135624 % 1)
         assert room.capacity is not None
         changes = {"capacity": room.capacity * size, "outdoor_conductance": room.outdoor_conductance * leakiness}
         parts["rooms"].append(room.model_copy(update={"name": name, "floor": index // 6, **changes}))

@@ -74,7 +74,8 @@ def _cut(days: Days, clock: Clock, on_mondays: bool) -> Starts:
     The blocks are the task's own episodes if that leaves each split one, so that no choice of months and no shorter
     episode trains on the days that the task is ranked on. Otherwise each season is cut anew.
     """
-    count, block = len(days.dates), clock.own.days
+    count = len(days.dates)
+    block = clock.own.days
     allowed = np.isin(months(days.dates), clock.months or range(1, 13)) & days.usable
 
     def in_a_row(first: int, end: int, length: int) -> Ints:
@@ -118,7 +119,8 @@ def warn_of_weekdays(name: str, weekday: Ints, clock: Clock, first: Ints) -> Non
 def chosen_starts(weather: Weather, clock: Clock) -> Ints:
     """The days that `clock.start` names. A record of several years can have several."""
     assert clock.start is not None
-    allowed, last = _in_months(weather, clock), weather.days - clock.days
+    allowed = _in_months(weather, clock)
+    last = weather.days - clock.days
     if clock.start in PERIODS:
         first = _period_day(weather, clock.start, allowed) - clock.days // 2
         return np.array([first % weather.days if weather.cyclic else min(max(first, 0), last)])

@@ -57,12 +57,15 @@ class HomeStock:
         return {name: Signal.constant(values, scenario.clock) for name, values in hidden.items()}
 
     def homes(self, scenario: Scenario, draws: Draws, surveyed: Survey, design_temperature: Floats) -> Homes:
-        rooms, error = scenario.network.building.rooms, (1 - self.room_error, 1 + self.room_error)
+        rooms = scenario.network.building.rooms
+        error = (1 - self.room_error, 1 + self.room_error)
         share = np.array([[room.area] for room in rooms]) / sum(room.area or 0.0 for room in rooms)
-        total, perimeter = surveyed.fabric["area"], _FACADES.sum(axis=1) / _FACADES.sum()
+        total = surveyed.fabric["area"]
+        perimeter = _FACADES.sum(axis=1) / _FACADES.sum()
         glass = _FACADES * draws.uniform("glass", (0.2, 1), len(rooms), 4) * np.array([1, 1, 2, 1])[:, None]
         glass *= total * surveyed.fabric["window_area"] / glass.sum(axis=(0, 1))
-        unevenness, volume = draws.uniform("envelope", error, len(rooms)), total * share * rooms[0].height
+        unevenness = draws.uniform("envelope", error, len(rooms))
+        volume = total * share * rooms[0].height
 
         def losses(of: dict[str, Floats]) -> tuple[Floats, Floats, Floats]:
             opaque = perimeter * (of["wall"] + of["bridges"]) + 2 * share * np.where(_UPSTAIRS, of["roof"], of["floor"])
@@ -93,9 +96,11 @@ def _airing(volume: Floats, air_changes: Floats) -> Floats:
 
 def _factors(scenario: Scenario, homes: Homes) -> dict[str, Floats]:
     """What `model/fabric.py` would make of these homes, over what it made of the typical one."""
-    network, height = scenario.network, scenario.network.building.rooms[0].height
+    network = scenario.network
+    height = scenario.network.building.rooms[0].height
     stored, active = np.array(list(fabric.MASS_CLASSES.values()))[homes.mass_class].T
-    inner, is_floor = fabric.inner_conductance(homes.area, active), homes.emitter == EMITTERS.index("floor")
+    inner = fabric.inner_conductance(homes.area, active)
+    is_floor = homes.emitter == EMITTERS.index("floor")
     emitter = np.where(is_floor, fabric.FLOOR_TO_AIR * homes.area, homes.heating / fabric.RADIATOR_KELVIN)
     seconds = np.where(homes.emitter == EMITTERS.index("air"), _AIR_HEATER_SECONDS, fabric.RADIATOR_SECONDS)
     through_structure, through_air = (homes.envelope * each for each in fabric.envelope_routes(homes.envelope, inner))
@@ -124,7 +129,10 @@ def _factors(scenario: Scenario, homes: Homes) -> dict[str, Floats]:
 
 def described(typical: Building, homes: Homes, episode: int) -> Building:
     """One of the drawn homes as a building file would give it. An air heater heats the air at once there."""
-    own, rooms, walls, windows = Homes._make(each[..., episode] for each in homes), [], [], []
+    own = Homes._make(each[..., episode] for each in homes)
+    rooms = []
+    walls = []
+    windows = []
     for at, room in enumerate(typical.rooms):
         assert room.capacity and room.area
         changes = {"area": own.area[at], "capacity": room.capacity * own.area[at] / room.area}

@@ -24,7 +24,8 @@ _SHAPES = np.array(
     ],
     np.float64,
 ).reshape(2, 2, 24)
-_LEVEL_SIGMA, _LEVEL_MEMORY = (44.0, 22.0), (0.78, 0.65)  # of the daily mean, in winter and in summer
+_LEVEL_SIGMA = (44.0, 22.0)  # of the daily mean, in winter and in summer
+_LEVEL_MEMORY = (0.78, 0.65)
 _MEAN_LESS_MEDIAN = (-1.0, -4.0)  # without the spikes
 _SPIKE_CHANCE = (0.12, 0.015)  # on a day
 _BELOW_ZERO = 0.6  # plants switch off at zero, which flattens what would lie below it
@@ -51,7 +52,8 @@ class DayAheadPrices:
     levels: PriceLevels = _USUAL
 
     def draw(self, scenario: Scenario, draws: Draws, day_of_year: Signal | None) -> Signals:
-        clock, days = scenario.clock, scenario.clock.hour[-1] // 24 + 1
+        clock = scenario.clock
+        days = scenario.clock.hour[-1] // 24 + 1
         day = np.ones((days, 1)) if day_of_year is None else day_of_year.values[:, 0]
         summer = ((135 - np.abs(day - 182)) / 75).clip(0, 1)
 
@@ -59,7 +61,8 @@ class DayAheadPrices:
             return np.asarray(pair[0] + summer * (pair[1] - pair[0]))
 
         uniform = draws.unit("market", days, 7).swapaxes(0, 1)
-        level, memory = 2 * (uniform[:3].sum(axis=0) - 1.5), by_season(_LEVEL_MEMORY)
+        level = 2 * (uniform[:3].sum(axis=0) - 1.5)
+        memory = by_season(_LEVEL_MEMORY)
         for later in range(1, days):
             level[later] = memory[later] * level[later - 1] + np.sqrt(1 - memory[later] ** 2) * level[later]
         level = level * by_season(_LEVEL_SIGMA) + by_season(_MEAN_LESS_MEDIAN)

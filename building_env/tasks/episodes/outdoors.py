@@ -21,12 +21,14 @@ class CosineDay:
     coldest_hour: tuple[float, float]
 
     def draw(self, setting: Scenario, draws: Draws) -> Signals:
-        clock, day = setting.clock, setting.clock.steps_per_day
+        clock = setting.clock
+        day = setting.clock.steps_per_day
         if clock.months or clock.start:
             raise ValueError(
                 'months= and start= need recorded weather, which this task lacks. Add weather="chicago", say.'
             )
-        lowest, highest = draws.uniform("lowest", self.lowest), draws.uniform("highest", self.highest)
+        lowest = draws.uniform("lowest", self.lowest)
+        highest = draws.uniform("highest", self.highest)
         coldest_step = np.rint(draws.uniform("coldest", self.coldest_hour) * clock.steps_per_hour).astype(np.int64)
         values = _daily_rise(day).take(coldest_step, axis=1)
         values *= highest - lowest

@@ -13,6 +13,7 @@ class HiddenParameters:
     spread: float
 
     def draw(self, setting: Scenario, draws: Draws) -> Signals:
-        network, bounds = setting.network, (1 - self.spread, 1 + self.spread)
+        network = setting.network
+        bounds = (1 - self.spread, 1 + self.spread)
         counts = {"capacity": network.nodes, "conductance": len(network.conductance), "strength": network.rooms}
         return {name: Signal.constant(draws.uniform(name, bounds, n), setting.clock) for name, n in counts.items()}

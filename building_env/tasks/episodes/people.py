@@ -28,7 +28,8 @@ def _run_chains(uniform: Floats, arrive: Floats, stay: Floats, allowed: Singles,
     """Two-state chains from 0, each held at 0 while it is not allowed. Axes: slot, chain, episode."""
     for slot in range(uniform.shape[0]):
         for chain in range(uniform.shape[1]):
-            to_arrive, to_stay = arrive[slot, chain], stay[slot, chain]
+            to_arrive = arrive[slot, chain]
+            to_stay = stay[slot, chain]
             for episode in range(uniform.shape[2]):
                 before = state[slot - 1, chain, episode] if slot else 0.0
                 odds = to_stay if before else to_arrive
@@ -52,7 +53,8 @@ class Occupancy:
         return _habits(self, setting)
 
     def draw(self, setting: Scenario, draws: Draws) -> Signals:
-        clock, slot = setting.clock, setting.clock.steps_for(STEPS_PER_SLOT)
+        clock = setting.clock
+        slot = setting.clock.steps_for(STEPS_PER_SLOT)
         _, arrive, stay = (each[: clock.steps + 1 : slot] for each in self.habits(setting))
         uniform = draws.unit("occupied", *arrive.shape)
         occupied = _chains(uniform, arrive, stay, np.ones(uniform.shape, np.float32))
@@ -61,7 +63,8 @@ class Occupancy:
 
 @lru_cache(maxsize=8)
 def _habits(occupancy: Occupancy, setting: Scenario) -> Habits:
-    clock, weekly = setting.clock, setting.network.weekly("occupancy")
+    clock = setting.clock
+    weekly = setting.network.weekly("occupancy")
     slot = clock.steps_for(STEPS_PER_SLOT)
     slot_hours = slot * clock.step_hours
     middle = (clock.span // slot + 0.5) * slot_hours
@@ -88,11 +91,14 @@ class Openings:
     first: int | None = None  # only so many of the building's doors and windows ever move
 
     def draw(self, setting: Scenario, draws: Draws, occupied: Signal) -> Signals:
-        clock, slot = setting.clock, setting.clock.steps_for(STEPS_PER_SLOT)
+        clock = setting.clock
+        slot = setting.clock.steps_for(STEPS_PER_SLOT)
         present = occupied.values[occupied.knot_of_step[: clock.steps + 1 : slot]].astype(np.float32, copy=False)
         attended = np.maximum(*(present.take(side, axis=1) for side in setting.network.opening_rooms[: self.first].T))
-        slot_hours, shape = slot * clock.step_hours, attended.shape[:2]
-        move, stay = np.full(shape, self.moves_per_hour * slot_hours), np.full(shape, 1 - slot_hours / self.mean_hours)
+        slot_hours = slot * clock.step_hours
+        shape = attended.shape[:2]
+        move = np.full(shape, self.moves_per_hour * slot_hours)
+        stay = np.full(shape, 1 - slot_hours / self.mean_hours)
         moved = _chains(draws.unit("moved", *shape), move, stay, attended)
         return {"moved": Signal(moved, np.minimum(clock.span, clock.steps) // slot)}
 
@@ -122,7 +128,8 @@ class Routine:
         return _usually_in(scenario)[hour_of_week]
 
     def draw(self, scenario: Scenario, draws: Draws) -> Signals:
-        count, (routines, weeks) = len(self.shifts), _programmes(self, scenario)
+        count = len(self.shifts)
+        routines, weeks = _programmes(self, scenario)
         chosen = 2 * (count * draws.integers("morning", count) + draws.integers("evening", count))
         chosen += draws.unit("at home") < self.at_home_chance
         return {

@@ -67,7 +67,8 @@ def prices_under(weather: Weather, prices: Prices, pairing: Pairing, clock: Cloc
 def price_windows(prices: Prices, clock: Clock, split: str) -> Signals:
     """Without recorded weather, the prices' own days are cut into training and test episodes."""
     assert prices.dates is not None
-    count, name = len(prices.dates), printable(prices.name)
+    count = len(prices.dates)
+    name = printable(prices.name)
     weekday = weekdays(prices.dates) if prices.dated else np.full(count, -1)
     if count < clock.days:
         _warn(f"{name} holds {count} days of prices, which repeat within an episode of {clock.days}.")

@@ -26,12 +26,15 @@ class SettledStart:
     offset: tuple[float, float]
 
     def draw(self, scenario: Scenario, draws: Draws, signals: Signals) -> Signals:
-        network, rooms = scenario.network, scenario.network.rooms
+        network = scenario.network
+        rooms = scenario.network.rooms
         air = signals["setpoint"].values[0] + draws.uniform("start", self.offset, rooms)
         outdoor = signals["outdoor"].values[: scenario.clock.steps_per_day, 0].cumsum(axis=0, dtype=np.float64)[-1]
         excess = air[network.room_of_node] - outdoor / scenario.clock.steps_per_day
         paths = network.conductance[:, None] * (signals["conductance"].values[0] if "conductance" in signals else 1.0)
-        outer, inner, lost = paths[: network.nodes], np.zeros((network.nodes, paths.shape[1])), np.zeros_like(air)
+        outer = paths[: network.nodes]
+        inner = np.zeros((network.nodes, paths.shape[1]))
+        lost = np.zeros_like(air)
         np.add.at(inner, network.link_ends[:, 1], paths[network.links])
         drop = excess * outer / np.maximum(outer + inner, 1e-9) * (np.arange(network.nodes) >= rooms)[:, None]
         np.add.at(lost, network.room_of_node, outer * (excess - drop))

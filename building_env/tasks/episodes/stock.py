@@ -14,7 +14,8 @@ from building_env.tasks.episodes.draws import Draws
 STOCK = Path(__file__).with_name("stock.toml")
 EMITTERS = ("air", "radiator", "floor")
 AIRING = 0.4  # air changes an hour that people cause, on top of the infiltration (TABULA)
-FRAME, SHADE = 0.3, (0.4, 0.8)  # the frame's share of a window, and the sun that reaches it (TABULA: 0.3 and 0.6)
+FRAME = 0.3  # the frame's share of a window, and the sun that reaches it (TABULA: 0.3 and 0.6)
+SHADE = (0.4, 0.8)
 _INSULATION = ("roof", "wall", "floor", "bridges", "window_u", "window_g")  # which go together within an age class
 _OLD_CLASSES = 2  # those that a retrofit starts from
 _EMITTER_CHANCES = (0.25, 0.3, 0.45)  # before a floor is ruled out by its load
@@ -39,10 +40,12 @@ def stock() -> dict[str, dict[str, list[float]]]:
 
 def survey(draws: Draws, retrofitted: Bools) -> Survey:
     """A retrofitted home is an old and heavy one that has been given the newest fabric, and has kept its radiators."""
-    classes, masses = list(stock().values()), len(MASS_CLASSES)
+    classes = list(stock().values())
+    masses = len(MASS_CLASSES)
     age = np.where(retrofitted, draws.integers("age", _OLD_CLASSES), draws.integers("age", len(classes)))
     shared = draws.unit("insulation")
-    as_built, fabric = {}, {}
+    as_built = {}
+    fabric = {}
     for name in classes[0]:
         rank = draws.unit(name)
         if name in _INSULATION:  # folding at the ends keeps the rank uniform

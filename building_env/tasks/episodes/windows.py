@@ -48,10 +48,13 @@ def weather_windows(
 
     With `ranges`, only the windows whose mean temperature lies in one are kept, unless the calendar leaves no such.
     """
-    clock, planes = scenario.clock, scenario.network.sun_planes
+    clock = scenario.clock
+    planes = scenario.network.sun_planes
     steps = np.arange(-WARM_UP_DAYS * clock.steps_per_day, len(clock.span))
-    hours, days = np.arange(-WARM_UP_DAYS * 24, clock.hour[-1] + 1), np.arange(clock.hour[-1] // 24 + 1)
-    parts, further = [], []
+    hours = np.arange(-WARM_UP_DAYS * 24, clock.hour[-1] + 1)
+    days = np.arange(clock.hour[-1] // 24 + 1)
+    parts = []
+    further = []
     for index, source, first, pairing in _starts(records, test_only, clock, scenario.split, prices):
         further.append(prices_under(source, prices, pairing, clock, first) if prices and pairing else {})
         if prices and pairing and prices.dated:
@@ -59,11 +62,10 @@ def weather_windows(
         elif clock.days % 7 == 0:
             warn_of_weekdays(printable(source.name), own_weekdays(source), clock, first)
         hourly = np.array([plane.hourly(source) for plane in planes]).reshape(len(planes), 24 * source.days)
-        by_step, dates = (
-            source.step_temperature(clock.step_hours),
-            source.dates.take(days[:, None] + first, mode="wrap"),
-        )
-        day_of_year, ahead = (dates - dates.astype("datetime64[Y]")).astype(np.int64), hours[hours >= 0]
+        by_step = source.step_temperature(clock.step_hours)
+        dates = source.dates.take(days[:, None] + first, mode="wrap")
+        day_of_year = (dates - dates.astype("datetime64[Y]")).astype(np.int64)
+        ahead = hours[hours >= 0]
         leakage = scenario.network.hourly_leakage(source).take(ahead[:, None] + first * 24, axis=1, mode="wrap")
         dated = scenario.model.dated_signals(leakage, day_of_year[ahead // 24], ahead[:, None] % 168)
         further[-1] |= {name: each.swapaxes(0, 1).astype(np.float32) for name, each in dated.items()}
@@ -113,11 +115,15 @@ def _starts(
     records: Records, test_only: Records, clock: Clock, split: str, prices: Prices | None
 ) -> list[tuple[int, Weather, Ints, Pairing | None]]:
     """Each record that serves the split, after its place among all records and with its episodes' first days."""
-    testing, found, shared = split == "test", [], []
+    testing = split == "test"
+    found = []
+    shared = []
     for index, source in enumerate(map(as_weather, records + (test_only if testing else ()))):
         pairing = pair(source, prices, clock.days) if prices else None
-        starts, trained_on = split_starts(source, replace(clock, start=None), pairing), index < len(records)
-        first, overlaps = starts.test if testing else starts.train, starts.shared and not test_only
+        starts = split_starts(source, replace(clock, start=None), pairing)
+        trained_on = index < len(records)
+        first = starts.test if testing else starts.train
+        overlaps = starts.shared and not test_only
         if clock.start:
             first = chosen_starts(source, clock)
             held_out = np.isin(days_of(source, clock, first), days_of(source, clock, starts.test))
@@ -139,7 +145,8 @@ def _starts(
 
 def _gains(scenario: Scenario, outdoor: Floats, sun: Floats, month: Ints) -> Iterator[Floats]:
     """For each step, window by node, with people and appliances at their weekly means."""
-    model, count = scenario.model, outdoor.shape[2]
+    model = scenario.model
+    count = outdoor.shape[2]
     weekly = {"occupied": scenario.network.weekly("occupancy"), "schedule": model.weekly_schedule}
     means = {name: np.tile(week.mean(axis=0), (count, 1)) for name, week in weekly.items()}
     means["boundary"] = scenario.network.boundary_temperature[month - 1]
@@ -148,8 +155,10 @@ def _gains(scenario: Scenario, outdoor: Floats, sun: Floats, month: Ints) -> Ite
 
 def _warn_if_out_of_reach(scenario: Scenario, start: Floats, outdoor: Floats, sun: Floats, month: Ints) -> None:
     """The cost of a room that cannot cool in a hot week, or heat in a cold one, swamps what a controller changes."""
-    network, actuator = scenario.network, scenario.model.actuator
-    heats, cools = actuator.high > 0, actuator.equipped if actuator.control != "power" else actuator.low < 0
+    network = scenario.network
+    actuator = scenario.model.actuator
+    heats = actuator.high > 0
+    cools = actuator.equipped if actuator.control != "power" else actuator.low < 0
     if (heats & cools)[network.comfort_counts].all():
         return
     low, high = network.comfort_band.T

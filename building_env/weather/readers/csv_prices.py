@@ -34,7 +34,8 @@ QUANTITIES = {
     "carbon": Quantity((_CARBON,), known.CARBON),
 }
 # A usual price above these, in no stated unit, may be in cents, and is very likely not for one kWh.
-DOUBTFUL_PRICE, UNLIKELY_PRICE = 1.5, 5.0
+DOUBTFUL_PRICE = 1.5
+UNLIKELY_PRICE = 5.0
 
 
 def read_prices(
@@ -60,7 +61,8 @@ def read_prices(
 
 def price_columns(timed: TimedTable) -> list[int]:
     """Those with a price's heading, or else with money in their unit, or else all numbers that could be prices."""
-    header, first = timed.table.header, timed.table.cells[0]
+    header = timed.table.header
+    first = timed.table.cells[0]
     if found := timed.candidates("price", PRICE):
         return found
     if found := [at for at, heading in enumerate(header) if re.search(r"(?i)[€$£¢] ?/ ?[km]wh", heading)]:
@@ -78,7 +80,8 @@ def _from_table(timed: TimedTable) -> Prices:
     columns = {"price": _price(timed, repairs)}
     if (carbon := _carbon(timed)) is not None:
         columns["carbon"] = carbon
-    stamps, (times, offsets) = timed.stamps, timed.clock_times()
+    stamps = timed.stamps
+    times, offsets = timed.clock_times()
     is_utc = offsets is not None and not offsets.any() and timed.local_zone is None
     if is_utc:
         repairs.append("the times are in UTC and stay so; pass timezone= to put them on the market's clock")
@@ -115,7 +118,8 @@ def _price(timed: TimedTable, repairs: list[str]) -> Floats:
         raise table.fault(column, int(wrong.argmax()), "is too large for a price")
     usual = 0.0 if np.isnan(price).all() else float(np.nanmedian(np.abs(price)))
     if unit is None and usual > DOUBTFUL_PRICE:
-        heading, advice = table.header[column], 'units={"price": "per MWh"}, "cents per kWh" or "per kWh"'
+        heading = table.header[column]
+        advice = 'units={"price": "per MWh"}, "cents per kWh" or "per kWh"'
         # A plain `price` is per kWh by our own convention, and some currencies are small.
         if usual > UNLIKELY_PRICE and not re.fullmatch(r"price|.*\b(jpy|yen|krw|huf|inr|isk)\b.*", words(heading)):
             raise ValueError(f"{heading!r} names no unit, and its values lie near {usual:g}. Pass {advice}.")

@@ -51,7 +51,10 @@ QUANTITIES = {
 
 
 def read_csv_weather(timed: TimedTable) -> Readings:
-    columns, table, facts, stamps = _columns(timed), timed.table, timed.facts, timed.stamps
+    columns = _columns(timed)
+    table = timed.table
+    facts = timed.facts
+    stamps = timed.stamps
     readings = Readings(stamps.times, columns, table.place, dated=stamps.dated, reports=timed.format.reports)
     readings.stamps, readings.stamps_utc_offset_hours = timed.standard_times()
 
@@ -60,7 +63,8 @@ def read_csv_weather(timed: TimedTable) -> Readings:
     has_twin = len(matching(table.header, "(local )?time")) > 1
     from_one = first_hour * 3600 == timed.step_seconds and last_hour == 0 and not has_twin
     if stamps.ending or (from_one and not timed.names_its_offset and timed.format.sun_share != 0.5):
-        readings.start_share, readings.sun_share = -1.0, -0.5
+        readings.start_share = -1.0
+        readings.sun_share = -0.5
         timed.stamps = replace(stamps, ending=True)
     elif timed.format.sun_share is not None:
         readings.sun_share = timed.format.sun_share

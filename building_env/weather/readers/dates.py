@@ -22,7 +22,8 @@ def calendar_days(year: Ints | None, month: Ints, day: Ints, place: Place) -> tu
     """
     parts = np.array([day * 0 if year is None else year, month, day])
     firsts = np.flatnonzero(np.diff(parts, prepend=-1).any(axis=0))  # of each run of rows with one date
-    lengths, (years, month, day) = np.diff(firsts, append=len(day)), parts[:, firsts]
+    lengths = np.diff(firsts, append=len(day))
+    years, month, day = parts[:, firsts]
 
     def of_run(run: int) -> str:
         return place(firsts[run])
@@ -81,7 +82,8 @@ def parse_dates(cells: Sequence[str], cell_of_row: Ints, heading: str, place: Pl
         return read(False)
     if named := re.search(r"\b(dd mm|tt mm|mm dd)\b", words(heading)):
         return read(named[1] != "mm dd")
-    for_day_first, for_month_first = np.sum(first[open_rows] > 12), np.sum(second[open_rows] > 12)
+    for_day_first = np.sum(first[open_rows] > 12)
+    for_month_first = np.sum(second[open_rows] > 12)
     if for_day_first or for_month_first:
         return read(bool(for_day_first > for_month_first))
     # Read the wrong way round, consecutive days lie a month apart.
@@ -111,7 +113,8 @@ def _fields(cell: str) -> tuple[int, int, int, bool] | None:
     months = [month for name in names for month, start in enumerate(_MONTHS.split(), 1) if re.match(start, name)]
     if len(numbers) + bool(months) not in (2, 3) or any(len(number) > 4 for number in numbers):
         return None
-    year, year_first = 0, len(numbers[0]) == 4
+    year = 0
+    year_first = len(numbers[0]) == 4
     if len(numbers) + bool(months) == 3:
         year = int(numbers.pop(0 if year_first else -1))
         year += 0 if year >= 100 else 2000 if year < 70 else 1900

@@ -67,7 +67,9 @@ def read_epw(lines: list[str], location: Line, delimiter: str) -> Readings:
     readings = Readings(stamps, columns, table.place, temperature_share=1, sun_share=0.5, dated=dated)
     readings.air = _air(table, columns["temperature"])
     latitude, longitude, zone = _site(split(location.text, delimiter), location.first + 1)
-    readings.latitude, readings.longitude, readings.utc_offset_hours = latitude, longitude, zone
+    readings.latitude = latitude
+    readings.longitude = longitude
+    readings.utc_offset_hours = zone
     readings.dark_gaps = bool(np.any(written[13] <= -99))  # EnergyPlus takes negative irradiance as zero
 
     end = [int(number) for number in re.findall(r"\b\d\d?\b", period[-1])[:2]] if len(period) >= 7 else []
@@ -77,8 +79,10 @@ def read_epw(lines: list[str], location: Line, delimiter: str) -> Readings:
     comments = " ".join(line.text for line in top).lower()
     offset = re.search(r"irradiance time offset \(h\): *(-?\d{1,2}(?:[.,]\d+)?)", comments)
     if is_pvgis := bool(offset) or "ecmwf/era" in location.text.lower():
-        readings.stamps_utc_offset_hours, readings.utc_offset_hours = 0.0, None
-        readings.temperature_share, readings.sun_share = 0.0, float(bool(offset))
+        readings.stamps_utc_offset_hours = 0.0
+        readings.utc_offset_hours = None
+        readings.temperature_share = 0.0
+        readings.sun_share = float(bool(offset))
         if offset:
             readings.sun_delay_hours = float(offset[1].replace(",", "."))
         else:

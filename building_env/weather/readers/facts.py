@@ -39,7 +39,8 @@ class Facts:
     @property
     def utc_offset_hours(self) -> float | None:
         """That of the stamps."""
-        seconds, hours = self.number("utc offset seconds"), self.number("time zone", "timezone", "utc offset", "tz")
+        seconds = self.number("utc offset seconds")
+        hours = self.number("time zone", "timezone", "utc offset", "tz")
         if seconds is not None:
             return seconds / 3600
         return None if hours and hours % 900 == 0 else hours  # a column of seconds, which follows summer time

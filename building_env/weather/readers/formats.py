@@ -26,7 +26,8 @@ class Format:
     site: str = ""  # a pattern for a line above the table, with the groups latitude, longitude and perhaps tz
 
 
-_NUMBER, _GAP = r"[-+]?\d+(?:[.,]\d+)?", r'"?[,;\t|] ?"?'
+_NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
+_GAP = r'"?[,;\t|] ?"?'
 _LATITUDE, _LONGITUDE, _ZONE = (rf"(?P<{name}>{_NUMBER})" for name in ("latitude", "longitude", "tz"))
 _PVGIS = r"^time .*\b(t2m|g h|g i)\b.*\n\d{8} \d{4} "
 _PER_MWH = {"price": "per MWh"}

@@ -99,7 +99,8 @@ def _in_order(times: Times, columns: dict[str, Floats], place: Place, repairs: l
     """The rows by time, with one row for each time."""
     rows = np.lexsort((np.isnan(next(iter(columns.values()))), times)) if reports else np.argsort(times, kind="stable")
     repeats = np.flatnonzero(times[rows[1:]] == times[rows[:-1]])
-    earlier, later = rows[repeats], rows[repeats + 1]
+    earlier = rows[repeats]
+    later = rows[repeats + 1]
     same = np.all([np.isclose(values[earlier], values[later], equal_nan=True) for values in columns.values()], axis=0)
     # Clocks go back early on a Sunday, in the autumn of either hemisphere.
     autumn = (weekdays(times[later]) == 6) & np.isin(months(times[later]), (4, 10, 11))

@@ -35,7 +35,8 @@ def numbers(table: Table, column: int, flags: str = "", missing: str = "") -> tu
     units: list[str] = []
     if re.search(r"[^-+\d.,e\n]", text):
         text = re.sub(r"(?m)^\(([$€£]?[\d.,]+)\)$", r"-\1", text)  # as accountants write a negative number
-        units, text = sorted(set(_UNIT.findall(text))), _UNIT.sub("", text)
+        units = sorted(set(_UNIT.findall(text)))
+        text = _UNIT.sub("", text)
         if other := re.search(r"[^-+\d.,e\n]", text):
             raise fault(text.count("\n", 0, other.start()))
         if len(units) > 1:

@@ -46,7 +46,8 @@ def make_weather(name: str, readings: Readings) -> Weather:
     has_parts = all(key in columns and not np.isnan(columns[key]).any() for key in ("dni", "dhi"))
     optional = ("ghi", "dni", "dhi") if has_parts or readings.dark_gaps else ("dni", "dhi")
     rows = even_rows(readings.stamps, columns, readings.place, optional, reports=readings.reports)
-    step, repairs = rows.step_hours, rows.repairs + readings.repairs
+    step = rows.step_hours
+    repairs = rows.repairs + readings.repairs
     zone, shift_hours = _zone(readings, repairs)
     past_step = float(hour_of_day(rows.times[:1])[0]) % step  # as in stamps at half past each hour
     start_hours = -past_step if past_step > 1e-6 else readings.start_share * step
@@ -77,7 +78,16 @@ def make_weather(name: str, readings: Readings) -> Weather:
     temperature = rows.columns["temperature"]
     is_known = readings.utc_offset_hours is not None or readings.stamps_utc_offset_hours is not None
     return Weather(
-        *(name, temperature, ghi, step, times, temperature_offset, sun_offset, site, (dni, dhi), tuple(repairs)),
+        name,
+        temperature,
+        ghi,
+        step,
+        times,
+        temperature_offset,
+        sun_offset,
+        site,
+        (dni, dhi),
+        tuple(repairs),
         dated=readings.dated,
         utc_offset_hours=zone if is_known else None,
         origin=readings.origin,
@@ -125,7 +135,8 @@ def _checked(readings: Readings) -> dict[str, Floats]:
 
 def _zone(readings: Readings, repairs: list[str]) -> tuple[float, float]:
     """The offset of local standard time from UTC, and what must be added to the stamps to give that time."""
-    zone, of_stamps = readings.utc_offset_hours, readings.stamps_utc_offset_hours
+    zone = readings.utc_offset_hours
+    of_stamps = readings.stamps_utc_offset_hours
     Site(readings.latitude or 0, readings.longitude or 0, zone or of_stamps or 0)  # checks their ranges
     if zone is None:
         zone = of_stamps or float(round((readings.longitude or 0) / 15))
@@ -141,7 +152,8 @@ def longitude_of(light: Floats, times: Times, zone: float) -> float:
 
 
 def _site(readings: Readings, zone: float, sun_times: Times, light: Floats, repairs: list[str]) -> Site | None:
-    latitude, longitude = readings.latitude, readings.longitude
+    latitude = readings.latitude
+    longitude = readings.longitude
     lit_longitude = longitude_of(light, sun_times, zone)
     if latitude is not None and longitude is not None:
         error_hours = ((longitude - lit_longitude + 180) % 360 - 180) / 15

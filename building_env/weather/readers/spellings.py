@@ -55,8 +55,10 @@ def take_apart(cells: Cells) -> Parts:
         codes, rows = _distinct(letters * within[shapes])
         return [cells[row][spans[shapes[row]][index]] for row in rows], codes
 
-    (clocks, clock_of_row), (zones, zone_of_row) = part(1), part(2)
-    seconds, offsets = np.array([*map(_seconds, clocks)]), np.array([*map(written_offset, zones)])
+    clocks, clock_of_row = part(1)
+    zones, zone_of_row = part(2)
+    seconds = np.array([*map(_seconds, clocks)])
+    offsets = np.array([*map(written_offset, zones)])
     return Parts(*part(0), seconds[clock_of_row], offsets[zone_of_row])
 
 

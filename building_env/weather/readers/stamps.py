@@ -71,7 +71,8 @@ def read_stamps(table: Table, chosen: Mapping[str, int]) -> Stamps:
             found["date" if _is_day(first[given]) else "hour"] = given
     elif chosen.keys() & {"date", "hour"}:
         whole = [each for each in whole if each in (found["date"], found["hour"])]
-    date, clock = found["date"], None if found["hour"] in whole else found["hour"]
+    date = found["date"]
+    clock = None if found["hour"] in whole else found["hour"]
     if date is None:
         date = next((each for each, cell in enumerate(first) if _is_day(cell) or each in whole), None)
     has_parts = found["month"] is not None and found["day"] is not None
@@ -161,7 +162,8 @@ def _days(table: Table, found: Mapping[str, int | None], date: int | None) -> St
         days, dated = parse_dates(texts, text_of_row, table.header[date], table.place)
         return Stamps(days, True, dated, columns=(date,))
     count = whole_numbers(table, date)  # a spreadsheet's serial number, or the day of the year
-    start, dated = NOMINAL_START - np.timedelta64(min(1, int(count.min())), "D"), True
+    start = NOMINAL_START - np.timedelta64(min(1, int(count.min())), "D")
+    dated = True
     if count.min() > 10_000:
         start = np.datetime64("1899-12-30")
     elif found["year"] is not None and count.min() > 0:
@@ -212,7 +214,9 @@ def _periods_per_hour(table: Table, column: int, periods: Floats, days: Times) -
 
 def _on_the_clock(hours: Floats, days: Times) -> Floats:
     """Markets count the hours of a day on which the clocks change from 1 to 23 or 25. They change at 02:00."""
-    last, month, sunday = _last_of_day(hours, days), months(days), weekdays(days) == 6
+    last = _last_of_day(hours, days)
+    month = months(days)
+    sunday = weekdays(days) == 6
     long = sunday & (last == 25) & np.isin(month, (4, 10, 11))
     short = sunday & (last == 23) & np.isin(month, (3, 10)) & (days != days.max())
     in_place = long & (hours == 25) & (np.roll(hours, 1) <= 3)  # some call just the repeated hour 25
@@ -228,7 +232,8 @@ def _repeating_days(seconds: Floats, column: int) -> Stamps:
 
 
 def _from_count(table: Table, column: int) -> Stamps:
-    count, heading = numbers(table, column)[0], table.header[column]
+    count = numbers(table, column)[0]
+    heading = table.header[column]
     table.check(column, (count >= 0) & (count < (7e12 if count[0] > 1e11 else 7e9)), "a time")
     step = float(np.median(np.abs(np.diff(count))))
     if count.min() > 1e8:  # Unix time, in seconds or milliseconds

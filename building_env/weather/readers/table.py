@@ -22,7 +22,8 @@ MAX_ROWS = 1_100_000
 MAX_CELLS = 30_000_000  # lines times the cells of the widest
 MAX_LINE_LENGTH = 20_000
 MAX_COLUMNS = 500  # later ones are not looked at
-HEADER_LINES, HEADER_CHARACTERS = 200, 200_000  # the header and the first rows lie within both
+HEADER_LINES = 200  # the header and the first rows lie within both
+HEADER_CHARACTERS = 200_000
 DELIMITERS = "\t;|, "  # the later ones also turn up within cells
 
 Cells = NDArray[np.object_]
@@ -196,7 +197,8 @@ def _find_header(
     top: list[Line], rows: dict[str, list[bool]], score: Callable[[list[str]], int]
 ) -> tuple[int, int, str] | None:
     """Its position, that of its first row, and the delimiter. A title can look like a header, but lies further up."""
-    best, best_rank = None, (-1, False)
+    best = None
+    best_rank = (-1, False)
     plain = [at for at, line in enumerate(top) if not line.text.lstrip().startswith("#")]
     for at, line in enumerate(top):
         below = [each for each in plain if each > at][:6]
@@ -209,7 +211,8 @@ def _find_header(
             if rank == (0, False) or (rank[0] == 0 and is_row[at]):
                 continue
             if rank > best_rank or (best is not None and rank == best_rank and at < best[1]):
-                best, best_rank = (at, starts[0], delimiter), rank
+                best = (at, starts[0], delimiter)
+                best_rank = rank
             if delimiter != " ":
                 break
     return best
@@ -223,10 +226,12 @@ def read_rows(
     With `wider`, rows may have more cells than the header names.
     """
     numbers, cells = _parse(lines[first:], first + 1, delimiter, len(header))
-    keep, name = np.ones(len(cells), bool), re.sub(r" \([^()]*\)$", "", header[0])  # without the unit from its own row
+    keep = np.ones(len(cells), bool)  # without the unit from its own row
+    name = re.sub(r" \([^()]*\)$", "", header[0])
     initial = cells[:, 0].astype("U1")
     for row in np.flatnonzero(np.isin(initial, ["", "#", "\t", "\xa0", header[0][:1]])):
-        leading, second = cells[row, 0].strip(), cells[row, 1].strip()
+        leading = cells[row, 0].strip()
+        second = cells[row, 1].strip()
         if leading.startswith("#") or not "".join(cells[row]).strip():
             keep[row] = False
         elif leading in (name, header[0]) and second and "".join(header[1:2]).startswith(second):
@@ -240,7 +245,8 @@ def read_rows(
     if count < 2:
         raise ValueError(f"fewer than two rows start on line {first + 1}; a whole day is needed.")
     kept = slice(count) if keep[:count].all() else rows[:count]
-    numbers, cells = numbers[kept], cells[kept]
+    numbers = numbers[kept]
+    cells = cells[kept]
     if delimiter in ", " and not wider and len(header) < MAX_COLUMNS:
         for row in np.flatnonzero(cells[:, len(header)] != ""):
             if re.match(r"[-+]?\d", cells[row, len(header)]):
@@ -257,7 +263,8 @@ def _parse(lines: list[str], first_number: int, delimiter: str, columns: int) ->
 
     if delimiter == " ":
         spaces = re.compile(r"[ \t]+" if len(lines[0].split()) == columns else _SPACES)
-        lines, delimiter = [spaces.sub("\t", line.strip()) for line in lines], "\t"
+        lines = [spaces.sub("\t", line.strip()) for line in lines]
+        delimiter = "\t"
     body = "\n".join([*lines, ""]).encode()
     letters = np.frombuffer(body, np.uint8)
     marks = letters[(letters == ord(delimiter)) | (letters == ord("\n"))]

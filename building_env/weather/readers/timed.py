@@ -59,7 +59,8 @@ class TimedTable:
         units: Mapping[str, str] | None = None,
         timezone: str | None = None,
     ) -> None:
-        self.columns, self.units = checked_names("columns", columns), checked_names("units", units)
+        self.columns = checked_names("columns", columns)
+        self.units = checked_names("units", units)
         self.timezone = None if timezone is None else as_zone(timezone)
         self.format = format_of(head(lines))
         named = [rf"(.* )?{re.escape(words(heading))}( .*)?" for heading in self.columns.values()]
@@ -106,7 +107,8 @@ class TimedTable:
 
     def standard_times(self) -> tuple[Times, float | None]:
         """The stamps with summer time taken out, and their one offset from UTC if that is known."""
-        times, offsets = self.stamps.times, self.stamps.offsets
+        times = self.stamps.times
+        offsets = self.stamps.offsets
         if offsets is None:
             return times, None
         standard = float(np.nanmin(offsets))  # summer time is ahead
@@ -122,7 +124,8 @@ class TimedTable:
         """The stamps as the place's clocks show them, and each one's offset from UTC if that is known."""
         import pandas
 
-        times, offsets = self.stamps.times, self.stamps.offsets
+        times = self.stamps.times
+        offsets = self.stamps.offsets
         if offsets is None or np.isnan(offsets).all():
             return times, None
         filled = np.asarray(pandas.Series(offsets).ffill().bfill())
@@ -161,7 +164,8 @@ class TimedTable:
 
     def origin(self, clock: str, quantities: Mapping[str, Quantity]) -> dict[str, Any]:
         """What was taken, in values that JSON can hold. `clock` is the one to which the stamps were brought."""
-        stamps, header = self.stamps, self.table.header
+        stamps = self.stamps
+        header = self.table.header
         if stamps.offsets is None:
             written = "local time"
         else:

@@ -11,11 +11,16 @@ from typing import Any, NamedTuple
 
 CASES = ("600", "900", "600FF", "900FF")
 STEFAN_BOLTZMANN = 5.670374e-8
-VOLUME, AIR_CHANGES_PER_HOUR, AIR_HEAT_CAPACITY = 129.6, 0.5, 1005.4
+VOLUME = 129.6
+AIR_CHANGES_PER_HOUR = 0.5
+AIR_HEAT_CAPACITY = 1005.4
 AIR_DENSITY = 1.2 * 0.414 / 0.5  # at 1650 m
-RADIANT_GAIN_SHARE, SOLAR_ABSORPTANCE, GLAZING_TRANSMITTANCE = 0.6, 0.6, 0.703
+RADIANT_GAIN_SHARE = 0.6
+SOLAR_ABSORPTANCE = 0.6
+GLAZING_TRANSMITTANCE = 0.703
 PANE_ABSORPTANCE = (0.073, 0.110)  # inner and outer, over the hemisphere
-INDOORS_KELVIN, OUTDOORS_KELVIN = 273.15 + 23.5, 273.15 + 10.9  # the middle of the band; the weather's mean
+INDOORS_KELVIN = 273.15 + 23.5  # the middle of the band; the weather's mean
+OUTDOORS_KELVIN = 273.15 + 10.9
 SKY_DEFICIT = 62.3  # W/m²: the weather file's mean of σT⁴ less the infrared from the sky
 SLICES_PER_DEPTH = 4  # in the depth to which a daily cycle reaches
 UNLIMITED = 10_000  # W; the script checks that the equipment never reaches it
@@ -48,7 +53,8 @@ ELEMENTS = {
     "glazing": Element(((12, 180, 90),), 2.4, 8.0, 0.84, 0.0, 0.5),
 }
 SUN_KEPT = sum(element.solar_share for element in ELEMENTS.values())
-SIDING, PANE = Layer(0.009, 0.14, 530, 900), Layer(0.003048, 1.0, 2470, 750)
+SIDING = Layer(0.009, 0.14, 530, 900)
+PANE = Layer(0.003048, 1.0, 2470, 750)
 COMMON = {
     "roof": (Layer(0.010, 0.16, 950, 840), Layer(0.1118, 0.04, 12, 840), Layer(0.019, 0.14, 530, 900)),
     "glazing": (PANE, Layer(0.012, 0.012 * 5.208, 0, 0), PANE),  # the gap passes 5.208 W/(m²·K)
@@ -74,7 +80,8 @@ def radiation(kelvin: float) -> float:
 
 def chain(layers: tuple[Layer, ...]) -> tuple[list[float], list[float]]:
     """For 1 m²: the capacity of a node at each face of each slice, and the resistances between them."""
-    capacities, resistances = [0.0], []
+    capacities = [0.0]
+    resistances = []
     for thickness, conductivity, density, specific_heat in layers:
         storage = density * specific_heat
         depths = thickness * math.sqrt(math.pi * storage / (86400 * conductivity))
@@ -102,7 +109,8 @@ def building(case: str) -> dict[str, Any]:
         for one, other in combinations(ELEMENTS, 2)
     ]
     for name, element in ELEMENTS.items():
-        area, (capacities, resistances) = element.area, chain(LAYERS[case[:3]][name])
+        area = element.area
+        capacities, resistances = chain(LAYERS[case[:3]][name])
         outwards = 1 / (element.outer_convection + element.emittance * radiation(OUTDOORS_KELVIN))
         if not capacities[-1]:  # the floor's insulation stores nothing, so it joins the outer film
             capacities.pop()
@@ -111,7 +119,8 @@ def building(case: str) -> dict[str, Any]:
             {"name": f"{name} {number}", "room": "zone", "capacity": area * capacity}
             for number, capacity in enumerate(capacities, 1)
         ]
-        inner, outer = nodes[0], nodes[-1]
+        inner = nodes[0]
+        outer = nodes[-1]
         inner |= {"conductance": area * element.inner_convection, "solar_share": element.solar_share / SUN_KEPT}
         inner |= {"gain_share": RADIANT_GAIN_SHARE * emitting[name] / total}
         outer |= {"outdoor_conductance": area / outwards, "gain": -SKY_DEFICIT * element.sky_view * emitting[name]}
