@@ -11,15 +11,28 @@ from building_env.leaderboard.report.markdown import board_markdown
 from building_env.leaderboard.report.page import board_page
 from building_env.leaderboard.report.ranking import read_board
 
-project, release, root_doc = "building-env", __version__, "README"
+project = "building-env"
+release = __version__
+root_doc = "README"
 include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/**"]
-extensions = ["myst_parser", "sphinx.ext.autodoc"]
-myst_heading_anchors, default_role, smartquotes = 4, "code", False
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+
+myst_heading_anchors = 4
+default_role = "code"
+smartquotes = False
+
 autodoc_default_options = {"members": True}
-autodoc_member_order, autodoc_typehints, autodoc_inherit_docstrings = "bysource", "none", False
-html_theme, html_title = "furo", f"building-env {release}"
-html_copy_source = html_show_copyright = False
-html_static_path, html_css_files = ["site.css"], ["site.css"]
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+autodoc_inherit_docstrings = False
+napoleon_use_ivar = True  # else a field under "Attributes:" is described twice
+
+html_theme = "furo"
+html_title = f"building-env {release}"
+html_copy_source = False
+html_show_copyright = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
 
 SIDEBAR = {
     "Start here": ["terms", "tutorials/agent", "tutorials/mpc", "tutorials/building", "scores"],
