@@ -8,6 +8,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from building_env.leaderboard import rollout
@@ -16,7 +17,11 @@ from building_env.render.episode import draw_target
 from building_env.tasks.episodes.stock import EMITTERS
 
 TASK = "Homes-v0"
-DAYS = (8, 10)
+FIRST_HOUR = 8 * 24
+LAST_HOUR = 10 * 24
+SEEDS_SEARCHED = 40
+STRIP_HEIGHT = 0.04  # of the axes, for the hours of cheap power
+LIVING_ROOM = 0
 HOMES = {"radiator": "radiators", "floor": "floor heating"}
 POLICIES = {
     "cmpc": ("MPC that assumes a typical home", {"color": "#d55e00"}),
@@ -27,32 +32,47 @@ POLICIES = {
 
 def first_home(emitter: str) -> int:
     """The first test seed with this kind of heating, so that no episode is picked for its looks."""
-    envs = gym.make_vec(TASK, 40, split="test")
+    envs = gym.make_vec(TASK, SEEDS_SEARCHED, split="test")
     envs.reset(seed=0)
-    return next(seed for seed in range(40) if EMITTERS[int(envs.batch.signal("emitter", seed)[0, 0])] == emitter)
+    emitters = [EMITTERS[int(envs.batch.signal("emitter", seed)[0, 0])] for seed in range(SEEDS_SEARCHED)]
+    return emitters.index(emitter)
+
+
+def draw_home(axes: Axes, emitter: str, heating_name: str) -> None:
+    """Draw the living room's target, the hours of cheap power, and the temperature under each policy."""
+    seed = first_home(emitter)
+    runs = {policy: rollout(policy, TASK, seed) for policy in POLICIES}
+    best = runs["optimum"]
+    step_ends = hours(best.task.clock)[1:]
+
+    draw_target(axes, best.task, best.trace, LIVING_ROOM)
+    price = best.trace["price"]
+    strip = np.where(price == price.min(), STRIP_HEIGHT, 0.0)
+    axes.fill_between(
+        step_ends, 0, strip, label="Cheap power", transform=axes.get_xaxis_transform(), step="pre", color="0.55", lw=0
+    )
+
+    shown = (step_ends >= FIRST_HOUR) & (step_ends <= LAST_HOUR)
+    for policy, (label, style) in POLICIES.items():
+        axes.plot(step_ends[shown], runs[policy].trace["temperature"][shown, LIVING_ROOM], label=label, **style)
+
+    mpc_regret = 100 * (runs["cmpc"].cost / best.cost - 1)
+    learned_regret = 100 * (runs["recurrent"].cost / best.cost - 1)
+    axes.set_title(f"A home with {heating_name}: regret {mpc_regret:.0f} % for the MPC, {learned_regret:.0f} % learned")
+    ticks = np.arange(FIRST_HOUR, LAST_HOUR + 1, 12)
+    axes.set_xticks(ticks, ["noon" if tick % 24 else f"day {tick // 24 + 1}" for tick in ticks])
+    axes.set_xlim(ticks[0], ticks[-1])
 
 
 def main() -> None:
     with rc_context(STYLE):
         figure = Figure((11, 3.7), layout="constrained")
-        for axes, (emitter, name) in zip(figure.subplots(1, 2, sharey=True), HOMES.items(), strict=True):
-            runs = {policy: rollout(policy, TASK, first_home(emitter)) for policy in POLICIES}
-            best = runs["optimum"]
-            draw_target(axes, best.task, best.trace, 0)
-            ends = hours(best.task.clock)[1:]
-            price = best.trace["price"]
-            shown = (24 * DAYS[0] <= ends) & (ends <= 24 * DAYS[1])
-            strip = {"transform": axes.get_xaxis_transform(), "step": "pre", "color": "0.55", "lw": 0}
-            axes.fill_between(ends, 0, 0.04 * (price == price.min()), label="Cheap power", **strip)
-            for policy, (text, style) in POLICIES.items():
-                axes.plot(ends[shown], runs[policy].trace["temperature"][shown, 0], label=text, **style)
-            regrets = [100 * (runs[policy].cost / best.cost - 1) for policy in ("cmpc", "recurrent")]
-            axes.set_title("A home with {}: regret {:.0f} % for the MPC, {:.0f} % learned".format(name, *regrets))
-            ticks = np.arange(24 * DAYS[0], 24 * DAYS[1] + 1, 12)
-            axes.set_xticks(ticks, ["noon" if tick % 24 else f"day {tick // 24 + 1}" for tick in ticks])
-            axes.set_xlim(ticks[0], ticks[-1])
-        figure.axes[0].set(ylabel="Living room (°C)")
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, columnspacing=1.2)
+        panels = figure.subplots(1, len(HOMES), sharey=True)
+        for axes, (emitter, heating_name) in zip(panels, HOMES.items(), strict=True):
+            draw_home(axes, emitter, heating_name)
+        panels[0].set(ylabel="Living room (°C)")
+        handles, labels = panels[-1].get_legend_handles_labels()
+        figure.legend(handles, labels, loc="outside lower center", ncols=5, columnspacing=1.2)
     save(figure, Path(__file__).parents[1] / "docs" / "images" / "homes.png")
 
 

@@ -21,25 +21,44 @@ HEADING = [
     "stands in office-licence.txt. The heat pump and the equipment's sizes are ours. scripts/make_office.py writes "
     "this file."
 ]
+MODEL = "ASHRAE901_OfficeSmall_STD2019_Denver.idf"
+HEAT_PUMP = HeatPump(heating_cop=3.6, cooling_cop=3.4, cop_slope=0.07)
 COOLING_MARGIN = 1.3  # on a room's highest load in the shipped climates
 
 
-def with_real_cooling(office: Building) -> Building:
-    """The importer's sizes err high, and the optimum would use them to chill the empty rooms to near freezing."""
+def peak_cooling(office: Building) -> list[float]:
+    """Each room's highest cooling load in any shipped climate, in W."""
     network = Network(office)
-    loads = [ideal_loads(network, load_climate(name), network.comfort_counts)[:, 1].max(axis=0) for name in CLIMATES]
-    rooms = [
-        room.model_copy(
-            update={"equipment": room.equipment.model_copy(update={"cooling": round(COOLING_MARGIN * peak, -1)})}
-        )
-        if room.equipment
-        else room
-        for room, peak in zip(office.rooms, np.max(loads, axis=0).tolist(), strict=True)
-    ]
+    peaks = []
+    for name in CLIMATES:
+        loads = ideal_loads(network, load_climate(name), network.comfort_counts)
+        cooling = loads[:, 1]
+        peaks.append(cooling.max(axis=0))
+    return list(np.max(peaks, axis=0).tolist())
+
+
+def with_real_cooling(office: Building) -> Building:
+    """The office with its coolers sized by their loads.
+
+    The importer's sizes err high, and the optimum would use them to chill the empty rooms to near freezing.
+    """
+    rooms = []
+    for room, peak in zip(office.rooms, peak_cooling(office), strict=True):
+        if room.equipment:
+            equipment = room.equipment.model_copy(update={"cooling": round(COOLING_MARGIN * peak, -1)})
+            room = room.model_copy(update={"equipment": equipment})
+        rooms.append(room)
     return office.model_copy(update={"rooms": tuple(rooms)})
 
 
+def main(path: str) -> None:
+    office = import_model(packaged("model") / MODEL).building
+    office = with_real_cooling(office)
+    office = office.model_copy(update={"heat_pump": HEAT_PUMP})
+    write_building(office, path, HEADING)
+
+
 if __name__ == "__main__":
-    office = with_real_cooling(import_model(packaged("model") / "ASHRAE901_OfficeSmall_STD2019_Denver.idf").building)
-    pump = HeatPump(heating_cop=3.6, cooling_cop=3.4, cop_slope=0.07)
-    write_building(office.model_copy(update={"heat_pump": pump}), (sys.argv[1:] or sys.exit(__doc__))[0], HEADING)
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    main(sys.argv[1])

@@ -22,23 +22,35 @@ HEADER = """\
 """
 
 
+def typical_year(table: Any) -> Any:
+    """The middle of the years in which each kind of house was built, or a year near the one end that is given."""
+    first = table.Year1_Building
+    last = table.Year2_Building
+    still_built = last > 3000
+    has_no_start = first < 1800
+    return np.select([still_built, has_no_start], [first + 3, last - 10], default=(first + last) / 2)
+
+
+def transmission_loss(table: Any, part: str) -> Any:
+    """The W/K through all of each house's elements of this kind, such as "Roof"."""
+    return table.filter(regex=f"^H_Transmission_{part}").sum(axis=1)
+
+
 def houses(path: str) -> Any:
     """The detached and terraced example houses, each with its age class and the quantities that are drawn."""
     table = pd.read_csv(path, low_memory=False).query(
         "Code_BuildingSizeClass in ['SFH', 'TH'] and Code_DataType_Building == 'ReEx' and n_Apartment <= 2 "
         f"and Code_StatusDataset == 'Typology' and HeatingDays * (20 - Theta_e) > {LEAST_DEGREE_DAYS}"
     )
-    first = table.Year1_Building
-    last = table.Year2_Building
     area = table.A_C_Ref
-    year = np.where(last > 3000, first + 3, np.where(first < 1800, last - 10, (first + last) / 2))  # some are open
-    loss = {part: table.filter(regex=f"^H_Transmission_{part}").sum(axis=1) for part in ("Roof", "Wall", "Floor")}
-    loss["Bridges"] = table.H_Transmission_ThermalBridging + table.H_Transmission_Door_1
     glass = table.A_Calc_Window_1 + table.A_Calc_Window_2
     derived = {
-        "age_class": pd.cut(year, [0, *AGE_CLASSES.values()], labels=list(AGE_CLASSES)),
+        "age_class": pd.cut(typical_year(table), [0, *AGE_CLASSES.values()], labels=list(AGE_CLASSES)),
         "area": area,
-        **{part.lower(): each / area for part, each in loss.items()},
+        "roof": transmission_loss(table, "Roof") / area,
+        "wall": transmission_loss(table, "Wall") / area,
+        "floor": transmission_loss(table, "Floor") / area,
+        "bridges": (table.H_Transmission_ThermalBridging + table.H_Transmission_Door_1) / area,
         "window_area": glass / area,
         "window_u": (table.H_Transmission_Window_1 + table.H_Transmission_Window_2) / glass,
         "window_g": table.g_gl_n,
@@ -52,9 +64,12 @@ def main(path: str) -> None:
     for name, group in houses(path).groupby("age_class", observed=True):
         text += f'\n["{name}"]  # {len(group)} houses\n'
         for column in group.loc[:, "area":"infiltration"]:
-            text += f"{column} = {[float(f'{each:.3g}') for each in group[column].quantile(QUANTILES)]}\n"
+            quantiles = [float(f"{value:.3g}") for value in group[column].quantile(QUANTILES)]
+            text += f"{column} = {quantiles}\n"
     STOCK.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:] or sys.exit(__doc__))
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(sys.argv[1])

@@ -5,25 +5,37 @@ python scripts/solve_optima.py [TASK ...]
 
 import json
 import sys
+from typing import Any
 
 from building_env import TASK_IDS
 from building_env.leaderboard.scoring.protocol import OPTIMA, make_benchmark, optimal_cost, shipped_optima
+from building_env.tasks.definition import Task
+
+
+def stored_costs(task: Task, seed: int) -> list[float]:
+    """An episode's optimal cost to ten digits, and then its gross cost if that differs."""
+    return [float(f"{cost:.10g}") for cost in optimal_cost(task, seed) if cost is not None]
+
+
+def write_optima(tasks: dict[str, Any]) -> None:
+    """Write the table as JSON, with one line for each task."""
+    rows = ",\n".join(f'    "{task_id}": {json.dumps(row)}' for task_id, row in tasks.items())
+    lines = ["{", '  "format_version": 1,', '  "tasks": {', rows, "  }", "}"]
+    OPTIMA.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def main() -> None:
     for task_id in sys.argv[1:] or TASK_IDS:
         benchmark = make_benchmark(task_id, {})
-        optima = [
-            [float(f"{each:.10g}") for each in optimal_cost(benchmark.task, seed) if each is not None]
-            for seed in range(benchmark.episodes)
-        ]
-        shipped_optima.cache_clear()
-        tasks = shipped_optima() | {task_id: {"fingerprint": benchmark.fingerprint, "optima": optima}}
-        rows = ",\n".join(f'    "{name}": {json.dumps(row)}' for name, row in tasks.items())
-        OPTIMA.write_text(f'{{\n  "format_version": 1,\n  "tasks": {{\n{rows}\n  }}\n}}\n', encoding="utf-8")
-        print(
-            f"{task_id}: {len(optima)} episodes, mean {sum(each[0] for each in optima) / len(optima):.6g}", flush=True
-        )
+        optima = [stored_costs(benchmark.task, seed) for seed in range(benchmark.episodes)]
+
+        shipped_optima.cache_clear()  # the file may have been written since it was last read
+        tasks = dict(shipped_optima())
+        tasks[task_id] = {"fingerprint": benchmark.fingerprint, "optima": optima}
+        write_optima(tasks)
+
+        mean = sum(costs[0] for costs in optima) / len(optima)
+        print(f"{task_id}: {len(optima)} episodes, mean {mean:.6g}", flush=True)
 
 
 if __name__ == "__main__":
