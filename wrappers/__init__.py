@@ -33,4 +33,5 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require("stable_baselines3", "train")
-    return getattr(importlib.import_module(f"{__name__}.sb3"), name)
+    sb3 = importlib.import_module(f"{__name__}.sb3")
+    return getattr(sb3, name)

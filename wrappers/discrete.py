@@ -23,6 +23,11 @@ class DiscreteActions(TranslatedActions, RecordConstructorArgs):
     equipped rooms, the lowest to the first. With `per_room` it is an index into `levels` for each room.
 
     Under `control="temperature"` the air never stops, so "off" supplies it at the room's measured temperature.
+
+    Args:
+        env: One building from `gym.make`, with the task's own actions.
+        levels: Two or more different shares of the equipment's range, from −1 to 1.
+        per_room: Whether the action space is a `MultiDiscrete` with an entry for each room, instead of a `Discrete`.
     """
 
     def __init__(self, env: AnyEnv, levels: Sequence[float] = (-1, 0, 1), per_room: bool = False) -> None:
@@ -32,17 +37,21 @@ class DiscreteActions(TranslatedActions, RecordConstructorArgs):
 
 
 class Switches(Translator):
+    """A switch for each room, which sets its equipment to one of the levels."""
+
     def __init__(self, task: Task, levels: Sequence[float], per_room: bool) -> None:
         actuator = task.actuator
         shares = finite_numbers("levels", levels)
-        if shares.ndim != 1 or not 2 <= len(set(shares)) == len(shares) or abs(shares).max() > 1:
+        if not _are_levels(shares):
             raise ValueError(f"levels must be two or more different numbers from −1 to 1, not {levels!r}.")
         if not isinstance(per_room, bool | np.bool_):
             raise ValueError(f"per_room must be True or False, not {per_room!r}.")
+
         self.settings = {"levels": shares.tolist(), "per_room": bool(per_room)}
         self._actuator = actuator
         self._levels = shares
         self._per_room = per_room
+
         equipped = int(actuator.equipped.sum())
         self._choices: int = len(levels) if per_room else len(levels) ** equipped
         if self._choices > MAX_COMBINATIONS:
@@ -50,20 +59,42 @@ class Switches(Translator):
                 f"{len(levels)} levels in {equipped} rooms give more than {MAX_COMBINATIONS:,} combinations. "
                 "Use fewer levels, or per_room=True with a trainer that takes MultiDiscrete, such as PPO."
             )
-        self.space = MultiDiscrete([self._choices] * len(actuator.equipped)) if per_room else Discrete(self._choices)
+        if per_room:
+            self.space = MultiDiscrete([self._choices] * len(actuator.equipped))
+        else:
+            self.space = Discrete(self._choices)
 
     def translate(self, action: ArrayLike, temperature: Floats) -> Singles:
         actuator = self._actuator
         level = self._levels[self._indices(action)]
+
+        # A level is a share of the way from the command that gives no heat to the strongest one.
         idle = actuator.centre if actuator.control == "power" else temperature.clip(actuator.low, actuator.high)
         full = np.where(level > 0, actuator.high, actuator.low)
-        return actuator.action(idle + abs(level) * (full - idle), 1.0 * (level != 0))
+        command = idle + abs(level) * (full - idle)
+        airflow_share = (level != 0).astype(np.float64)
+        return actuator.action(command, airflow_share)
 
     def _indices(self, action: ArrayLike) -> Ints:
+        """Each room's index into the levels."""
         equipped = self._actuator.equipped
-        base = len(self._levels)
-        chosen = finite_numbers("The action", action, equipped.shape if self._per_room else ())
-        if ((chosen % 1 != 0) | (chosen < 0) | (chosen >= self._choices)).any():
+        shape = equipped.shape if self._per_room else ()
+        chosen = finite_numbers("The action", action, shape)
+        invalid = (chosen % 1 != 0) | (chosen < 0) | (chosen >= self._choices)
+        if invalid.any():
             raise ValueError(f"The action must hold whole numbers from 0 to {self._choices - 1}, not {action!r}.")
-        digits = 1 if self._per_room else base ** (equipped.cumsum() - equipped)
-        return np.asarray(chosen // digits % base, np.int64)
+        if self._per_room:
+            return np.asarray(chosen, np.int64)
+
+        base = len(self._levels)
+        equipped_before = equipped.cumsum() - equipped
+        place_value = base**equipped_before
+        return np.asarray(chosen // place_value % base, np.int64)
+
+
+def _are_levels(shares: Floats) -> bool:
+    """Whether these are two or more different numbers from −1 to 1."""
+    if shares.ndim != 1 or len(shares) < 2:
+        return False
+    all_different = len(set(shares)) == len(shares)
+    return all_different and bool(abs(shares).max() <= 1)

@@ -11,6 +11,7 @@ AnyEnv = gymnasium.Env[Any, Any]
 
 
 def core_of(env: Any) -> BuildingEnv:
+    """The building beneath all wrappers. Any other kind of environment is refused."""
     core = getattr(env, "unwrapped", None)
     if not isinstance(core, BuildingEnv):
         raise ValueError(
@@ -21,7 +22,7 @@ def core_of(env: Any) -> BuildingEnv:
 
 
 def task_with_own_actions(env: Any) -> Task:
-    """The task, for a wrapper that produces its actions."""
+    """The task, for a wrapper that produces its actions. No wrapper beneath may have changed what they mean."""
     task = core_of(env).task
     # A correction has the space of the task's actions, but another meaning.
     if env.action_space != task.action_space() or env.has_wrapper_attr("correction_scale"):

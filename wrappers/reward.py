@@ -15,6 +15,8 @@ from building_env.wrappers.objective import BuildingRewards, Objective, Values
 
 
 class _Function(Objective):
+    """The reward that a user's function gives."""
+
     additive = False
 
     def __init__(
@@ -28,18 +30,24 @@ class _Function(Objective):
             raise ValueError(f"function must take a step's values and return the reward, but it is {function!r}.")
         if reward_space is not None and not (isinstance(reward_space, Box) and len(reward_space.shape) == 1):
             raise ValueError(f"reward_space must be a Box with an entry for each objective, not {reward_space!r}.")
+
         self._function = function
         self.space = reward_space
         self.batched = batched
         self._shape = None if reward_space is None else reward_space.shape
 
     def __call__(self, values: Values) -> dict[str, Floats]:
-        buildings = np.shape(values["temperature"])[:-1]
+        batch_shape = np.shape(values["temperature"])[:-1]  # empty for one building or one room
         reward = finite_numbers("The function's reward", self._function(values))
+
         if self._shape is None:  # the first reward shows whether it is a number or a vector
-            self._shape = reward.shape[len(buildings) :][:1]
-            self.space = Box(-np.inf, np.inf, self._shape, np.float32) if self._shape else None
-        return {"reward": finite_numbers("The function's reward", reward, (*buildings, *self._shape))}
+            batch_axes = len(batch_shape)
+            self._shape = reward.shape[batch_axes : batch_axes + 1]
+            if self._shape:
+                self.space = Box(-np.inf, np.inf, self._shape, np.float32)
+
+        expected_shape = (*batch_shape, *self._shape)
+        return {"reward": finite_numbers("The function's reward", reward, expected_shape)}
 
 
 class CustomReward(BuildingRewards, RecordConstructorArgs):
@@ -47,8 +55,14 @@ class CustomReward(BuildingRewards, RecordConstructorArgs):
 
     `values` holds the step's `info`, the `reward` that is being replaced, and on every task `occupied`, `discomfort`
     and `electricity_kwh`. The function is called for each building, or for each room of a PettingZoo environment.
-    With `batched`, it is called once for a whole vector environment, and values and rewards have the buildings first.
-    A vector's `reward_space` is known after the first step, or at once if it is given.
+
+    Args:
+        env: An environment of any kind, whether single, vector, parallel or AEC.
+        function: Takes a step's `values`, and returns its reward.
+        reward_space: The space of a vector reward, with an entry for each objective. Without it, the wrapper's
+            `reward_space` is known only after the first step.
+        batched: Whether the function is called once for a whole vector environment. Values and rewards then have the
+            buildings first.
     """
 
     _objective = _Function
@@ -63,17 +77,24 @@ class CustomReward(BuildingRewards, RecordConstructorArgs):
 
 
 class _Terms(Objective):
+    """The two terms of the task's own reward."""
+
     def __init__(self, task: Task) -> None:
         self._scale = task.cost.reward_scale
         self.space = Box(-np.inf, np.inf, (2,), np.float32)
 
     def __call__(self, values: Values) -> dict[str, Floats]:
-        costs = [values[name].sum(axis=-1) for name in ("tracking_cost", "energy_cost")]
-        return {"reward": -self._scale * np.stack(costs, axis=-1)}
+        tracking_cost = values["tracking_cost"].sum(axis=-1)
+        energy_cost = values["energy_cost"].sum(axis=-1)
+        return {"reward": -self._scale * np.stack([tracking_cost, energy_cost], axis=-1)}
 
 
 class VectorReward(BuildingRewards, RecordConstructorArgs):
-    """The reward is a vector, as in MO-Gymnasium: the comfort term and the energy term, whose sum is the task's own."""
+    """The reward is a vector, as in MO-Gymnasium: the comfort term and the energy term, whose sum is the task's own.
+
+    Args:
+        env: An environment of any kind, whether single, vector, parallel or AEC.
+    """
 
     _objective = _Terms
 
@@ -83,11 +104,14 @@ class VectorReward(BuildingRewards, RecordConstructorArgs):
 
 
 class _Constraint(Objective):
+    """The energy term as the reward, and discomfort as a cost beside it."""
+
     entries = ("cost",)
 
     def __init__(self, task: Task) -> None:
         self._scale = task.cost.reward_scale
-        self._hours_per_room = task.clock.step_hours / max(task.network.comfort_counts.sum(), 1)
+        rooms_that_count = max(task.network.comfort_counts.sum(), 1)
+        self._hours_per_room = task.clock.step_hours / rooms_that_count
 
     def __call__(self, values: Values) -> dict[str, Floats]:
         return {
@@ -100,6 +124,9 @@ class DiscomfortCost(BuildingRewards, RecordConstructorArgs):
     """For constrained learners: the reward is the energy term alone, and `info["cost"]` is the discomfort.
 
     The cost is in K·h, as a mean over the rooms that count, so an episode's sum is its `discomfort_kh`.
+
+    Args:
+        env: An environment of any kind, whether single, vector, parallel or AEC.
     """
 
     _objective = _Constraint

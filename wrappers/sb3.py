@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium.spaces import Box
+from numpy.typing import NDArray
 
 from building_env.arrays import Bools, Floats, Singles
 from building_env.engine.batch import checked_action, make_batch
@@ -20,11 +21,19 @@ if TYPE_CHECKING:
 else:
     VecEnv = require("stable_baselines3.common.vec_env", "train").VecEnv
 
+_REWARD_ROW = 0  # of the batch's totals
+
 
 class BuildingVecEnv(VecEnv):
     """A row for each building. The next episode starts in the step that ends the last.
 
     `info` is empty until then. It then has the return and length under "episode", so no `VecMonitor` is needed.
+
+    Args:
+        task: The task that all buildings play.
+        buildings: How many run side by side.
+        render_mode: How `render` shows the first building.
+        team_reward: Whether a row gets its building's reward. Otherwise there is a reward for each room.
     """
 
     def __init__(self, task: Task, buildings: int, render_mode: str | None = None, team_reward: bool = True) -> None:
@@ -33,6 +42,7 @@ class BuildingVecEnv(VecEnv):
         self.team_reward = team_reward
         self.batch = make_batch(task, whole_number("num_envs", buildings, 1))
         self._renderer = Renderer(render_mode)
+
         self._rows_per_building, observation_space, action_space = self._spaces()
         super().__init__(buildings * self._rows_per_building, observation_space, action_space)
         self.metadata = dict(RENDER_METADATA)
@@ -55,23 +65,40 @@ class BuildingVecEnv(VecEnv):
         self._returns += reward
         if not self.batch.finished:
             return
-        last = self._show(observation, np.zeros(self.batch.size, np.bool_))
+
+        none_starting = np.zeros(self.batch.size, np.bool_)
+        last_observation = self._show(observation, none_starting)
         for row in np.flatnonzero(done):
-            episode = {"r": float(self._returns[row]), "l": self.task.clock.steps}
-            infos[row] = {"terminal_observation": last[row], "TimeLimit.truncated": True, "episode": episode}
+            infos[row] = {
+                "terminal_observation": last_observation[row],
+                "TimeLimit.truncated": True,
+                "episode": {"r": float(self._returns[row]), "l": self.task.clock.steps},
+            }
         self._returns[done] = 0.0
 
+    def _by_building(self, flat: NDArray[Any]) -> NDArray[Any]:
+        """A row for each building, from the batch's flat values."""
+        return flat.reshape(-1, self.batch.size).T
+
     def _observe(self) -> Singles:
-        return self.batch.observe().reshape(-1, self.batch.size).T
+        """The buildings' observations."""
+        return self._by_building(self.batch.observe())
+
+    def _first_observation(self) -> Singles:
+        """The rows' observations, when all buildings start an episode."""
+        all_starting = np.ones(self.batch.size, np.bool_)
+        return self._show(self._observe(), all_starting)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        return super().seed(None if seed is None else whole_number("seed", seed, 0))[: self.batch.size]
+        if seed is not None:
+            seed = whole_number("seed", seed, 0)
+        return super().seed(seed)[: self.batch.size]
 
     def reset(self) -> Singles:
         self.batch.reset(seeds=self._seeds[: self.batch.size])
         self._reset_seeds()
         self._returns = np.zeros(self.num_envs)
-        return self._show(self._observe(), np.ones(self.batch.size, np.bool_))
+        return self._first_observation()
 
     def step_async(self, actions: Any) -> None:
         if not self.batch.started.all():
@@ -79,28 +106,36 @@ class BuildingVecEnv(VecEnv):
         self._actions = checked_action(actions, self._action_shape).reshape(self._action_shape)
 
     def step_wait(self) -> tuple[Singles, Singles, Bools, list[dict[str, Any]]]:
-        flat, report = self.batch.step(self._join(self._actions).ravel(), not self.team_reward)
-        observation = flat.reshape(-1, self.batch.size).T
+        action = self._join(self._actions).ravel()
+        needs_report = not self.team_reward
+        flat_observation, report = self.batch.step(action, needs_report)
+        observation = self._by_building(flat_observation)
         reward = self._reward(report)
         if self.render_mode == "human":
             self.render()
+
         ended = self.batch.memory.step == self.task.clock.steps
         done = ended.repeat(self._rows_per_building)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         self._account(reward, observation, done, infos)
+
         if self.batch.finished:
             self.batch.reset(np.flatnonzero(ended))
             observation = self._observe()
         return self._show(observation, ended), reward.astype(np.float32), done, infos
 
     def _reward(self, report: Floats) -> Floats:
+        """The team's reward for each row, or else each room's own, building by building."""
         if self.team_reward:
-            return np.repeat(self.batch.memory.totals[0], self._rows_per_building)
-        tracking, energy = (report[self.batch.room_fields.index(name)] for name in ("tracking_cost", "energy_cost"))
-        return np.ravel(-self.task.cost.reward_scale * (tracking + energy).reshape(-1, self.batch.size).T)
+            return np.repeat(self.batch.memory.totals[_REWARD_ROW], self._rows_per_building)
+
+        tracking_cost = report[self.batch.room_fields.index("tracking_cost")]
+        energy_cost = report[self.batch.room_fields.index("energy_cost")]
+        cost = self._by_building(tracking_cost + energy_cost)
+        return np.ravel(-self.task.cost.reward_scale * cost)
 
     def render(self, mode: str | None = None) -> Any:
-        """The first building."""
+        """Show the first building."""
         return self._renderer.render(self.batch, 0)
 
     def close(self) -> None:
@@ -108,6 +143,7 @@ class BuildingVecEnv(VecEnv):
         self.batch.close()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        # The base class asks for `render_mode` while it is being set up.
         count = len(self._get_indices(indices)) if hasattr(self, "num_envs") else 1  # type: ignore[arg-type]
         return [getattr(self, attr_name)] * count
 
@@ -139,7 +175,18 @@ class RoomVecEnv(BuildingVecEnv):
 def make_sb3_vec_env(
     task: str | Task, num_envs: int = 1, seed: int | None = None, render_mode: str | None = None, **options: Any
 ) -> BuildingVecEnv:
-    """`num_envs` buildings, seeded `seed`, `seed + 1` and so on. It takes the task options."""
+    """Make a Stable-Baselines3 vector environment with a row for each building.
+
+    Args:
+        task: A task, or its id.
+        num_envs: How many buildings run side by side.
+        seed: The buildings are seeded `seed`, `seed + 1` and so on. Without it, the seeds are random.
+        render_mode: How `render` shows the first building.
+        **options: The task options.
+
+    Returns:
+        A `VecEnv` that steps all buildings in one call, and reports each episode's return without a `VecMonitor`.
+    """
     env = BuildingVecEnv(make_task(task, **options), num_envs, render_mode)
     env.seed(seed)
     return env
@@ -153,7 +200,19 @@ def make_sb3_multi_agent_env(
     team_reward: bool = False,
     **options: Any,
 ) -> RoomVecEnv:
-    """`num_envs` buildings, each room of which looks like an environment of its own, so that one policy serves all."""
+    """Make a Stable-Baselines3 vector environment with a row for each room, so that one policy serves all rooms.
+
+    Args:
+        task: A task, or its id.
+        num_envs: How many buildings run side by side.
+        seed: The buildings are seeded `seed`, `seed + 1` and so on. Without it, the seeds are random.
+        render_mode: How `render` shows the first building.
+        team_reward: Whether each room gets its building's reward instead of its own.
+        **options: The task options.
+
+    Returns:
+        A `VecEnv` in which each room of each building looks like an environment of its own.
+    """
     env = RoomVecEnv(make_task(task, **options), num_envs, render_mode, team_reward)
     env.seed(seed)
     return env
