@@ -11,65 +11,106 @@ from torch import Tensor, nn
 from building_env.baselines.training.recipe import Recipe
 from building_env.tasks.definition import Task
 
+_LAST_LAYER_SPREAD = 0.003  # of its first weights, so that a new network's outputs are near zero
+
 
 class RoomNetwork(nn.Module):
     """One perceptron, run for each room of a row. Its outputs come as blocks with an entry for each room.
 
     A room gives it its own entries, a learned blend of all rooms' (at first its neighbours' mean), the entries that
     belong to no room, and a learned bias. A row of the local view is a single room, all of whose entries are its own.
+
+    Args:
+        task: The task whose observations the rows begin with.
+        recipe: It gives the width, the depth and the gain on the tracking error.
+        local: Whether a row is one room's view, instead of a building's.
+        inputs: The number of entries in a row.
+        outputs: The number of outputs for each room.
     """
 
-    own: Tensor
-    gain: Tensor
+    own: Tensor  # where the rooms' own entries lie in a row, room after room
+    gain: Tensor  # on each of a room's own entries
 
     def __init__(self, task: Task, recipe: Recipe, local: bool, inputs: int, outputs: int) -> None:
         super().__init__()
         layout = task.layout
         rooms = 1 if local else task.network.rooms
-        per_room = sum(each.per_room for each in layout.features)
-        self.common = slice(0, 0) if local else slice(per_room * rooms, layout.size)
-        own = np.delete(np.arange(inputs), self.common).reshape(-1, rooms).T
-        gain = torch.ones(own.shape[1])
-        gain[list(layout.slices).index("error")] = recipe.error_gain
-        self.register_buffer("own", torch.tensor(own.ravel()))
-        self.register_buffer("gain", gain)
         self.rooms = rooms
+
+        room_features = [feature for feature in layout.features if feature.per_room]
+        self.common = slice(0, 0) if local else slice(len(room_features) * rooms, layout.size)
+        own_positions = np.delete(np.arange(inputs), self.common).reshape(-1, rooms).T
+        self.register_buffer("own", torch.tensor(own_positions.ravel()))
+
+        entries_per_room = own_positions.shape[1]
+        error_position = list(layout.slices).index("error")
+        gain = torch.ones(entries_per_room)
+        gain[error_position] = recipe.error_gain
+        self.register_buffer("gain", gain)
+
         self.blend = None
-        if not local:
-            room, neighbour, conductance = task.network.neighbours
-            blend = np.zeros((rooms, rooms), np.float32)
-            blend[room, neighbour] = conductance / np.bincount(room, conductance, rooms)[room]
-            self.blend = nn.Parameter(torch.tensor(blend))
-            self.of_common = nn.Linear(layout.size - self.common.start, recipe.width, bias=False)
+        if local:
+            self.first = nn.Linear(entries_per_room, recipe.width)
+        else:
+            common_entries = layout.size - self.common.start
+            self.blend = nn.Parameter(_mean_of_neighbours(task))
+            self.of_common = nn.Linear(common_entries, recipe.width, bias=False)
             self.of_room = nn.Parameter(torch.zeros(rooms, recipe.width))
-        self.first = nn.Linear(own.shape[1] * (1 if local else 2), recipe.width)
-        layers: list[nn.Module] = []
-        for size in [recipe.width] * (recipe.depth - 1) + [outputs]:
-            layers += [nn.SiLU(), last := nn.Linear(recipe.width, size)]
-        nn.init.normal_(last.weight, std=0.003)
-        nn.init.zeros_(last.bias)
-        self.rest = nn.Sequential(*layers)
+            self.first = nn.Linear(2 * entries_per_room, recipe.width)  # its own entries, and the blended ones
+        self.rest = _later_layers(recipe, outputs)
 
     def forward(self, rows: Tensor) -> Tensor:
         if self.blend is None:
             return self.rest(self.first(rows * self.gain))  # type: ignore[no-any-return]
+
         # With the rooms as the first axis, the blend is a single product of matrices.
-        own = rows.index_select(1, self.own).reshape(-1, self.rooms, len(self.gain)).transpose(0, 1).contiguous()
-        own = own * self.gain
-        blended = (self.blend @ own.flatten(1)).reshape(self.rooms, -1, len(self.gain))
-        hidden = self.first(torch.cat([own, blended], 2)) + self.of_common(rows[:, self.common]) + self.of_room[:, None]
-        return self.rest(hidden).permute(1, 2, 0).flatten(1)  # type: ignore[no-any-return]
+        entries_per_room = len(self.gain)
+        own = rows.index_select(1, self.own).reshape(-1, self.rooms, entries_per_room)
+        own = own.transpose(0, 1).contiguous() * self.gain
+        blended = (self.blend @ own.flatten(1)).reshape(self.rooms, -1, entries_per_room)
+
+        hidden = self.first(torch.cat([own, blended], 2))
+        hidden = hidden + self.of_common(rows[:, self.common])
+        hidden = hidden + self.of_room[:, None]
+        outputs: Tensor = self.rest(hidden)  # room by row by output
+        return outputs.permute(1, 2, 0).flatten(1)
+
+
+def _mean_of_neighbours(task: Task) -> Tensor:
+    """The matrix that gives each room the mean over its neighbours, weighted by their conductances."""
+    rooms = task.network.rooms
+    room, neighbour, conductance = task.network.neighbours
+    total_conductance = np.bincount(room, conductance, rooms)
+    weights = np.zeros((rooms, rooms), np.float32)
+    weights[room, neighbour] = conductance / total_conductance[room]
+    return torch.tensor(weights)
+
+
+def _later_layers(recipe: Recipe, outputs: int) -> nn.Sequential:
+    """All of the perceptron that follows its first linear layer."""
+    layers: list[nn.Module] = []
+    for _ in range(recipe.depth - 1):
+        layers += [nn.SiLU(), nn.Linear(recipe.width, recipe.width)]
+
+    last = nn.Linear(recipe.width, outputs)
+    nn.init.normal_(last.weight, std=_LAST_LAYER_SPREAD)
+    nn.init.zeros_(last.bias)
+    return nn.Sequential(*layers, nn.SiLU(), last)
 
 
 NetworkMaker = Callable[[int, int], RoomNetwork]  # from the size of a row and the outputs for each room
 
 
 class _Sum(nn.Module):
+    """The sum of each row."""
+
     def forward(self, values: Tensor) -> Tensor:
         return values.sum(1, keepdim=True)
 
 
 class _Half(nn.Module):
+    """The first (0) or the second (1) half of each row."""
+
     def __init__(self, which: int) -> None:
         super().__init__()
         self.which = which
@@ -96,18 +137,24 @@ class RoomSACPolicy(SACPolicy):
 
     def make_critic(self, features_extractor: Any = None) -> Any:
         critic: Any = super().make_critic(features_extractor)
-        for index, plain in enumerate(critic.q_networks):
-            critic.q_networks[index] = nn.Sequential(self._make(plain[0].in_features, 1), _Sum())
-            critic.add_module(f"qf{index}", critic.q_networks[index])
+        for index, default_network in enumerate(critic.q_networks):
+            inputs = default_network[0].in_features
+            network = nn.Sequential(self._make(inputs, 1), _Sum())
+            critic.q_networks[index] = network
+            critic.add_module(f"qf{index}", network)
         return critic
 
 
 class DeadZone(nn.Module):
-    """Equipment that is nearly off still costs, and no network gives exactly zero by itself."""
+    """Outputs within `half_width` of zero become zero, and the others are stretched so that they still reach ±1.
+
+    Equipment that is nearly off still costs, and no network gives exactly zero by itself.
+    """
 
     def __init__(self, half_width: float) -> None:
         super().__init__()
         self.half_width = half_width
 
     def forward(self, output: Tensor) -> Tensor:
-        return (output - output.clamp(-self.half_width, self.half_width)) / (1 - self.half_width)
+        beyond = output - output.clamp(-self.half_width, self.half_width)
+        return beyond / (1 - self.half_width)

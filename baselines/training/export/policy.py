@@ -30,9 +30,13 @@ from building_env.errors import require
 from building_env.files import write_atomically
 from building_env.tasks.definition import Task
 
+# Whether a row of each kind of environment is a building or a room. By name, since some need Stable-Baselines3.
 _VIEWS = {
-    **dict.fromkeys(("BuildingEnv", "BuildingVectorEnv", "BuildingVecEnv"), "global"),
-    **dict.fromkeys(("BuildingParallelEnv", "RoomVecEnv"), "local"),
+    "BuildingEnv": "global",
+    "BuildingVectorEnv": "global",
+    "BuildingVecEnv": "global",
+    "BuildingParallelEnv": "local",
+    "RoomVecEnv": "local",
 }
 
 
@@ -44,83 +48,133 @@ def export_policy(
     state_shapes: Sequence[Shape] = (),
     harmless: Sequence[type] = (),
 ) -> Path:
-    """Write a model as an ONNX policy for the plain task, with its manifest, and return the policy's path.
+    """Write a model as an ONNX policy for the plain task, with its manifest.
 
-    `model` is from Stable-Baselines3 or sb3-contrib, or is a torch module that maps a batch of observations to actions.
-    A module with memory is called as `module(observations, *state)` and returns `(actions, *state)`. `state_shapes`
-    gives each state's shape without the batch, which comes first. States start at zero.
+    The environment's wrappers are built into the policy, or refused by name. The export is replayed against the
+    original, and written only if they agree.
 
-    `env` is the environment as it was wrapped in training, by default the model's own; a task id stands for a plain
-    one. Its wrappers are built into the policy, or refused by name. `harmless` lists classes of your own that change
-    neither observations nor actions. The export is replayed against the original, and written only if they agree.
+    Args:
+        model: A model from Stable-Baselines3 or sb3-contrib, or a torch module that maps a batch of observations to
+            actions. A module with memory is called as `module(observations, *state)` and returns `(actions, *state)`.
+        path: The policy's file, which must end in `.onnx`. The manifest is written beside it, ending in `.json`.
+        env: The environment as it was wrapped in training, by default the model's own. A task or its id stands for a
+            plain one.
+        state_shapes: For a module with memory, each state's shape without the batch, which comes first. States start
+            at zero.
+        harmless: Wrapper classes of your own that change neither observations nor actions.
+
+    Returns:
+        The policy's path.
+
+    Raises:
+        ValueError: If a wrapper cannot be carried, the model cannot be traced, or the export does not act as the
+            original.
     """
     file = Path(path).expanduser()
-    if file.suffix != ".onnx":
-        raise ValueError(f"The policy's file must end in .onnx, unlike {file}.")
-    is_module = isinstance(model, nn.Module)
-    if not is_module and not (hasattr(model, "get_env") and hasattr(model, "policy")):
-        raise ValueError(f"Expected a torch module or a Stable-Baselines3 model, not {type(model).__name__}.")
-    if not isinstance(harmless, list | tuple) or not all(isinstance(each, type) for each in harmless):
-        raise ValueError(f"harmless must be a list of wrapper classes, not {harmless!r}.")
-    if env is None and (is_module or (env := model.get_env()) is None):
-        raise ValueError("The model has no environment. Give env=, wrapped as it was in training.")
+    _check_arguments(model, file, harmless)
+    env = _copy_of(_training_env(model, env), harmless)
 
-    env = _copy_of(BuildingEnv(env) if isinstance(env, str | Task) else env, harmless)
     *wrappers, core = layers_of(env)
-    before, after, keys = carried([each for each in wrappers if type(each) not in harmless])
+    parts = carried([wrapper for wrapper in wrappers if type(wrapper) not in harmless])
     observations = space_of(env, "observation")
     actions = space_of(env, "action")
-    actor = ModuleActor(model, state_shapes, actions) if is_module else SB3Actor(model, observations, actions)
-    keys |= {"view": _view(core), "control": core.task.control, "provenance": actor.provenance}
-    manifest = Manifest(format_version=1, **keys)
-    chain = Chain([*before, actor, *after])
+    actor: ModuleActor | SB3Actor
+    if isinstance(model, nn.Module):
+        actor = ModuleActor(model, state_shapes, actions)
+    else:
+        actor = SB3Actor(model, observations, actions)
+
+    chain = Chain([*parts.before, actor, *parts.after])
+    manifest = Manifest(
+        format_version=1,
+        view=_view(core),  # type: ignore[arg-type]
+        control=core.task.control,
+        provenance=actor.provenance,
+        **parts.manifest_keys,
+    )
 
     with borrowed(chain), TemporaryDirectory() as folder:
         with _explained(f"The model fails on observations of shape {observations.shape}"):
             steps = replay.record(env, actor.start)
+
         draft = Path(folder, file.name)
-        for batched in (True, False):  # tracing may fix the batch's size, as len() does
-            try:
-                with _explained("The model cannot be traced into ONNX"):
-                    write_policy(chain, Wiring(core.task, manifest).input_size, draft, manifest, chain.states, batched)
-                replay.check(OnnxPolicy(core.task, draft), steps)
-                break
-            except ValueError:
-                if not batched:
-                    raise
+        try:
+            _write_and_check(chain, manifest, core.task, steps, draft, batched=True)
+        except ValueError:  # tracing may fix the batch's size, as len() does
+            _write_and_check(chain, manifest, core.task, steps, draft, batched=False)
+
         for suffix in (".json", ".onnx"):
             write_atomically(file.with_suffix(suffix), draft.with_suffix(suffix).read_bytes())
     return file
 
 
+def _check_arguments(model: Any, file: Path, harmless: Any) -> None:
+    if file.suffix != ".onnx":
+        raise ValueError(f"The policy's file must end in .onnx, unlike {file}.")
+    is_sb3_model = hasattr(model, "get_env") and hasattr(model, "policy")
+    if not isinstance(model, nn.Module) and not is_sb3_model:
+        raise ValueError(f"Expected a torch module or a Stable-Baselines3 model, not {type(model).__name__}.")
+    if not isinstance(harmless, list | tuple) or not all(isinstance(kind, type) for kind in harmless):
+        raise ValueError(f"harmless must be a list of wrapper classes, not {harmless!r}.")
+
+
+def _training_env(model: Any, env: Any) -> Any:
+    """The environment that the `env` argument stands for."""
+    if env is None and not isinstance(model, nn.Module):
+        env = model.get_env()
+    if env is None:
+        raise ValueError("The model has no environment. Give env=, wrapped as it was in training.")
+    return BuildingEnv(env) if isinstance(env, str | Task) else env
+
+
 def _view(core: Any) -> str | None:
-    return next((_VIEWS[kind.__name__] for kind in type(core).__mro__ if kind.__name__ in _VIEWS), None)
+    """The manifest's view for the innermost environment, or None if that is not one of this package's."""
+    for kind in type(core).__mro__:
+        if kind.__name__ in _VIEWS:
+            return _VIEWS[kind.__name__]
+    return None
 
 
 def _copy_of(env: Any, harmless: Sequence[type]) -> Any:
     """The wrapped environment for the export to use up, all in this process."""
     core = layers_of(env)[-1]
-    if name_of(core) not in IN_OTHER_PROCESSES:
-        if _view(core) is None:
-            raise ValueError(f"Expected a building-env environment in this process, but found {name_of(core)}.")
-        return replay.frozen_copy(env, {})
-    known = {*HARMLESS, "Correction", *(each.__name__ for each in harmless)}
-    if unread := [name for name in wrappers_in_worker(core) if name not in known]:
+    if name_of(core) in IN_OTHER_PROCESSES:
+        return replay.frozen_copy(env, {id(core): _in_this_process(core, harmless)})
+    if _view(core) is None:
+        raise ValueError(f"Expected a building-env environment in this process, but found {name_of(core)}.")
+    return replay.frozen_copy(env, {})
+
+
+def _in_this_process(pool: Any, harmless: Sequence[type]) -> Any:
+    """A vector environment to take the place of one whose environments live in worker processes."""
+    declared = [kind.__name__ for kind in harmless]
+    known = {*HARMLESS, "Correction", *declared}
+    unread = [name for name in wrappers_in_worker(pool) if name not in known]
+    if unread:
         raise ValueError(
-            f"{', '.join(unread)} cannot be read in the processes of {name_of(core)}. "
+            f"{', '.join(unread)} cannot be read in the processes of {name_of(pool)}. "
             "Give env= with the same wrappers and statistics in this process."
         )
-    vector = (
-        SyncVectorEnv
-        if isinstance(core, VectorEnv)
-        else require("stable_baselines3.common.vec_env", "train").DummyVecEnv
-    )
-    local = vector([lambda: stand_in(core)] * core.num_envs)
-    return replay.frozen_copy(env, {id(core): local})
+
+    makers = [lambda: stand_in(pool)] * pool.num_envs
+    if isinstance(pool, VectorEnv):
+        return SyncVectorEnv(makers)
+    return require("stable_baselines3.common.vec_env", "train").DummyVecEnv(makers)
+
+
+def _write_and_check(
+    chain: Chain, manifest: Manifest, task: Task, steps: list[replay.Step], draft: Path, batched: bool
+) -> None:
+    """Trace the chain into the file `draft`, and hold that to the original's steps."""
+    with _explained("The model cannot be traced into ONNX"):
+        inputs = Wiring(task, manifest).input_size
+        write_policy(chain, inputs, draft, manifest, chain.states, batched)
+    replay.check(OnnxPolicy(task, draft), steps)
 
 
 @contextmanager
 def _explained(cause: str) -> Iterator[None]:
+    """Turn what torch raises on an unfit model into an error that names the cause."""
     try:
         yield
     except (RuntimeError, TypeError, IndexError) as error:

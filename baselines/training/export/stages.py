@@ -26,11 +26,16 @@ class Chain(Stage):
         self.states = [shape for stage in stages for shape in stage.states]
 
     def forward(self, value: Tensor, *state: Tensor) -> tuple[Tensor, ...]:
-        following: list[Tensor] = []
+        next_state: list[Tensor] = []
+        first = 0
         for stage in self.stages:
-            value, *own = stage(value, *state[len(following) :][: len(stage.states)])
-            following += own
-        return (value.flatten(1) if value.ndim > 1 else value[:, None]).float(), *following
+            end = first + len(stage.states)
+            value, *stage_state = stage(value, *state[first:end])
+            next_state += stage_state
+            first = end
+
+        action = value.flatten(1) if value.ndim > 1 else value[:, None]
+        return action.float(), *next_state
 
 
 def _doubles(values: ArrayLike) -> Tensor:
@@ -38,7 +43,10 @@ def _doubles(values: ArrayLike) -> Tensor:
 
 
 class Affine(Stage):
-    """In double precision, since normalising an entry that hardly varies magnifies rounding ten thousand times."""
+    """`(value − origin) × gain + offset`.
+
+    It works in double precision, since normalising an entry that hardly varies magnifies rounding ten thousand times.
+    """
 
     def __init__(self, origin: ArrayLike, gain: ArrayLike, offset: ArrayLike = 0.0) -> None:
         super().__init__()
@@ -47,10 +55,13 @@ class Affine(Stage):
         self.offset = _doubles(offset)
 
     def forward(self, value: Tensor) -> tuple[Tensor]:
-        return (((value.double() - self.origin) * self.gain + self.offset).float(),)
+        result = (value.double() - self.origin) * self.gain + self.offset
+        return (result.float(),)
 
 
 class Clip(Stage):
+    """Keeps each entry from `low` to `high`."""
+
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
         super().__init__()
         self.low = _doubles(low).float()
@@ -61,6 +72,8 @@ class Clip(Stage):
 
 
 class Reshape(Stage):
+    """Gives each row another shape."""
+
     def __init__(self, shape: Shape) -> None:
         super().__init__()
         self.shape = shape
@@ -75,11 +88,14 @@ class Frames(Stage):
     def __init__(self, count: int, shape: Shape, padding: ArrayLike | None) -> None:
         super().__init__()
         self.padding = None if padding is None else _doubles(padding).float()
-        self.states = [(count, *shape), (1,) * (1 + len(shape))]  # the frames, and 1 once there are any
+        frames_shape = (count, *shape)
+        begun_shape = (1,) * len(frames_shape)  # a flag that is 1 once there are any frames
+        self.states = [frames_shape, begun_shape]
 
     def forward(self, value: Tensor, frames: Tensor, begun: Tensor) -> tuple[Tensor, ...]:
         latest = value[:, None]
-        earlier = torch.where(begun > 0, frames, latest if self.padding is None else self.padding)
+        padding = latest if self.padding is None else self.padding
+        earlier = torch.where(begun > 0, frames, padding)
         frames = torch.cat([earlier, latest], 1)[:, 1:]
         return frames, frames, torch.ones_like(begun)
 
@@ -94,4 +110,5 @@ class StepCount(Stage):
         self.scale = scale
 
     def forward(self, value: Tensor, steps: Tensor) -> tuple[Tensor, ...]:
-        return torch.cat([value.flatten(1), steps / self.scale], 1), steps + 1
+        extended = torch.cat([value.flatten(1), steps / self.scale], 1)
+        return extended, steps + 1
