@@ -16,28 +16,42 @@ class LQR(Policy):
     def __init__(self, env: Any) -> None:
         super().__init__(env)
         self.model = building_env.linear_model(env)
+        self.K: np.ndarray | None = None  # the feedback gain, which is computed at the first step
 
     def act(self, observation: np.ndarray, starting: np.ndarray) -> np.ndarray:
-        return np.array([self.model.action(self.inputs(row)) for row in observation])
+        actions = [self.model.action(self.inputs(row)) for row in observation]
+        return np.array(actions)
 
     def inputs(self, observation: np.ndarray) -> np.ndarray:
+        """The model's inputs u for one building."""
         model = self.model
-        now = self.model.forecast(observation, 1)
+        now = model.forecast(observation, steps=1)
         A = model.A
         B = model.B
         C = model.C
         Q = np.diag(now.weight[0])
         R = np.diag(now.effort[0])
-        if not hasattr(self, "K"):
+
+        if self.K is None:
             P = solve_discrete_are(A, B, C.T @ Q @ C, R)
             self.K = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
 
-        # In a steady state, x = G @ u + free.
-        G, free = (np.linalg.solve(np.eye(len(A)) - A, each) for each in (B, model.E @ now.disturbances[0]))
-        steady = np.linalg.solve((C @ G).T @ Q @ C @ G + R, (C @ G).T @ Q @ (now.setpoint[0] - C @ free))
-        return steady - self.K @ (model.state(observation) - (G @ steady + free))
+        # In a steady state, x = G @ u + x_free.
+        identity = np.eye(len(A))
+        G = np.linalg.solve(identity - A, B)
+        x_free = np.linalg.solve(identity - A, model.E @ now.disturbances[0])
+
+        # The cheapest one solves a least-squares problem.
+        CG = C @ G
+        error_free = now.setpoint[0] - C @ x_free
+        u_steady = np.linalg.solve(CG.T @ Q @ C @ G + R, CG.T @ Q @ error_free)
+        x_steady = G @ u_steady + x_free
+
+        x = model.state(observation)
+        return u_steady - self.K @ (x - x_steady)
 
 
 if __name__ == "__main__":
     for policy in (LQR("SixRoom-v0"), "thermostat"):
-        print(evaluate(policy, "SixRoom-v0", episodes=3, split="train"))
+        result = evaluate(policy, "SixRoom-v0", episodes=3, split="train")
+        print(result)

@@ -19,13 +19,17 @@ class HeatingCurve:
     def predict(
         self, observation: np.ndarray, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, None]:
-        seen = self.task.layout.decode(observation)
+        seen = self.task.layout.decode(observation)  # physical values, by name
         setpoint = seen["temperature"] + seen["error"]
-        supply_temperature = setpoint + LOSS * (setpoint - seen["outdoor+0h"]) + GAIN * seen["error"]
-        return self.task.actuator.action(supply_temperature), None
+
+        heating_curve = setpoint + LOSS * (setpoint - seen["outdoor+0h"])
+        supply_temperature = heating_curve + GAIN * seen["error"]
+        action = self.task.actuator.action(supply_temperature)
+        return action, None  # it keeps no state
 
 
 if __name__ == "__main__":
     # Settings are chosen on training episodes. Leave out `split` and `episodes` for the leaderboard's score.
     for policy in ("own_controller:HeatingCurve", "thermostat", "pi"):
-        print(evaluate(policy, "SixRoom-v0", episodes=10, split="train"))
+        result = evaluate(policy, "SixRoom-v0", episodes=10, split="train")
+        print(result)
