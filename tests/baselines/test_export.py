@@ -19,6 +19,7 @@ from torch import nn
 
 from building_env import aec_env, baselines, parallel_env
 from building_env.baselines import export_policy, load_policy
+from building_env.baselines.training.export.layers import inner_layers
 from building_env.leaderboard import evaluate, save_entry, verify
 from building_env.wrappers import (
     Correction,
@@ -245,6 +246,98 @@ def test_what_cannot_be_carried_is_refused_and_leaves_the_folder_as_it_was(modul
     with pytest.raises(ValueError, match=cause):
         export_policy(module, "p.onnx", env=wrapper(gym.make(TASK)), **keywords)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["older"]
+
+
+def replace_method(owner, name):
+    """As a user would, with a function that holds the original. Gives the list in which its calls are noted."""
+    original = getattr(owner, name)
+    calls = []
+
+    def replacement(*args, **kwargs):
+        calls.append(name)
+        return original(*args, **kwargs)
+
+    setattr(owner, name, replacement)
+    return calls
+
+
+def every_layer(env):
+    yield env
+    for inner in inner_layers(env):
+        yield from every_layer(inner)
+
+
+LAYERED = {
+    "single": lambda: wrappers.ClipAction(Halved(normalised(gym.make(TASK)))),
+    "native": lambda: wrappers.vector.NormalizeObservation(DiscomfortCost(gym.make_vec(TASK, 2))),
+    "sync": lambda: wrappers.vector.RecordEpisodeStatistics(gym.make_vec(TASK, 2, "sync")),
+    "sb3": lambda: VecMonitor(VecNormalize(make_sb3_vec_env(TASK, 2))),
+    "dummy": lambda: VecFrameStack(make_vec_env(TASK, 2), 2),
+    "parallel": lambda: DiscomfortCost(parallel_env(TASK)),
+    "aec": lambda: aec_env(TASK),
+}
+
+
+@pytest.mark.parametrize("kind", LAYERED)
+def test_a_stepping_method_replaced_on_any_layer_is_refused_and_never_called(kind, tmp_path):
+    env = LAYERED[kind]()
+    for layer in every_layer(env):
+        for name in ("reset", "step", "step_async", "step_wait", "observe"):
+            if hasattr(type(layer), name):
+                calls = replace_method(layer, name)
+                with pytest.raises(ValueError, match=f"{type(layer).__name__}.{name}, which has been replaced"):
+                    export_policy(FIRST_SIX, "p.onnx", env=env)
+                assert calls == []
+                delattr(layer, name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_method_replaced_on_a_pool_of_workers_is_refused():
+    pool = gym.make_vec(TASK, 1, "async", {"context": "fork"})
+    try:
+        calls = replace_method(pool, "step_wait")
+        with pytest.raises(ValueError, match=r"AsyncVectorEnv\.step_wait"):
+            export_policy(FIRST_SIX, "p.onnx", env=pool)
+        assert calls == []
+    finally:
+        pool.close()
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [
+        (lambda env: env, "observation"),
+        (lambda env: env.env.translator, "translate"),
+        (lambda env: env.unwrapped.batch, "observe"),
+    ],
+)
+def test_any_other_replaced_method_that_a_step_needs_is_refused_and_never_called(owner, name):
+    env = wrappers.FlattenObservation(SetpointActions(gym.make(TASK)))
+    calls = replace_method(owner(env), name)
+    with pytest.raises(ValueError, match=f"{name}, which has been replaced"):
+        export_policy(FIRST_SIX, "p.onnx", env=env)
+    assert calls == []
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    assert calls  # the user's own replacement is still in place
+
+
+def test_methods_that_no_step_needs_or_that_were_put_back_change_nothing():
+    env = VecNormalize(make_sb3_vec_env(TASK, 2))
+    expected = export_policy(FIRST_SIX, "p.onnx", env=env).read_bytes()
+    calls = [replace_method(layer, name) for layer in every_layer(env) for name in ("seed", "render", "close")]
+    env.step_wait = env.step_wait
+    assert export_policy(FIRST_SIX, "q.onnx", env=env).read_bytes() == expected
+    assert not any(calls)
+
+
+def test_a_wrapper_whose_steps_never_reach_the_building_is_refused():
+    class Stalled(gym.Wrapper):
+        def step(self, action):
+            return np.zeros(ENTRIES, np.float32), 0.0, False, False, {}
+
+    with pytest.raises(ValueError, match="did not reach its building"):
+        export_policy(FIRST_SIX, "p.onnx", env=Stalled(gym.make(TASK)), harmless=[Stalled])
 
 
 def test_a_wrapper_declared_harmless_is_left_out_and_the_manifest_keeps_the_released_keys(tmp_path):

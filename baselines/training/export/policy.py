@@ -67,8 +67,8 @@ def export_policy(
         The policy's path.
 
     Raises:
-        ValueError: If a wrapper cannot be carried, the model cannot be traced, or the export does not act as the
-            original.
+        ValueError: If a wrapper cannot be carried, a method that the environment needs for a step has been replaced on
+            the instance, the model cannot be traced, or the export does not act as the original.
     """
     file = Path(path).expanduser()
     _check_arguments(model, file, harmless)

@@ -16,6 +16,7 @@ from building_env.baselines.policy import Policy
 from building_env.baselines.training.export.actors import Act
 from building_env.baselines.training.export.carrying import is_harmless
 from building_env.baselines.training.export.layers import inner_layers, layers_of, name_of
+from building_env.baselines.training.export.replaced import block_replaced_methods, refuse_replaced_stepping
 from building_env.engine.batch import Batch
 
 STEPS = 96
@@ -40,6 +41,7 @@ def frozen_copy(layer: Any, memo: dict[int, Any]) -> Any:
 
     As in `deepcopy`, `memo` maps the id of an object to what takes its place in the copy.
     """
+    refuse_replaced_stepping(layer)
     if id(layer) in memo:
         return memo[id(layer)]
 
@@ -60,15 +62,19 @@ def frozen_copy(layer: Any, memo: dict[int, Any]) -> Any:
     memo[id(layer)] = copy
     for name, value in attributes.items():
         vars(copy)[name] = None if name == "render_mode" else _copied_or_shared(value, memo)
+    block_replaced_methods(copy)
     vars(copy).update(_FROZEN.get(name_of(layer), {}))
     return copy
 
 
 def _copied_or_shared(value: Any, memo: dict[int, Any]) -> Any:
     try:
-        return deepcopy(value, memo)
+        copy = deepcopy(value, memo)
     except Exception:  # what cannot be copied, such as an open file, is shared
         return value
+    if copy is not value:  # a layer's parts have methods too, such as its statistics' `update`
+        block_replaced_methods(copy)
+    return copy
 
 
 def record(env: Any, start: Callable[[int], Act]) -> list[Step]:
@@ -86,7 +92,12 @@ def record(env: Any, start: Callable[[int], Act]) -> list[Step]:
         env = aec_to_parallel(env)
 
     wanted = min(STEPS, batch.task.clock.steps)
-    for _ in _play(env, start):
+    for played, _ in enumerate(_play(env, start), 1):
+        if len(steps) < played:
+            raise ValueError(
+                "A step of the environment's copy did not reach its building. A wrapper that was taken as harmless "
+                "may hold steps back, or pass them to the original through a function that it keeps."
+            )
         if len(steps) >= wanted:
             break
     return steps
