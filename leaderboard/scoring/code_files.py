@@ -17,10 +17,16 @@ _listeners: list[list[str]] = []
 
 @cache
 def _listen() -> None:
+    """Have Python tell the latest listener of every file that it opens for reading."""
+
     def hear(event: str, arguments: tuple[Any, ...]) -> None:
-        reads = _listeners and event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
-        if reads and isinstance(arguments[0], str | os.PathLike):
-            _listeners[-1].append(os.fspath(arguments[0]))
+        if not _listeners or event != "open":
+            return
+        path = arguments[0]
+        flags = arguments[2]
+        writes = flags & (os.O_WRONLY | os.O_RDWR)
+        if not writes and isinstance(path, str | os.PathLike):
+            _listeners[-1].append(os.fspath(path))
 
     sys.addaudithook(hear)  # which cannot be removed, so it is added only once it is needed
 
@@ -46,77 +52,136 @@ def code_files(module_name: str, used: Iterable[object], named: Iterable[object]
     file = getattr(sys.modules.get(module_name), "__file__", None)
     if not file or module_name.partition(".")[0] == "building_env" or not Path(file).is_file():
         return {}
-    module = Path(file).absolute()
-    root = module.parents[module_name.count(".") + (module.stem == "__init__")]
-    # Of an installed package, only that package goes along.
-    homes = [root / module_name.partition(".")[0]] if _installed(root) else [root, Path.cwd()]
-    found = {module.relative_to(root).as_posix(): module}
-    waiting = [module]
 
-    def add(path: Path, anywhere: bool = False) -> None:
-        home = next((each for each in homes if path.is_relative_to(each)), None)
-        name = home and path.relative_to(root if path.is_relative_to(root) else home)
-        hidden = name and any(part.startswith((".", "__pycache__")) for part in name.parts)
-        if not anywhere and (hidden or (_installed(path) and not _installed(root))):
-            return
-        if (name or anywhere) and path not in found.values():
-            if (key := name.as_posix() if name else path.name) in found:
-                raise ValueError(f"The policy needs two files called {key}: {found[key]} and {path}. Rename one.")
-            found[key] = path
-            waiting.extend([path] * (path.suffix == ".py"))
-
+    bundle = _Bundle(module_name, Path(file).absolute())
     for path in _existing(named, [Path.cwd()]):
-        add(path, anywhere=True)
-    for path in _existing([*used, *_module_files(module_name)], [Path.cwd(), root]):
-        add(path)
-    while waiting:
-        source = waiting.pop()
-        modules, texts = _mentions(source, root)
-        for path in _existing([each for name in modules for each in _module_files(name)], [root]):
-            add(path)
-        for path in _existing(texts, [source.parent, Path.cwd()]):
-            add(path)
-            if path not in found.values() and not _installed(path):
-                warnings.warn(
-                    f"{source.name} names {path}, which its entry cannot carry. Put it beside the module.", stacklevel=1
-                )
-    if (size := sum(each.stat().st_size for each in found.values())) > MAX_BYTES:
+        bundle.add(path)
+    for path in _existing([*used, *_module_files(module_name)], [Path.cwd(), bundle.root]):
+        bundle.add_if_own(path)
+    bundle.follow_sources()
+
+    size = sum(path.stat().st_size for path in bundle.files.values())
+    if size > MAX_BYTES:
         raise ValueError(f"The policy's files take {size:,} bytes, but an entry carries at most {MAX_BYTES:,}.")
-    return found
+    return bundle.files
+
+
+class _Bundle:
+    """The files that have been gathered for a module, each under its name in the entry."""
+
+    def __init__(self, module_name: str, module_file: Path) -> None:
+        depth = module_name.count(".")
+        if module_file.stem == "__init__":
+            depth += 1
+        self.root = module_file.parents[depth]  # the folder from which the module is imported
+
+        if _installed(self.root):  # of an installed package, only that package goes along
+            self._own_folders = [self.root / module_name.partition(".")[0]]
+        else:
+            self._own_folders = [self.root, Path.cwd()]
+        self.files = {module_file.relative_to(self.root).as_posix(): module_file}
+        self._unread_sources = [module_file]
+
+    def add(self, path: Path) -> None:
+        """Add a file wherever it lies. One from outside the user's folders goes by its bare name."""
+        if path in self.files.values():
+            return
+        relative = self._relative(path)
+        name = path.name if relative is None else relative.as_posix()
+        if name in self.files:
+            raise ValueError(f"The policy needs two files called {name}: {self.files[name]} and {path}. Rename one.")
+        self.files[name] = path
+        if path.suffix == ".py":
+            self._unread_sources.append(path)
+
+    def add_if_own(self, path: Path) -> None:
+        """Add a file if it lies in the user's folders, and is neither hidden nor part of a library."""
+        relative = self._relative(path)
+        if relative is None:
+            return
+        is_hidden = any(part.startswith((".", "__pycache__")) for part in relative.parts)
+        is_library = _installed(path) and not _installed(self.root)
+        if not is_hidden and not is_library:
+            self.add(path)
+
+    def follow_sources(self) -> None:
+        """Add the modules that the source files import, and the files that they spell out, until none is new."""
+        while self._unread_sources:
+            source = self._unread_sources.pop()
+            modules, texts = _mentions(source, self.root)
+            for module in modules:
+                for path in _existing(_module_files(module), [self.root]):
+                    self.add_if_own(path)
+            for path in _existing(texts, [source.parent, Path.cwd()]):
+                self.add_if_own(path)
+                if path not in self.files.values() and not _installed(path):
+                    message = f"{source.name} names {path}, which its entry cannot carry. Put it beside the module."
+                    warnings.warn(message, stacklevel=1)
+
+    def _relative(self, path: Path) -> Path | None:
+        """The path within the entry, or None if the file lies outside the user's folders."""
+        for folder in self._own_folders:
+            if path.is_relative_to(folder):
+                start = self.root if path.is_relative_to(self.root) else folder
+                return path.relative_to(start)
+        return None
 
 
 def _installed(path: Path) -> bool:
-    libraries = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    ours = [each for name in ("building_env", "building_env.baselines") for each in sys.modules[name].__path__[:1]]
-    return any(map(path.is_relative_to, libraries + ours))
+    """Whether a path lies in the standard library, among the installed packages or in this package."""
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    for name in ("building_env", "building_env.baselines"):
+        folders += sys.modules[name].__path__[:1]
+    return any(path.is_relative_to(folder) for folder in folders)
 
 
 def _existing(names: Iterable[object], folders: list[Path]) -> Iterator[Path]:
+    """The files that these values name, each from the first folder that holds it."""
     for name in names:
-        for folder in folders if isinstance(name, str | os.PathLike) else ():
+        if not isinstance(name, str | os.PathLike):
+            continue
+        for folder in folders:
             with suppress(OSError, ValueError, RuntimeError):  # most text is no path
-                if (path := Path(os.path.normpath(folder / Path(name).expanduser()))).is_file():  # type: ignore[arg-type]
+                path = Path(os.path.normpath(folder / Path(name).expanduser()))
+                if path.is_file():
                     yield path
                     break
 
 
 def _module_files(name: str) -> list[str]:
     """Where a module and the packages around it would lie."""
-    stems = ["/".join(name.split(".")[:count]) for count in range(1, name.count(".") + 2)]
-    return [stem + ending for stem in stems for ending in (".py", "/__init__.py")]
+    parts = name.split(".")
+    files = []
+    for count in range(1, len(parts) + 1):
+        stem = "/".join(parts[:count])
+        files += [f"{stem}.py", f"{stem}/__init__.py"]
+    return files
 
 
 def _mentions(source: Path, root: Path) -> tuple[list[str], list[str]]:
     """The modules that a source file imports, and the text in it."""
+    if source.suffix != ".py":
+        return [], []
+
     modules = []
     texts = []
     package = source.parent.relative_to(root).parts if source.is_relative_to(root) else ()
-    for node in ast.walk(ast.parse(source.read_bytes() if source.suffix == ".py" else "")):
+    for node in ast.walk(ast.parse(source.read_bytes())):
         if isinstance(node, ast.Import):
-            modules += [each.name for each in node.names]
+            modules += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
-            start = [*package[: len(package) + 1 - node.level if node.level else 0], *filter(None, [node.module])]
-            modules += [".".join([*start, each.name]) for each in node.names]
+            origin = _import_origin(node, package)
+            modules += [".".join([*origin, alias.name]) for alias in node.names]
         elif isinstance(node, ast.Constant) and isinstance(node.value, str):
             texts.append(node.value)
     return modules, texts
+
+
+def _import_origin(node: ast.ImportFrom, package: tuple[str, ...]) -> list[str]:
+    """The parts of the full name that follows `from`, in an import that stands in this package."""
+    origin: list[str] = []
+    if node.level:  # a relative import, in which each dot after the first goes up one package
+        origin += package[: len(package) + 1 - node.level]
+    if node.module:
+        origin.append(node.module)
+    return origin

@@ -23,38 +23,63 @@ from building_env.leaderboard.scoring.protocol import as_json
 from building_env.tasks.definition import Task
 
 Kind = Literal["built-in", "onnx", "code", "object"]
-_TEXT = (".py", ".json", ".toml", ".yaml", ".yml", ".txt", ".csv")
+_TEXT_SUFFIXES = (".py", ".json", ".toml", ".yaml", ".yml", ".txt", ".csv")
 
 
 class PolicyRecord(Record):
+    """How an entry names its policy.
+
+    Attributes:
+        kind: The form in which the policy was given.
+        source: The name, the file, "module:factory", or an object's type.
+        arguments: The settings that were given.
+        settings: All the settings that held.
+        sha256: The hash of its files, or else of its name and settings. An object has none.
+        local: Whether a room's action needs only that room's observation and its neighbours' messages.
+        folder: The folder beside the entry in which a factory's files lie.
+        files: The hash of each of those files, by name.
+    """
+
     kind: Kind
-    source: str = Field(max_length=1000)  # the name, the file, "module:factory", or an object's type
-    arguments: dict[str, Any]  # the settings that were given
-    settings: dict[str, Any]  # all that held
-    sha256: str | None = None  # of its files, or else of its name and settings; an object has none
+    source: str = Field(max_length=1000)
+    arguments: dict[str, Any]
+    settings: dict[str, Any]
+    sha256: str | None = None
     local: bool = False
-    folder: str | None = Field(default=None, max_length=1000)  # beside the entry, where a factory's files lie
-    files: dict[str, str] | None = Field(default=None, max_length=1000)  # the sha256 of each of those
+    folder: str | None = Field(default=None, max_length=1000)
+    files: dict[str, str] | None = Field(default=None, max_length=1000)
+
+    @property
+    def is_reference(self) -> bool:
+        """Whether it is a built-in controller that is told the true building, and so is not ranked."""
+        return self.kind == "built-in" and self.source in REFERENCES
 
 
 def digest(files: Sequence[Path]) -> str:
-    """Of files in their order. The line ends of text do not count, since version control may change them."""
+    """The SHA-256 of files in their order. Line ends in text do not count, since version control may change them."""
     total = hashlib.sha256()
     for file in files:
         content = file.read_bytes()
-        total.update(content.replace(b"\r\n", b"\n") if file.suffix.lower() in _TEXT else content)
+        if file.suffix.lower() in _TEXT_SUFFIXES:
+            content = content.replace(b"\r\n", b"\n")
+        total.update(content)
     return total.hexdigest()
 
 
 def settings_digest(name: str, settings: Mapping[str, Any]) -> str:
-    return hashlib.sha256(json.dumps([name, settings], sort_keys=True).encode()).hexdigest()
+    """The SHA-256 that stands for a policy with no files."""
+    text = json.dumps([name, settings], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def kind_of(policy: Any) -> Kind:
+    """The form in which a policy is given, judged without loading it."""
     if not isinstance(policy, str | os.PathLike):
         return "object"
     source = os.fspath(policy)
-    return "onnx" if source.lower().endswith(".onnx") else "code" if ":" in source else "built-in"
+    if source.lower().endswith(".onnx"):
+        return "onnx"
+    return "code" if ":" in source else "built-in"
 
 
 class Contestant:
@@ -65,19 +90,23 @@ class Contestant:
         self.arguments = dict(arguments)
         self._attach = attach
         self.on_step: Callable[[], None] | None = None  # a sign of life, for whoever watches the run
+
         for file in attach:
             if self.kind != "code" or not Path(file).expanduser().is_file():
                 raise ValueError(f'{file}: only an existing file can be attached, and only to "module:factory".')
         if self.kind == "object" and arguments:
             raise ValueError("Settings apply to a policy given by name, file or module:factory, not to an object.")
-        self.policy = policy if self.kind == "object" else os.fspath(policy)
+
+        self.policy = policy
         if self.kind == "onnx":
             self.policy = str(Path(policy).expanduser().absolute())
+        elif self.kind != "object":
+            self.policy = os.fspath(policy)
         self.task = task
         self._training_task = replace(task, split="train", simulator="network")
 
     def make(self, acting_in: BuildingEnv | None = None) -> Any:
-        """Only a reference gets the environment that it acts in."""
+        """A fresh copy of the policy. Only a reference gets the environment that it acts in."""
         if self.kind == "built-in" and self.policy in REFERENCES:
             return load_policy(self.policy, acting_in or self._training_task, **self.arguments)
         if self.kind == "object":
@@ -97,20 +126,28 @@ class Contestant:
             raise
         except (Exception, SystemExit) as error:
             raise ValueError(f"The policy {self.policy} could not be made: {type(error).__name__}: {error}") from error
-        files = [Path(each).absolute() for each in getattr(policy, "files", ())] if is_built_in(policy) else []
-        given = getattr(policy, "settings", None)
-        settings = as_json(given) if isinstance(given, Mapping) else {}
+
+        files = []
+        if is_built_in(policy):
+            files = [Path(file).absolute() for file in getattr(policy, "files", ())]
+        declared = getattr(policy, "settings", None)
+        settings = as_json(declared) if isinstance(declared, Mapping) else {}
         record = partial(PolicyRecord, arguments=as_json(self.arguments), settings=settings)
+
         if self.kind == "code":
-            name = self.policy.partition(":")[0]
-            carried = code_files(name, [*used, *files], [*self._attach, *self.arguments.values()])
-            module = Path(getattr(sys.modules.get(name), "__file__", None) or "")
-            sha256 = digest([module]) if module.is_file() else settings_digest(self.policy, settings)
+            module_name = self.policy.partition(":")[0]
+            carried = code_files(module_name, used=[*used, *files], named=[*self._attach, *self.arguments.values()])
+            module_file = Path(getattr(sys.modules.get(module_name), "__file__", None) or "")
+            sha256 = digest([module_file]) if module_file.is_file() else settings_digest(self.policy, settings)
             hashes = {name: digest([file]) for name, file in carried.items()}
             return record(kind="code", source=self.policy, sha256=sha256, files=hashes or None), list(carried.values())
+
         if self.kind == "built-in":
             sha256 = digest(files) if files else settings_digest(self.policy, settings)
             return record(kind="built-in", source=self.policy, sha256=sha256), []
-        if files:
+
+        if files:  # an ONNX file, or a policy that was loaded from one
             return record(kind="onnx", source=files[0].name, sha256=digest(files)), files
-        return record(kind="object", source=getattr(policy, "__name__", type(policy).__name__)), []
+
+        object_name = getattr(policy, "__name__", type(policy).__name__)
+        return record(kind="object", source=object_name), []

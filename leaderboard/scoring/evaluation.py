@@ -11,7 +11,6 @@ from platform import python_version
 from typing import Any
 
 from building_env import __version__
-from building_env.baselines.controllers import REFERENCES
 from building_env.leaderboard.scoring.contestant import Contestant, PolicyRecord
 from building_env.leaderboard.scoring.journal import Journal
 from building_env.leaderboard.scoring.playing import score
@@ -28,7 +27,14 @@ _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "osqp", "clarabel", "onnxr
 
 @dataclass(frozen=True, repr=False)
 class Evaluation:
-    """A policy's results, episode by episode."""
+    """A policy's results, episode by episode.
+
+    Attributes:
+        benchmark: The task as it was scored, with the options that changed it.
+        policy: How an entry names the policy: its kind, source, settings and hash.
+        policy_files: The user's files that have to go with an entry.
+        episodes: Each episode's figures, such as `cost`, `optimum` and `energy_kwh`, in the order of the seeds.
+    """
 
     benchmark: Benchmark
     policy: PolicyRecord
@@ -47,20 +53,21 @@ class Evaluation:
 
     @property
     def summary(self) -> dict[str, float]:
+        """The regret, the mean of each figure that the task has, and the total of `failed_solves`, by name."""
         return summarise(self.episodes)
 
     @property
     def ranked(self) -> bool:
         """Whether these are all the test episodes of an unchanged task, under a policy that is told nothing more."""
-        is_reference = self.policy.kind == "built-in" and self.policy.source in REFERENCES
-        return not is_reference and self.benchmark.ranks([each.seed for each in self.episodes])
+        seeds = [episode.seed for episode in self.episodes]
+        return not self.policy.is_reference and self.benchmark.ranks(seeds)
 
     def __repr__(self) -> str:
-        failed = self.summary["failed_solves"]
-        return (
-            f"<{self.policy.source} on {len(self.episodes)} episodes of {self.benchmark.task.id}: "
-            f"cost {self.cost:.6g}, regret {self.regret:.2%}{f', {failed} failed solves' if failed else ''}>"
-        )
+        scores = f"cost {self.cost:.6g}, regret {self.regret:.2%}"
+        failed_solves = self.summary["failed_solves"]
+        if failed_solves:
+            scores += f", {failed_solves} failed solves"
+        return f"<{self.policy.source} on {len(self.episodes)} episodes of {self.benchmark.task.id}: {scores}>"
 
 
 def evaluate(
@@ -76,27 +83,48 @@ def evaluate(
     attach: Sequence[str | os.PathLike[str]] = (),
     **task_options: Any,
 ) -> Evaluation:
-    """Score a policy on the first `episodes` test episodes of a task, by default all that the leaderboard uses.
+    """Score a policy on a task's test episodes.
 
-    The policy is a built-in name, an ONNX file or "module:factory" (each made with `settings`), an object with
-    `predict`, a callable, or a dict with one of the last two for each agent. Every episode gets its own copy.
-    The work is spread over `workers` processes, or over the Ray cluster at the address `ray`. A `journal` file keeps
-    the finished episodes, and a later call resumes from it. `split="train"` scores on training episodes instead.
-    `attach` names files that a factory's entry must carry, besides those that are found. Further keywords are task
-    options. The result is an `Evaluation`, with the mean `cost`, the `regret` and each of the `episodes`.
+    Args:
+        policy: A built-in name, an ONNX file, "module:factory", an object with `predict`, a callable, or a dict with
+            one of the last two for each agent. Every episode gets its own copy.
+        task_id: The task, or its id.
+        episodes: How many of the first test episodes to run. By default, all that the leaderboard uses.
+        settings: The settings with which a built-in name, an ONNX file or a factory is made.
+        workers: How many processes the episodes are spread over.
+        ray: The address of a Ray cluster to spread them over instead.
+        journal: A file that keeps the finished episodes, from which a later call resumes.
+        progress: A function that is called with the number of finished episodes and their total.
+        attach: Files that a factory's entry must carry, besides those that are found.
+        **task_options: Changes to the task, as `make_task` takes them. `split="train"` scores on training episodes.
+
+    Returns:
+        An `Evaluation`, with the mean `cost`, the `regret` and each of the `episodes`.
+
+    Raises:
+        PolicyError: The policy raised an error in an episode, or its action was refused.
+        ValueError: An argument is not valid, or the policy cannot be made.
     """
     benchmark = make_benchmark(task_id, task_options)
     contestant = Contestant(policy, benchmark.task, settings or {}, attach)
-    return run(contestant, benchmark, first_seeds(benchmark, episodes), workers, ray, journal, progress)
+    seeds = first_seeds(benchmark, episodes)
+    return run(contestant, benchmark, seeds, workers, ray, journal, progress)
 
 
 def first_seeds(benchmark: Benchmark, episodes: int | None) -> range:
-    return range(benchmark.episodes if episodes is None else whole_number("episodes", episodes, 1, MAX_EPISODES))
+    """The seeds of the first `episodes` episodes, or by default of all that make up a score."""
+    if episodes is None:
+        return range(benchmark.episodes)
+    return range(whole_number("episodes", episodes, 1, MAX_EPISODES))
 
 
 def library_versions() -> dict[str, str]:
-    installed = {name: each.version for name in _LIBRARIES for each in metadata.distributions(name=name)}
-    return {"building-env": __version__, "python": python_version(), **installed}
+    """The versions of this package, of Python, and of the numerical libraries that are installed."""
+    versions = {"building-env": __version__, "python": python_version()}
+    for name in _LIBRARIES:
+        for distribution in metadata.distributions(name=name):
+            versions[name] = distribution.version
+    return versions
 
 
 def run(
@@ -108,23 +136,34 @@ def run(
     journal: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
+    """Score a contestant on the episodes of these seeds. The other arguments are those of `evaluate`."""
     record, files = contestant.describe()
-    kept = None
-    if journal is not None:
-        if record.sha256 is None:
-            raise ValueError('Only a policy given by name, file or "module:factory" can resume from a journal.')
-        identity = [record.model_dump(), benchmark.options, benchmark.fingerprint, library_versions()]
-        kept = Journal(Path(journal), identity)
-    finished = {seed: kept.finished[seed] for seed in seeds if seed in kept.finished} if kept else {}
+    log = None if journal is None else _open_journal(Path(journal), record, benchmark)
+    finished = {}
+    if log:
+        finished = {seed: log.finished[seed] for seed in seeds if seed in log.finished}
+
     jobs = [(seed, benchmark.known_optimum(seed)) for seed in seeds if seed not in finished]
-    report = progress or (lambda done, total: None)
-    report(len(finished), len(seeds))
+    if progress:
+        progress(len(finished), len(seeds))
     with closing(run_jobs(partial(score, contestant), jobs, workers, ray)) as outcomes:
         for episode, local in outcomes:
             finished[episode.seed] = (episode, local)
             benchmark.optima[episode.seed] = Best(episode.optimum, episode.gross_optimum)
-            if kept:
-                kept.add((episode, local))
-            report(len(finished), len(seeds))
-    record = record.model_copy(update={"local": all(local for _, local in finished.values())})
-    return Evaluation(benchmark, record, files, [finished[seed][0] for seed in seeds])
+            if log:
+                log.add((episode, local))
+            if progress:
+                progress(len(finished), len(seeds))
+
+    always_local = all(local for _, local in finished.values())
+    record = record.model_copy(update={"local": always_local})
+    episodes = {seed: episode for seed, (episode, _) in finished.items()}
+    return Evaluation(benchmark, record, files, [episodes[seed] for seed in seeds])
+
+
+def _open_journal(path: Path, record: PolicyRecord, benchmark: Benchmark) -> Journal:
+    """The journal of this policy on this task, under the libraries that are installed now."""
+    if record.sha256 is None:
+        raise ValueError('Only a policy given by name, file or "module:factory" can resume from a journal.')
+    identity = [record.model_dump(), benchmark.options, benchmark.fingerprint, library_versions()]
+    return Journal(path, identity)

@@ -16,21 +16,35 @@ _LINE = TypeAdapter(tuple[Episode, bool])
 
 
 class Journal:
-    """`run` is whatever decides the results. The episodes of any other run are dropped."""
+    """A file with a heading that identifies a run, and then a line for each finished episode.
+
+    Args:
+        path: The file, which need not exist yet.
+        run: Whatever decides the results, as JSON. The episodes of any other run are dropped.
+
+    Attributes:
+        finished: The episodes that the file held, by seed, each with whether the policy was local.
+    """
 
     def __init__(self, path: Path, run: Any) -> None:
         self._path = path
         self.finished: dict[int, tuple[Episode, bool]] = {}
-        heading = _HEADING + hashlib.sha256(json.dumps(run, sort_keys=True).encode()).hexdigest().encode()
+        run_hash = hashlib.sha256(json.dumps(run, sort_keys=True).encode()).hexdigest()
+        heading = _HEADING + run_hash.encode()
+
         lines = path.read_bytes().splitlines() if path.is_file() else []
         if lines and not lines[0].startswith(_HEADING):
             raise ValueError(f"{path}: this file is in the way, and is not a journal of finished episodes.")
-        for line in lines[1:] if lines[:1] == [heading] else []:
-            with suppress(ValidationError):  # the last line may have been cut short
-                episode, local = _LINE.validate_json(line)
-                self.finished[episode.seed] = episode, local
-        write_atomically(path, b"\n".join([heading, *map(_LINE.dump_json, self.finished.values()), b""]))
+        if lines and lines[0] == heading:
+            for line in lines[1:]:
+                with suppress(ValidationError):  # the last line may have been cut short
+                    episode, local = _LINE.validate_json(line)
+                    self.finished[episode.seed] = (episode, local)
+
+        kept_lines = [_LINE.dump_json(outcome) for outcome in self.finished.values()]
+        write_atomically(path, b"\n".join([heading, *kept_lines]) + b"\n")
 
     def add(self, outcome: tuple[Episode, bool]) -> None:
+        """Append an episode, with whether the policy was local in it."""
         with self._path.open("ab") as stream:
             stream.write(_LINE.dump_json(outcome) + b"\n")

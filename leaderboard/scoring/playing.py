@@ -17,10 +17,22 @@ from building_env.leaderboard.scoring.results import Episode, episode_figures
 
 
 class PolicyError(ValueError):
-    """The policy raised, or its action was refused. It gets no score."""
+    """The policy raised an error, or its action was refused, so it gets no score.
+
+    The message gives the episode and the step, both counted from 0.
+    """
 
 
 class Played(NamedTuple):
+    """What one episode showed of a policy.
+
+    Attributes:
+        trace: Each entry of `info`, the actions and the observations, step by step.
+        unseen: Whether the episode's climate or home is of a kind that training never draws.
+        local: Whether the policy counts as local.
+        failed_solves: How often an MPC fell back to its last plan.
+    """
+
     trace: Trace
     unseen: bool
     local: bool
@@ -28,6 +40,7 @@ class Played(NamedTuple):
 
 
 def play(contestant: Contestant, seed: int) -> Played:
+    """Run a fresh copy of the policy through the episode of this seed."""
     env = BuildingEnv(contestant.task)
     observation, _ = env.reset(seed=seed)
     with _seeded_generators(observation.round(1).tobytes()):
@@ -36,7 +49,8 @@ def play(contestant: Contestant, seed: int) -> Played:
             failed_before = actor.failed_solves
             trace = run_episode(env, observation, actor, contestant.on_step)
         except (Exception, SystemExit) as error:
-            cause = " ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
+            notes = getattr(error, "__notes__", ())
+            cause = " ".join([f"{type(error).__name__}: {error}", *notes])
             step = env.batch.memory.step[0]
             raise PolicyError(f"The policy failed in episode {seed}, at step {step}: {cause}") from error
     return Played(trace, is_unseen(env), actor.local, actor.failed_solves - failed_before)
@@ -45,10 +59,13 @@ def play(contestant: Contestant, seed: int) -> Played:
 def score(contestant: Contestant, seed: int, best: Best | None) -> tuple[Episode, bool]:
     """An episode's results, and whether the policy was local. The optimum is solved for unless it is known."""
     played = play(contestant, seed)
+    if best is None:
+        best = optimal_cost(contestant.task, seed)
     episode = Episode(
         seed=seed,
         unseen=played.unseen,
-        **(best or optimal_cost(contestant.task, seed))._asdict(),
+        optimum=best.optimum,
+        gross_optimum=best.gross_optimum,
         failed_solves=played.failed_solves,
         **episode_figures(contestant.task, played.trace),
     )

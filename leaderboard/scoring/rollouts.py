@@ -23,18 +23,27 @@ from building_env.validation import whole_number
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OF_ROOMS = (*ROOM_FIELDS[:2], "band_low", "band_high", *ROOM_FIELDS[2:])
+_AFTER_SETPOINT = ROOM_FIELDS.index("setpoint") + 1
+_ROOM_COLUMNS = (*ROOM_FIELDS[:_AFTER_SETPOINT], "band_low", "band_high", *ROOM_FIELDS[_AFTER_SETPOINT:])
 
 
 @dataclass(frozen=True, repr=False)
 class Rollout:
-    """One policy's episode. `trace` holds each entry of `info`, the actions and the observations, step by step."""
+    """One policy's episode.
+
+    Attributes:
+        policy: The policy's name, file, "module:factory" or type.
+        task: The task, with its options applied.
+        seed: The seed that the episode was drawn from.
+        trace: Each entry of `info`, the actions and the observations, as arrays with the step first.
+        surroundings: Where the weather is recorded, each step's start as `time`, and the sun on each plane in W/m².
+    """
 
     policy: str
     task: Task
     seed: int
     trace: Trace
-    surroundings: dict[str, NDArray[Any]]  # the dates and the sun, where the weather is recorded
+    surroundings: dict[str, NDArray[Any]]
 
     @property
     def summary(self) -> dict[str, float]:
@@ -43,36 +52,59 @@ class Rollout:
 
     @property
     def cost(self) -> float:
+        """The episode's total cost, which is its tracking cost plus its energy cost."""
         return self.summary["cost"]
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each step. A room's columns are named as in `temperature.kitchen`.
+        """The episode as a table.
 
-        `time` and `hours` give the step's start. Temperatures are those at its end, and the rest held during it.
+        Returns:
+            A pandas DataFrame with a row for each step. A room's columns are named as in `temperature.kitchen`.
+            `time` and `hours` give the step's start. Temperatures are those at its end, and the rest held during it.
         """
         import pandas
 
         clock = self.task.clock
         values = completed(self.trace)
         half_band = self.task.model.cost.half_band
-        values |= {"band_low": values["setpoint"] - half_band, "band_high": values["setpoint"] + half_band}
+        values["band_low"] = values["setpoint"] - half_band
+        values["band_high"] = values["setpoint"] + half_band
+
         steps = np.arange(clock.steps)
-        rooms = self.task.network.node_names[: self.task.network.rooms]
         columns = {"step": steps, "hours": steps * clock.step_minutes / 60, **self.surroundings}
-        columns |= {name: values[name] for name in TOTAL_FIELDS if name in values}
+        for name in TOTAL_FIELDS:
+            if name in values:
+                columns[name] = values[name]
         columns["power_kw"] = values["electricity_kwh"].sum(axis=1) / clock.step_hours
         columns["cost"] = (values["tracking_cost"] + values["energy_cost"]).sum(axis=1)
-        for name in filter(values.__contains__, _OF_ROOMS):
-            columns |= {f"{name}.{room}": each for room, each in zip(rooms, values[name].T, strict=True)}
+
+        rooms = self.task.network.node_names[: self.task.network.rooms]
+        for name in _ROOM_COLUMNS:
+            if name in values:
+                for room, series in zip(rooms, values[name].T, strict=True):
+                    columns[f"{name}.{room}"] = series
         return pandas.DataFrame(columns)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the same table. No heading starts with a room's name, so a spreadsheet takes none for a formula."""
+        """Write the table of `to_frame` as a CSV file.
+
+        No heading starts with a room's name, so a spreadsheet takes none for a formula.
+
+        Args:
+            path: The file to write.
+        """
         text = self.to_frame().to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
         write_atomically(Path(path).expanduser(), text.encode())
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """A Matplotlib figure of the rooms, the weather, the power and the price. With `path` it is saved too."""
+        """Draw the rooms, the weather, the power and the price.
+
+        Args:
+            path: A PNG, SVG or PDF file to save the picture in. By default it is not saved.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from building_env.render.charts import save
         from building_env.render.episode import episode_figure
 
@@ -94,17 +126,30 @@ def rollout(
     settings: Mapping[str, Any] | None = None,
     **task_options: Any,
 ) -> Rollout:
-    """Run a policy for the test episode of this seed, as `evaluate` does. `split="train"` gives a training episode.
+    """Run a policy for one test episode, as `evaluate` does.
 
-    The policy is anything that `evaluate` takes, or "optimum" for the actions of perfect foresight. Further keywords
-    are task options. The result is a `Rollout`, which gives the episode as a table and as a picture.
+    Args:
+        policy: Anything that `evaluate` takes, or "optimum" for the actions of perfect foresight.
+        task_id: The task, or its id.
+        seed: Which episode to run.
+        settings: The settings with which a built-in name, an ONNX file or a factory is made.
+        **task_options: Changes to the task, as `make_task` takes them. `split="train"` gives a training episode.
+
+    Returns:
+        A `Rollout`, which gives the episode as a table and as a picture.
+
+    Raises:
+        PolicyError: The policy raised an error in the episode, or its action was refused.
+        ValueError: An argument is not valid, or the policy cannot be made.
     """
-    task = make_task(task_id, **{**task_options, "split": task_options.get("split") or "test"})
+    task_options["split"] = task_options.get("split") or "test"
+    task = make_task(task_id, **task_options)
     is_optimum = isinstance(policy, str) and policy == "optimum"
-    env = BuildingEnv(
-        task, simulator=None if is_optimum else "network"
-    )  # otherwise it only gives the dates and the sun
+
+    # Only the optimum acts in this environment. For any other policy it just gives the dates and the sun.
+    env = BuildingEnv(task, simulator=None if is_optimum else "network")
     observation, _ = env.reset(seed=whole_number("seed", seed, 0))
+
     if is_optimum:
         if settings:
             raise ValueError(f"The optimum takes no settings, but got: {', '.join(settings)}.")
@@ -112,6 +157,7 @@ def rollout(
         trace = run_episode(env, observation, replaying(optimum(env).actions))
     else:
         contestant = Contestant(policy, task, settings or {})
-        name = contestant.describe()[0].source
+        record, _ = contestant.describe()
+        name = record.source
         trace = play(contestant, seed).trace
     return Rollout(name, task, seed, trace, dates_and_sun(env.batch))

@@ -22,15 +22,19 @@ def run_jobs(
     function: Callable[..., Answer], jobs: Jobs, workers: int, ray: str | None
 ) -> Generator[Answer, None, None]:
     """The function's answer to each job's arguments, in the jobs' order. Closing it drops the jobs that are left."""
-    if whole_number("workers", workers, 1) > 1 and ray is not None:
+    whole_number("workers", workers, 1)
+    if workers > 1 and ray is not None:
         raise ValueError("Give workers or ray, not both.")
     if not jobs or (ray is None and min(workers, len(jobs)) == 1):
         return (function(*job) for job in jobs)
+
     try:
         packed = cloudpickle.dumps(function)
     except Exception as error:
         raise ValueError(f'The policy cannot be sent to workers ({error}). Give it as "module:factory".') from error
-    return _on_cores(packed, jobs, workers) if ray is None else _on_ray(packed, jobs, ray)
+    if ray is None:
+        return _on_cores(packed, jobs, workers)
+    return _on_ray(packed, jobs, ray)
 
 
 @lru_cache(maxsize=1)
@@ -39,7 +43,7 @@ def _unpack(packed: bytes) -> Any:
 
 
 def _call(packed: bytes, job: tuple[Any, ...]) -> tuple[Any, ValueError | None]:
-    """An error comes back as a value, so that its message is the same as without workers."""
+    """Run one job in a worker. An error comes back as a value, so that its message is the same as without workers."""
     try:
         return _unpack(packed)(*job), None
     except ValueError as error:
@@ -47,18 +51,24 @@ def _call(packed: bytes, job: tuple[Any, ...]) -> tuple[Any, ValueError | None]:
 
 
 def _answer(value: Any, error: ValueError | None) -> Any:
+    """The value that `_call` brought back, unless it brought an error."""
     if error is not None:
         raise error
     return value
 
 
 def _on_cores(packed: bytes, jobs: Jobs, workers: int) -> Generator[Any, None, None]:
-    # A forked worker can hang on a lock that one of torch's threads held. Ctrl-C ends a worker without a word.
-    context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(min(workers, len(jobs)), context, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+    pool = ProcessPoolExecutor(
+        max_workers=min(workers, len(jobs)),
+        # A forked worker can hang on a lock that one of torch's threads held.
+        mp_context=multiprocessing.get_context("spawn"),
+        # Ctrl-C ends a worker without a word.
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_DFL),
+    )
     try:
-        for outcome in pool.map(partial(_call, packed), jobs):
-            yield _answer(*outcome)
+        for value, error in pool.map(partial(_call, packed), jobs):
+            yield _answer(value, error)
     except BrokenProcessPool:
         raise ValueError(
             'A worker process died. A script that uses workers must do so under `if __name__ == "__main__":`.'
@@ -69,20 +79,22 @@ def _on_cores(packed: bytes, jobs: Jobs, workers: int) -> Generator[Any, None, N
 
 def _on_ray(packed: bytes, jobs: Jobs, address: str) -> Generator[Any, None, None]:
     ray = require("ray", "ray")
-    connected = ray.is_initialized()
-    if not connected:
+    was_connected = ray.is_initialized()
+    if not was_connected:
         ray.init(address=address, logging_level="error")
+
     pending = []
     try:
         remote = ray.remote(_call)
         shared = ray.put(packed)
         pending = [remote.remote(shared, job) for job in jobs]
         while pending:
-            yield _answer(*ray.get(pending.pop(0)))
+            value, failure = ray.get(pending.pop(0))
+            yield _answer(value, failure)
     except ray.exceptions.RayError as error:
         raise ValueError(f"The Ray cluster could not run an episode: {error}") from error
     finally:
         for job in pending:
             ray.cancel(job)
-        if not connected:
+        if not was_connected:
             ray.shutdown()
