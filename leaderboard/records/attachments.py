@@ -1,7 +1,6 @@
 """The files that go with an entry, copied beside it so that nothing is overwritten."""
 
 import filecmp
-import itertools
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -26,8 +25,9 @@ def place_beside(entry: Path, files: list[Path]) -> str:
     folder = entry.resolve().parent
     first = files[0].resolve()
     check_spared(entry, files)
-    if all(each.resolve().is_relative_to(folder) for each in files):
+    if all(file.resolve().is_relative_to(folder) for file in files):
         return first.relative_to(folder).as_posix()
+
     target = folder
     number = 0
     while not _has_room(target, files, entry.resolve()):
@@ -41,31 +41,42 @@ def place_beside(entry: Path, files: list[Path]) -> str:
 def place_in_folder(entry: Path, files: Mapping[str, Path]) -> str:
     """Copy files, under the given names, to a folder of their own beside the entry, and name that folder."""
     check_spared(entry, list(files.values()))
-    folders = (entry.with_name(f"{entry.stem}-code{f'-{number}' * (number > 0)}") for number in itertools.count())
-    folder = next(each for each in folders if not each.exists() or _holds(each, files))
+    folder = entry.with_name(f"{entry.stem}-code")
+    number = 0
+    while folder.exists() and not _holds(folder, files):
+        number += 1
+        folder = entry.with_name(f"{entry.stem}-code-{number}")
     for name, file in files.items():
         write_atomically(folder / name, file.read_bytes())
     return folder.name
 
 
 def _holds(folder: Path, files: Mapping[str, Path]) -> bool:
-    return all((folder / name).is_file() and filecmp.cmp(folder / name, file, False) for name, file in files.items())
+    """Whether the folder already has a copy of each file, under its name."""
+    for name, file in files.items():
+        copy = folder / name
+        if not copy.is_file() or not filecmp.cmp(copy, file, shallow=False):
+            return False
+    return True
 
 
 def inside(folder: Path, name: str) -> Path:
     """A file that an entry names. Links are followed first, so that none leads out of the entry's folder."""
     if not name.isprintable():
         raise ValueError(f"The entry names {name!r}, which is no plain file name.")
-    if not Path(os.path.realpath(folder / name)).is_relative_to(os.path.realpath(folder)):
+    target = Path(os.path.realpath(folder / name))
+    if not target.is_relative_to(os.path.realpath(folder)):
         raise ValueError(f"The entry names {name!r}, which lies outside its folder.")
     return folder / name
 
 
 def _has_room(folder: Path, files: list[Path], entry: Path) -> bool:
-    sources = {folder / file.name: file for file in files}
-    manifest = (folder / files[0].name).with_suffix(".json")
-    if files[0].suffix.lower() == ".onnx" and manifest not in sources and (manifest.exists() or manifest == entry):
-        return False  # that file would be read as the policy's manifest
-    return entry not in sources and all(
-        not copy.exists() or filecmp.cmp(copy, file, shallow=False) for copy, file in sources.items()
-    )
+    """Whether the files can be copied to this folder without taking the place of the entry or of another file."""
+    originals = {folder / file.name: file for file in files}
+    if files[0].suffix.lower() == ".onnx":
+        manifest = (folder / files[0].name).with_suffix(".json")
+        if manifest not in originals and (manifest.exists() or manifest == entry):
+            return False  # that file would be read as the policy's manifest
+    if entry in originals:
+        return False
+    return all(not copy.exists() or filecmp.cmp(copy, file, shallow=False) for copy, file in originals.items())

@@ -18,22 +18,43 @@ from building_env.leaderboard.scoring.results import Episode, Figure
 FORMAT_VERSION = 1
 MAX_BYTES = 5_000_000
 SHIPPED = Path(__file__).parents[1] / "entries"
+_LONGEST_NAME = 200
 
 
 class NotAnEntryError(ValueError):
-    """JSON of some other kind."""
+    """The file holds JSON of some other kind."""
 
 
 class Label(Record):
-    """What the author says of an entry."""
+    """What the author says of an entry.
 
-    name: str = Field(min_length=1, max_length=200)
+    Attributes:
+        name: Its name on the leaderboard.
+        notes: A line about the policy.
+        method: The method that it belongs to. Entries that share one make one row.
+        training_seed: The seed that tells it apart from the method's other entries.
+    """
+
+    name: str = Field(min_length=1, max_length=_LONGEST_NAME)
     notes: str = Field(default="", max_length=2000)
-    method: str | None = Field(default=None, min_length=1, max_length=200)  # entries that share one make one row
+    method: str | None = Field(default=None, min_length=1, max_length=_LONGEST_NAME)
     training_seed: int | None = None
 
 
 class Entry(Label):
+    """One policy's results on one task, with all that it takes to run them again.
+
+    Attributes:
+        format_version: The version of the file's format.
+        task: The task's id.
+        options: The changes that were made to the task.
+        fingerprint: Numbers that show whether the task's behaviour has changed since.
+        policy: The policy's kind, source, settings and hash.
+        versions: The versions of this package, Python and the numerical libraries.
+        summary: The regret, the mean of each figure, and the number of failed solves.
+        episodes: Each episode's figures.
+    """
+
     format_version: int
     task: str = Field(max_length=200)
     options: dict[str, Any]
@@ -50,16 +71,20 @@ class Entry(Label):
 
     @property
     def seeds(self) -> list[int]:
-        return [each.seed for each in self.episodes]
+        """The seeds of the episodes, in their order."""
+        return [episode.seed for episode in self.episodes]
 
     def to_json(self) -> dict[str, Any]:
+        """The content of the entry's file, which leaves out what a policy or an episode does not have."""
         content = self.model_dump(exclude={"episodes"})
-        content["policy"] = self.policy.model_dump(exclude=None if self.policy.files else {"folder", "files"})
-        episodes = [each.model_dump(exclude_defaults=True) for each in self.episodes]
+        if not self.policy.files:
+            content["policy"] = self.policy.model_dump(exclude={"folder", "files"})
+        episodes = [episode.model_dump(exclude_defaults=True) for episode in self.episodes]
         return {"format_version": self.format_version, **content, "episodes": episodes}
 
 
 def make_label(name: str, notes: str, method: str | None, training_seed: int | None) -> Label:
+    """A `Label`, or a ValueError that names the field at fault."""
     try:
         return Label(name=name, notes=notes, method=method, training_seed=training_seed)
     except ValidationError as error:
@@ -67,17 +92,20 @@ def make_label(name: str, notes: str, method: str | None, training_seed: int | N
 
 
 def make_entry(result: Evaluation, label: Label, path: Path | None = None) -> Entry:
-    """With the path at which the entry will lie, the files that it names are brought to that folder."""
+    """The entry of a result. Given the path at which it will lie, the files that it names are brought beside it."""
     policy = result.policy
     benchmark = result.benchmark
     options = dict(benchmark.options)
     if path is not None:
         check_writable(path)
-        options.update({name: place_beside(path, [file]) for name, file in benchmark.files.items()})
+        for name, file in benchmark.files.items():
+            options[name] = place_beside(path, [file])
         if policy.files:
             policy = _with_code_beside(path, policy, result.policy_files)
         elif result.policy_files:
-            policy = policy.model_copy(update={"source": place_beside(path, result.policy_files)})
+            source = place_beside(path, result.policy_files)
+            policy = policy.model_copy(update={"source": source})
+
     return Entry(
         **label.model_dump(),
         format_version=FORMAT_VERSION,
@@ -92,17 +120,22 @@ def make_entry(result: Evaluation, label: Label, path: Path | None = None) -> En
 
 
 def _with_code_beside(path: Path, policy: PolicyRecord, files: list[Path]) -> PolicyRecord:
-    """A setting that names one of the files then names its copy."""
-    named = dict(zip(policy.files or (), files, strict=True))
-    for name, file in named.items():
-        if digest([file]) != (policy.files or {})[name]:
+    """Copy a factory's files beside the entry. In the new record, a setting that named one of them names its copy."""
+    hashes = policy.files or {}
+    files_by_name = dict(zip(hashes, files, strict=True))
+    for name, file in files_by_name.items():
+        if digest([file]) != hashes[name]:
             raise ValueError(f"{file} has changed since the policy was scored. Score it again.")
-    copies = {str(file): name for name, file in named.items()}
-    arguments = {
-        name: copies.get(os.path.abspath(os.path.expanduser(value)), value) if isinstance(value, str) else value  # noqa: PTH100, PTH111
-        for name, value in policy.arguments.items()
-    }
-    return policy.model_copy(update={"folder": place_in_folder(path, named), "arguments": arguments})
+
+    names_by_path = {str(file): name for name, file in files_by_name.items()}
+    arguments = dict(policy.arguments)
+    for setting, value in policy.arguments.items():
+        if isinstance(value, str):
+            as_path = os.path.abspath(os.path.expanduser(value))  # noqa: PTH100, PTH111
+            arguments[setting] = names_by_path.get(as_path, value)
+
+    folder = place_in_folder(path, files_by_name)
+    return policy.model_copy(update={"folder": folder, "arguments": arguments})
 
 
 def save_entry(
@@ -115,26 +148,60 @@ def save_entry(
 ) -> Entry:
     """Write an entry, with copies of its ONNX policy or its factory's files, and of its task's files.
 
-    The entries of one `method`, each with its own `training_seed`, make one row of the leaderboard.
+    Args:
+        result: What `evaluate` returned.
+        path: The JSON file to write. The copies go to its folder, or to one within it.
+        name: The entry's name on the leaderboard. By default, the policy's name, file, "module:factory" or type.
+        notes: A line about the policy.
+        method: The method that it belongs to. The entries of one method make one row of the leaderboard.
+        training_seed: The seed that tells it apart from the method's other entries.
+
+    Returns:
+        The entry that was written.
+
+    Raises:
+        ValueError: The label is not valid, the path cannot be used, or a factory's files have changed since it
+            was scored.
     """
     file = Path(path).expanduser()
-    entry = make_entry(result, make_label(name or result.policy.source[:200], notes, method, training_seed), file)
-    content = entry.to_json()
-    episodes = ",\n".join(f"    {json.dumps(each)}" for each in content.pop("episodes"))
-    fields = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in content.items())
-    write_atomically(file, f'{{\n{fields}  "episodes": [\n{episodes}\n  ]\n}}\n'.encode())
+    label = make_label(name or result.policy.source[:_LONGEST_NAME], notes, method, training_seed)
+    entry = make_entry(result, label, file)
+    write_atomically(file, _entry_text(entry).encode())
     return entry
 
 
+def _entry_text(entry: Entry) -> str:
+    """The entry as JSON, with a line for each field and for each episode."""
+    content = entry.to_json()
+    episodes = content.pop("episodes")
+    field_lines = [f'  "{key}": {json.dumps(value)},' for key, value in content.items()]
+    episode_lines = ",\n".join(f"    {json.dumps(episode)}" for episode in episodes)
+    lines = ["{", *field_lines, '  "episodes": [', episode_lines, "  ]", "}"]
+    return "\n".join(lines) + "\n"
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object as a dict. A repeated key is refused, since a reader may see one value and Python the other."""
     content = dict(pairs)
     if len(content) < len(pairs):
-        raise ValueError(f"{Counter(key for key, _ in pairs).most_common(1)[0][0][:50]!r} is given twice")
+        counts = Counter(key for key, _ in pairs)
+        repeated, _ = counts.most_common(1)[0]
+        raise ValueError(f"{repeated[:50]!r} is given twice")
     return content
 
 
 def read_entry(path: str | os.PathLike[str]) -> Entry:
-    """Read a leaderboard entry, with its `summary` and its `episodes`. A faulty file raises ValueError."""
+    """Read a leaderboard entry.
+
+    Args:
+        path: The entry's JSON file.
+
+    Returns:
+        The entry, with its `summary` and its `episodes`.
+
+    Raises:
+        ValueError: The file is faulty, or is not an entry.
+    """
     text = read_text(path, MAX_BYTES)
     try:
         content = json.loads(text, object_pairs_hook=_without_repeats)
@@ -142,8 +209,10 @@ def read_entry(path: str | os.PathLike[str]) -> Entry:
         raise ValueError(f"{path}: not valid JSON ({error}).") from None
     if not isinstance(content, dict) or not {"format_version", "episodes"} <= content.keys():
         raise NotAnEntryError(f"{path}: not a leaderboard entry, which has format_version and episodes.")
-    if (version := content["format_version"]) != FORMAT_VERSION:
+    version = content["format_version"]
+    if version != FORMAT_VERSION:
         raise ValueError(f"{path}: format_version is {version!r:.50}, but this release reads only {FORMAT_VERSION}.")
+
     try:
         return Entry.model_validate(content)
     except ValidationError as error:
@@ -155,6 +224,7 @@ def evaluate_into(path: Path, label: Label, policy: str, task_id: str, **keyword
     path = path.expanduser()
     check_writable(path)
     check_spared(path, [Path(policy).expanduser()])
+
     journal = path.with_name(f"{path.name}.partial")
     result = evaluate(policy, task_id, journal=journal, **keywords)
     save_entry(result, path, **label.model_dump())

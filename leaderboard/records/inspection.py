@@ -10,58 +10,73 @@ from building_env.leaderboard.records.attachments import inside
 from building_env.leaderboard.records.entry import Entry
 from building_env.leaderboard.scoring.code_files import MAX_BYTES
 from building_env.leaderboard.scoring.contestant import digest, kind_of
-from building_env.leaderboard.scoring.protocol import Benchmark
-from building_env.leaderboard.scoring.results import summarise
+from building_env.leaderboard.scoring.protocol import Benchmark, Best
+from building_env.leaderboard.scoring.results import Episode, summarise
 
 OPTIMUM_TOLERANCE = 1e-5
+_GROSS_OPTIMUM_TOLERANCE = 1e-3
+_SUMMARY_TOLERANCE = 1e-9
 _NEAR_ZERO = 1e-6
 
 
 def inconsistencies(entry: Entry, benchmark: Benchmark) -> Iterator[str]:
+    """A sentence for each way in which the entry contradicts itself or its task."""
     if not benchmark.matches(entry.fingerprint):
         yield f"fingerprint: the entry was made on a task that behaves differently from this {benchmark.task.id}."
         return
     if entry.seeds != list(range(len(entry.seeds))):
         yield f"episodes: they are not those from 0 to {len(entry.seeds) - 1}."
-    yield from differences("summary", entry.summary, summarise(entry.episodes), 1e-9)
+    yield from differences("summary", entry.summary, summarise(entry.episodes), _SUMMARY_TOLERANCE)
     for episode in entry.episodes:
-        if best := benchmark.known_optimum(episode.seed):
-            where = f"episode {episode.seed}"
-            least = best.optimum
-            for (name, value), tolerance in zip(best._asdict().items(), (OPTIMUM_TOLERANCE, 1e-3), strict=True):
-                yield from differences(where, {name: getattr(episode, name)}, {name: value}, tolerance)
-            if benchmark.bounded and episode.cost < least - OPTIMUM_TOLERANCE * abs(least) - _NEAR_ZERO:
-                yield f"{where}, cost: the entry says {episode.cost:.10g}, but no policy can cost under {least:.10g}."
+        best = benchmark.known_optimum(episode.seed)
+        if best is not None:
+            yield from _against_optimum(episode, best, benchmark.bounded)
+
+
+def _against_optimum(episode: Episode, best: Best, bounded: bool) -> Iterator[str]:
+    """An episode must state the task's optimum, and where that is a bound it cannot cost less."""
+    where = f"episode {episode.seed}"
+    for name, tolerance in (("optimum", OPTIMUM_TOLERANCE), ("gross_optimum", _GROSS_OPTIMUM_TOLERANCE)):
+        yield from differences(where, {name: getattr(episode, name)}, {name: getattr(best, name)}, tolerance)
+
+    lowest_cost = best.optimum - OPTIMUM_TOLERANCE * abs(best.optimum) - _NEAR_ZERO
+    if bounded and episode.cost < lowest_cost:
+        yield f"{where}, cost: the entry says {episode.cost:.10g}, but no policy can cost under {best.optimum:.10g}."
 
 
 def differences(
     where: str, claimed: Mapping[str, Any], found: Mapping[str, Any], tolerance: float = 0
 ) -> Iterator[str]:
+    """A sentence for each value that is not as claimed. Floats may differ by the share `tolerance`, timings by any."""
     for name in {**found, **claimed}:
-        said = claimed.get(name)
-        true = found.get(name)
-        if name == "decision_ms" or said == true:
+        stated = claimed.get(name)
+        actual = found.get(name)
+        if name == "decision_ms" or stated == actual:
             continue
-        if isinstance(said, float) and isinstance(true, float):
-            if math.isclose(said, true, rel_tol=tolerance, abs_tol=min(tolerance, _NEAR_ZERO)):
+        if isinstance(stated, float) and isinstance(actual, float):
+            if math.isclose(stated, actual, rel_tol=tolerance, abs_tol=min(tolerance, _NEAR_ZERO)):
                 continue
-            said = f"{said:.10g}"
-            true = f"{true:.10g}"
-        yield f"{where}, {name:.50}: the entry says {said!s:.500}, but it is {true!s:.500}."
+            stated = f"{stated:.10g}"
+            actual = f"{actual:.10g}"
+        yield f"{where}, {name:.50}: the entry says {stated!s:.500}, but it is {actual!s:.500}."
 
 
 def why_unverifiable(entry: Entry, folder: Path) -> str | None:
-    """Whether the entry's folder holds its policy, as it was when it was scored."""
+    """Why the entry's folder does not hold its policy as it was when it was scored, or None if it does."""
     policy = entry.policy
     if policy.kind == "object":
         return "It was made from a Python object, which it does not hold."
-    if policy.kind != kind_of(policy.source) or (policy.kind == "built-in" and policy.source not in POLICY_NAMES):
+    is_unknown_name = policy.kind == "built-in" and policy.source not in POLICY_NAMES
+    if policy.kind != kind_of(policy.source) or is_unknown_name:
         return f"It calls {policy.source!r:.100} {policy.kind}, which it is not."
+
     try:
         for files, sha256 in _promised_files(entry, folder):
-            if missing := [file.name for file in files if not file.is_file()]:
+            missing = [file.name for file in files if not file.is_file()]
+            if missing:
                 return f"Its file {missing[0]} is missing."
-            if sum(file.stat().st_size for file in files) > MAX_BYTES or digest(files) != sha256:
+            size = sum(file.stat().st_size for file in files)
+            if size > MAX_BYTES or digest(files) != sha256:
                 return f"Its file {files[0].name} does not have the sha256 that it states."
     except (ValueError, OSError) as error:
         return str(error)
@@ -69,13 +84,19 @@ def why_unverifiable(entry: Entry, folder: Path) -> str | None:
 
 
 def _promised_files(entry: Entry, folder: Path) -> Iterator[tuple[list[Path], str | None]]:
+    """Each group of files that the entry states a hash of, with that hash."""
     policy = entry.policy
-    module = entry.policy.source.partition(":")[0]
+    module = policy.source.partition(":")[0]
     if policy.kind == "onnx":
         manifest = inside(folder, str(Path(policy.source).with_suffix(".json")))
-        yield [inside(folder, policy.source), *[manifest] * manifest.exists()], policy.sha256
+        files = [inside(folder, policy.source)]
+        if manifest.exists():
+            files.append(manifest)
+        yield files, policy.sha256
     elif policy.kind == "code" and module.partition(".")[0] != "building_env":
-        home = inside(folder, policy.folder or ".")
+        code_folder = inside(folder, policy.folder or ".")
         stem = module.replace(".", "/")
-        yield [inside(home, stem + ("/__init__.py" if (home / stem).is_dir() else ".py"))], policy.sha256
-        yield from (([inside(home, name)], sha256) for name, sha256 in (policy.files or {}).items())
+        module_file = f"{stem}/__init__.py" if (code_folder / stem).is_dir() else f"{stem}.py"
+        yield [inside(code_folder, module_file)], policy.sha256
+        for name, sha256 in (policy.files or {}).items():
+            yield [inside(code_folder, name)], sha256

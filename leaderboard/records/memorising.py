@@ -14,31 +14,42 @@ REFERENCE = "dmpc"
 SIGNIFICANCE = 1e-3
 OUTLIER_FACTOR = 8.0
 _FLOOR = 1e-4  # of the mean optimal cost; a smaller excess is the solvers' tolerance
+_MOST_LISTED = 20  # episodes in a message
 
 
 def paired_scores(run: Run, reference: Run) -> Floats:
-    cost, rival, optimum = np.array([(a.cost, b.cost, a.optimum) for a, b in zip(run, reference, strict=True)]).T
-    optimum = np.minimum(optimum, np.minimum(cost, rival))  # under full control it is no bound
+    """For each episode, the logarithm of the run's cost above the optimum over the reference's."""
+    costs = [(episode.cost, paired.cost, episode.optimum) for episode, paired in zip(run, reference, strict=True)]
+    cost, reference_cost, optimum = np.array(costs).T
+    optimum = np.minimum(optimum, np.minimum(cost, reference_cost))  # under full control it is no bound
+
     floor = _FLOOR * np.abs(optimum).mean() + 1e-12
-    return np.asarray(np.log((cost - optimum + floor) / (rival - optimum + floor)))
+    excess = cost - optimum + floor
+    reference_excess = reference_cost - optimum + floor
+    return np.asarray(np.log(excess / reference_excess))
 
 
 def chance_of_gap(known: Floats, fresh: Floats, resamples: int = RESAMPLES) -> float:
     """A permutation test of whether the known scores are lower. The lowest ranks weigh most, as in Savage's test."""
     scores = np.r_[known, fresh].round(3)  # so that rounding ranks nothing
-    at_most = np.searchsorted(np.sort(scores), scores, side="right")
-    weights = -np.log(at_most / len(scores))
+    ranks = np.searchsorted(np.sort(scores), scores, side="right")
+    weights = -np.log(ranks / len(scores))
+    observed = weights[: len(known)].sum()
+
     shuffled = np.random.default_rng(0).permuted(np.tile(weights, (resamples, 1)), axis=1)
-    as_low = shuffled[:, : len(known)].sum(axis=1) >= weights[: len(known)].sum() - 1e-9
+    by_chance = shuffled[:, : len(known)].sum(axis=1)
+    as_low = by_chance >= observed - 1e-9
     return float((as_low.sum() + 1) / (resamples + 1))
 
 
 def suspicion(known: Floats, fresh: Floats, resamples: int = RESAMPLES) -> str | None:
     """The evidence that some of the known episodes were learned by heart, if there is enough."""
     # Ranks cannot convict on two or three episodes, however far out they lie.
-    if len(outliers := np.flatnonzero(known < fresh.min() - np.log(OUTLIER_FACTOR))):
+    outliers = np.flatnonzero(known < fresh.min() - np.log(OUTLIER_FACTOR))
+    if len(outliers):
+        listed = ", ".join(str(index) for index in outliers[:_MOST_LISTED])
         return (
-            f"In episodes {', '.join(map(str, outliers[:20]))} it comes over {OUTLIER_FACTOR:g} times nearer to the "
+            f"In episodes {listed} it comes over {OUTLIER_FACTOR:g} times nearer to the "
             f"optimum, beside {REFERENCE}, than in any of {len(fresh)} fresh ones."
         )
     if chance_of_gap(known, fresh, resamples) < SIGNIFICANCE:

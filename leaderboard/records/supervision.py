@@ -21,23 +21,41 @@ import psutil
 from building_env.validation import amount
 
 Answer = TypeVar("Answer")
-_STEPS, _DONE, _TOTAL = range(3)
+
+# The places of a heartbeat's counters
+_STEPS = 0
+_DONE = 1
+_TOTAL = 2
+_COUNTERS = 3
+
 _POLL_SECONDS = 0.025
+_LISTING_SECONDS = 0.5  # listing processes is slow, so it is done only this often
+_STDERR = 2  # the file descriptor
+_PR_SET_PDEATHSIG = 1  # Linux's request for a signal when the parent ends
 _START = "import sys; sys.path[:] = sys.argv[2:]; from {} import _serve; _serve(sys.argv[1])"
 
 
 @dataclass(frozen=True)
 class Caps:
-    """A run has `seconds` in hand, which the clock uses up. Each step gives `seconds_per_step` back, up to that sum."""
+    """The caps on time and memory under which `verify` runs an entry.
+
+    Attributes:
+        seconds: The time that a run has in hand, which the clock uses up.
+        seconds_per_step: The time that each step gives back, up to a sum of `seconds`.
+        memory_gb: The most memory that each process may hold, in GB.
+
+    Raises:
+        ValueError: A cap is not a finite number above 0.
+    """
 
     seconds: float = 90.0
     seconds_per_step: float = 0.25
-    memory_gb: float = 1.5  # of each process
+    memory_gb: float = 1.5
 
     def __post_init__(self) -> None:
-        for each in fields(self):
-            if not amount(each.name, getattr(self, each.name)):
-                raise ValueError(f"{each.name} must be above 0.")
+        for cap in fields(self):
+            if amount(cap.name, getattr(self, cap.name)) == 0:
+                raise ValueError(f"{cap.name} must be above 0.")
 
 
 class Heartbeat:
@@ -51,13 +69,17 @@ class Heartbeat:
 
     @cached_property
     def counts(self) -> Any:
-        # A worker on another machine has no such file.
-        return np.asarray(np.memmap(self._path, np.int64, "r+")) if self._path.exists() else np.zeros(3, np.int64)
+        """The steps taken, the episodes finished, and the episodes in all."""
+        if not self._path.exists():  # a worker on another machine has no such file
+            return np.zeros(_COUNTERS, np.int64)
+        return np.asarray(np.memmap(self._path, np.int64, "r+"))
 
     def step(self, count: int = 1) -> None:
+        """Count steps, each of which earns the run more time."""
         self.counts[_STEPS] += count
 
     def progress(self, done: int, total: int) -> None:
+        """Say how many episodes are finished, and of how many."""
         self.counts[_DONE] = done
         self.counts[_TOTAL] = total
 
@@ -68,12 +90,10 @@ def supervised(
     """The function's answer, or a ValueError that says why there is none. The child never outlives this call."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder = Path(name)
-        (folder / "counts").write_bytes(bytes(24))
+        (folder / "counts").write_bytes(np.zeros(_COUNTERS, np.int64).tobytes())
         (folder / "request").write_bytes(pickle.dumps(function))
-        # Not `multiprocessing`, which would run the caller's script again. What the policy prints is no result.
-        paths = [str(Path(each).absolute()) for each in sys.path]
-        command = [sys.executable, "-P", "-c", _START.format(__name__), name, *paths]
-        child = psutil.Popen(command, stdin=subprocess.DEVNULL, stdout=2)
+
+        child = _start_child(name)
         try:
             _watch(child, Heartbeat(folder / "counts"), caps, progress)
         finally:
@@ -81,6 +101,7 @@ def supervised(
                 with suppress(psutil.Error):
                     process.kill()
             child.wait()
+
         if not (folder / "answer").exists():
             raise ValueError(f"The process that ran the entry died, with exit code {child.returncode}.")
         answer, error = pickle.loads((folder / "answer").read_bytes())  # written by `_serve`, below
@@ -89,7 +110,16 @@ def supervised(
     return answer  # type: ignore[no-any-return]
 
 
+def _start_child(folder_name: str) -> Any:
+    """Start a Python that serves the request in this folder, and imports from where this one does."""
+    # Not `multiprocessing`, which would run the caller's script again. What the policy prints is no result.
+    import_paths = [str(Path(path).absolute()) for path in sys.path]
+    command = [sys.executable, "-P", "-c", _START.format(__name__), folder_name, *import_paths]
+    return psutil.Popen(command, stdin=subprocess.DEVNULL, stdout=_STDERR)
+
+
 def _family(child: Any) -> list[Any]:
+    """The child and all its descendants, or nothing if it has gone."""
     try:
         return [child, *child.children(recursive=True)]
     except psutil.Error:
@@ -97,53 +127,66 @@ def _family(child: Any) -> list[Any]:
 
 
 def _watch(child: Any, heartbeat: Heartbeat, caps: Caps, progress: Callable[[int, int], object] | None) -> None:
-    in_hand = caps.seconds
-    steps = 0
-    shown = (0, 0)
-    then = time.monotonic()
+    """Pass on the child's progress until it ends. Raise ValueError as soon as it breaks a cap."""
+    seconds_in_hand = caps.seconds
+    last_steps = 0
+    last_progress = (0, 0)
+    last_poll = time.monotonic()
+    last_listing = last_poll
     family = [child]
-    listed = then
     running = True
     while running:
         time.sleep(_POLL_SECONDS)
         running = child.poll() is None
         now = time.monotonic()
-        counted, done, total = heartbeat.counts.tolist()
-        in_hand = min(in_hand + (counted - steps) * caps.seconds_per_step, caps.seconds) - (now - then)
-        steps = counted
-        then = now
-        if progress and (done, total) != shown:
-            progress(*(shown := (done, total)))
-        if running and in_hand < 0:
+        steps, done, total = heartbeat.counts.tolist()
+
+        earned = (steps - last_steps) * caps.seconds_per_step
+        seconds_in_hand = min(seconds_in_hand + earned, caps.seconds) - (now - last_poll)
+        last_steps = steps
+        last_poll = now
+
+        if progress and (done, total) != last_progress:
+            last_progress = (done, total)
+            progress(done, total)
+        if running and seconds_in_hand < 0:
             raise ValueError(
                 f"The entry ran out of time after {steps:,} steps. It may take {caps.seconds_per_step:g} s a step, and "
                 f"fall {caps.seconds:g} s behind that. --max-seconds and --seconds-per-step raise these caps."
             )
-        if now - listed > 0.5:  # listing processes is slow
+
+        if now - last_listing > _LISTING_SECONDS:
             family = _family(child)
-            listed = now
-        for process in family:
-            with suppress(psutil.Error):
-                if process.memory_info().rss > 1e9 * caps.memory_gb:
-                    raise ValueError(
-                        f"The entry took more than {caps.memory_gb:g} GB of memory. --max-gb raises the cap."
-                    )
+            last_listing = now
+        _check_memory(family, caps)
 
 
-def _serve(name: str) -> None:
+def _check_memory(processes: list[Any], caps: Caps) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            if process.memory_info().rss > 1e9 * caps.memory_gb:
+                raise ValueError(f"The entry took more than {caps.memory_gb:g} GB of memory. --max-gb raises the cap.")
+
+
+def _serve(folder_name: str) -> None:
+    """The child's whole life: it calls the function in the folder's request, and leaves the answer or the error."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it without a word, even in compiled code
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: it ends with its parent
-    folder = Path(name)
-    outcome: tuple[Any, str | None]
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    folder = Path(folder_name)
+    answer = None
+    failure = None
     try:
-        outcome = pickle.loads((folder / "request").read_bytes())(Heartbeat(folder / "counts")), None
+        function = pickle.loads((folder / "request").read_bytes())
+        answer = function(Heartbeat(folder / "counts"))
     except ValueError as error:
-        outcome = None, str(error) or repr(error)
+        failure = str(error) or repr(error)
     except MemoryError:
-        outcome = None, "The entry asked for more memory than there is."
+        failure = "The entry asked for more memory than there is."
     except Exception as error:  # an entry's values can provoke nearly anything
-        outcome = None, f"The entry cannot be run: {type(error).__name__}: {error}"
-    (folder / "answer").write_bytes(pickle.dumps(outcome))
+        failure = f"The entry cannot be run: {type(error).__name__}: {error}"
+
+    (folder / "answer").write_bytes(pickle.dumps((answer, failure)))
     sys.stdout.flush()
     os._exit(0)  # whatever threads a policy has left running
