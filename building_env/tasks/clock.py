@@ -1,5 +1,6 @@
 """How long an episode and its steps are, and when in the year it may lie."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from datetime import date
@@ -13,17 +14,40 @@ from building_env.validation import whole_number
 
 STEP_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 PERIODS = ("peak_heating", "typical_heating", "peak_cooling", "typical_cooling")
-_BOPTEST_NAMES = {name.replace("ing", "_day"): name for name in PERIODS}
+HOURS_PER_WEEK = 168
+# Weekdays count from 0.
+MONDAY = 0
+SATURDAY = 5
+SUNDAY = 6
+
+_BOPTEST_NAMES = {
+    "peak_heat_day": "peak_heating",
+    "typical_heat_day": "typical_heating",
+    "peak_cool_day": "peak_cooling",
+    "typical_cool_day": "typical_cooling",
+}
+_LEAP_YEAR = 2000  # for a date without a year, so that 29 February is one
 
 
 @dataclass(frozen=True)
 class Clock:
-    """An episode starts at midnight, and its first day follows the schedules of a Monday."""
+    """An episode starts at midnight, and its first day follows the schedules of a Monday.
+
+    Attributes:
+        step_minutes: The length of a step in minutes, which must divide an hour.
+        steps: The number of steps in an episode.
+        months: The months within which every episode lies, from 1 for January. None allows all.
+        start: The first day as "MM-DD" or "YYYY-MM-DD", or a named period. With None, the day is drawn.
+        changed_from: The task's own clock, if an option has changed it.
+
+    Raises:
+        ValueError: If the step does not divide an hour, or `steps` is not a whole number above 0.
+    """
 
     step_minutes: int
     steps: int
-    months: tuple[int, ...] | None = None  # within which every episode lies
-    start: str | None = None  # "MM-DD", "YYYY-MM-DD" or a named period
+    months: tuple[int, ...] | None = None
+    start: str | None = None
     changed_from: "Clock | None" = None
 
     def __post_init__(self) -> None:
@@ -38,30 +62,47 @@ class Clock:
         return self.changed_from or self
 
     def changed(self, **changes: Any) -> "Clock":
+        """Return a copy with other values, which remembers the task's own clock.
+
+        Args:
+            **changes: New values, by the names of the fields.
+        """
         return replace(self, changed_from=self.own, **changes)
 
     @property
     def step_hours(self) -> float:
+        """The length of a step in hours."""
         return self.step_minutes / 60
 
     @property
     def step_seconds(self) -> float:
+        """The length of a step in seconds."""
         return 60.0 * self.step_minutes
 
     @property
     def steps_per_hour(self) -> int:
+        """The number of steps in an hour."""
         return 60 // self.step_minutes
 
     @property
     def steps_per_day(self) -> int:
+        """The number of steps in a day."""
         return 24 * self.steps_per_hour
 
     @property
     def days(self) -> int:
-        return -(-self.steps // self.steps_per_day)
+        """The length of an episode in days, rounded up."""
+        return math.ceil(self.steps / self.steps_per_day)
 
     def steps_for(self, own_steps: int) -> int:
-        """The number of steps, at least one, that lasts about as long as so many of the task's own."""
+        """Convert a duration from the task's own steps to those of this clock.
+
+        Args:
+            own_steps: The duration in steps of `own`.
+
+        Returns:
+            The number of steps, at least one, that lasts about as long.
+        """
         return max(round(own_steps * self.own.step_minutes / self.step_minutes), 1)
 
     @cached_property
@@ -79,14 +120,19 @@ def checked_start(value: Any) -> str:
     """A date or a period's name, in the one spelling that `Clock.start` takes."""
     text = value.strftime("%Y-%m-%d") if isinstance(value, date) else value
     if isinstance(text, str):
-        if (name := re.sub(r"[- ]", "_", text.strip().lower())) in (*PERIODS, *_BOPTEST_NAMES):
-            return _BOPTEST_NAMES.get(name, name)
-        if found := re.fullmatch(r"(?:(\d{4})-)?(\d\d?)-(\d\d?)", text.strip()):
+        name = re.sub(r"[- ]", "_", text.strip().lower())
+        name = _BOPTEST_NAMES.get(name, name)
+        if name in PERIODS:
+            return name
+
+        match = re.fullmatch(r"(?:(\d{4})-)?(\d\d?)-(\d\d?)", text.strip())
+        if match:
+            year, month, day = match.groups()
             try:
-                day = date(int(found[1] or 2000), int(found[2]), int(found[3]))
+                first_day = date(int(year or _LEAP_YEAR), int(month), int(day))
             except ValueError as error:
                 raise ValueError(f"start={value!r} is not a date: {error}. The month comes first.") from None
-            return day.isoformat()[0 if found[1] else 5 :]
+            return first_day.isoformat() if year else first_day.strftime("%m-%d")
     raise ValueError(
         f'start must be a month and a day such as "01-15", a whole date, or one of {", ".join(PERIODS)}; not {value!r}.'
     )

@@ -43,35 +43,51 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Generator:
-    """Draws episodes from its parts. Each part has its own random stream, so leaving one out changes no other."""
+    """Draws episodes from its parts. Each part has its own random stream, so leaving one out changes no other.
+
+    Attributes:
+        outdoors: The outdoor temperature, with the sun where the weather is recorded.
+        setpoints: The temperatures that the rooms should have.
+        start: The temperatures at the start. It is None where the weather warms the building up.
+        occupancy: Who is in which room. With None, comfort counts at all times.
+        openings: How people move doors and windows. It needs `occupancy`.
+        parameters: The hidden factors by which the plant differs from its description.
+        prices: A given tariff or series of prices.
+        market: Draws prices, in place of given ones.
+        limit: The limit on the power that all rooms may buy together.
+        climate: Shifts each episode's outdoor temperatures.
+        homes: Draws the hidden factors of whole homes, in place of `parameters`.
+    """
 
     outdoors: CosineDay | RecordedWeather
     setpoints: DrawnSetpoints | FixedSetpoints | BandCentres
-    start: DrawnStart | SettledStart | None  # None where the weather warms the building up
+    start: DrawnStart | SettledStart | None
     occupancy: Occupancy | Routine | None = None
     openings: Openings | None = None
     parameters: HiddenParameters | None = None
     prices: Prices | None = None
-    market: DayAheadPrices | None = None  # which draws prices, in place of given ones
+    market: DayAheadPrices | None = None
     limit: PowerLimit | None = None
     climate: ShiftedWeather | None = None
-    homes: HomeStock | None = None  # which draws the hidden factors of whole homes, in place of `parameters`
+    homes: HomeStock | None = None
 
     def draw(self, setting: Scenario, keys: Keys) -> Signals:
-        """The signals of one episode for each key."""
+        """Draw one episode for each key.
+
+        Args:
+            setting: The model, the clock and the split to draw for, as `Task.scenario` gives them.
+            keys: An unsigned 64-bit integer for each episode, which fixes all of its random numbers.
+
+        Returns:
+            The signals by name. The values of each run knot by channel by episode.
+        """
         draws = Draws(keys)
-        dated = self.prices if self.prices is not None and self.prices.dates is not None else None
-        if dated is None:
-            signals = dict(self.outdoors.draw(setting, draws))
-        elif isinstance(self.outdoors, RecordedWeather):
-            signals = self.outdoors.draw(setting, draws, dated)
-        else:
-            signals = self.outdoors.draw(setting, draws)
-            signals |= one_window(price_windows(dated, setting.clock, setting.split), draws)
+        signals = self._weather_and_dated_prices(setting, draws)
         if self.climate is not None:
             signals |= self.climate.draw(draws, signals)
+
         for part in (self.setpoints, self.homes, self.parameters, self.start, self.occupancy, self.limit):
-            if isinstance(part, HomeStock | SettledStart):
+            if isinstance(part, HomeStock | SettledStart):  # these depend on what has been drawn before them
                 signals |= part.draw(setting, draws, signals)
             elif part is not None:
                 signals |= part.draw(setting, draws)
@@ -79,16 +95,27 @@ class Generator:
             signals["action"] = Signal.constant(np.zeros((setting.network.rooms, 1)), setting.clock)
         if self.openings is not None:
             signals |= self.openings.draw(setting, draws, signals["occupied"])
-        if self.prices is not None and dated is None:
-            day = signals["day"].values[0, 0].astype(np.int64) if "day" in signals else np.zeros(1, np.int64)
-            signals |= price_signals(self.prices, setting.clock, day)
+
+        if self.prices is not None and self.prices.dates is None:
+            first_day = signals["day"].values[0, 0].astype(np.int64) if "day" in signals else np.zeros(1, np.int64)
+            signals |= price_signals(self.prices, setting.clock, first_day)
         if self.market is not None:
             signals |= self.market.draw(setting, draws, signals.get("day_of_year"))
         return signals | boundary_signals(setting, signals.get("date"))
 
+    def _weather_and_dated_prices(self, scenario: Scenario, draws: Draws) -> Signals:
+        """Prices that have dates are drawn together with the weather, so that both can be of the same days."""
+        if self.prices is None or self.prices.dates is None:
+            return dict(self.outdoors.draw(scenario, draws))
+        if isinstance(self.outdoors, RecordedWeather):
+            return self.outdoors.draw(scenario, draws, self.prices)
+        weather = self.outdoors.draw(scenario, draws)
+        windows = price_windows(self.prices, scenario.clock, scenario.split)
+        return weather | one_window(windows, draws)
+
     @cached_property
     def price_levels(self) -> PriceLevels | None:
-        """What is known of the prices in advance, if there are any."""
+        """What is known of the prices in advance, or None if there are no prices."""
         if self.market is not None:
             return self.market.levels
         return None if self.prices is None else PriceLevels.of(self.prices.hourly_price)

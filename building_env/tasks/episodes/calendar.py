@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from building_env.arrays import Bools, Ints
-from building_env.tasks.clock import PERIODS, Clock
+from building_env.tasks.clock import MONDAY, PERIODS, SUNDAY, Clock
 from building_env.weather import Weather
 from building_env.weather.days import Times, months
 from building_env.weather.pairing import Pairing, own_weekdays
@@ -42,11 +42,12 @@ class Starts(NamedTuple):
 
     @property
     def shared(self) -> bool:
+        """Whether some test episode is a training episode too."""
         return bool(np.isin(self.test, self.train).any())
 
 
 def split_starts(weather: Weather, clock: Clock, pairing: Pairing | None = None) -> Starts:
-    """With dated prices, episodes keep to the days that have prices, if one fits there."""
+    """Cut a weather record into the splits. With dated prices, episodes keep to priced days, if one fits there."""
     if weather.days < clock.days:
         raise ValueError(f"{weather.name} holds {weather.days} whole days, but an episode takes {clock.days}.")
     days = Days(weather.name, weather.dates, weather.cyclic, own_weekdays(weather), np.ones(weather.days, bool))
@@ -65,7 +66,10 @@ def split_days(days: Days, clock: Clock) -> Starts:
     if (days.weekday < 0).all():
         return plain
     aligned = _cut(days, clock, on_mondays=True)
-    return aligned if len(aligned.train) and aligned.shared <= plain.shared else plain
+    merges_splits = aligned.shared and not plain.shared
+    if merges_splits or not len(aligned.train):
+        return plain
+    return aligned
 
 
 def _cut(days: Days, clock: Clock, on_mondays: bool) -> Starts:
@@ -75,39 +79,55 @@ def _cut(days: Days, clock: Clock, on_mondays: bool) -> Starts:
     episode trains on the days that the task is ranked on. Otherwise each season is cut anew.
     """
     count = len(days.dates)
-    block = clock.own.days
-    allowed = np.isin(months(days.dates), clock.months or range(1, 13)) & days.usable
+    block_days = clock.own.days
+    allowed = _in_months(days.dates, clock) & days.usable
+    blocks = _in_a_row(days, 0, count, block_days, on_mondays)
 
-    def in_a_row(first: int, end: int, length: int) -> Ints:
-        if not on_mondays or length % 7:
-            return np.arange(first, end - length + 1, length)
-        found: list[int] = []
-        for day in range(first, end - length + 1):
-            # A week that lacks its 29 February is passed over.
-            is_week = days.weekday[day % count] == 0 and days.weekday[(day + 6) % count] == 6
-            if is_week and (not found or day >= found[-1] + length):
-                found.append(day)
-        return np.array(found, dtype=np.int64)
+    is_short = count < SHORT_RECORD_DAYS and count // block_days < HELD_OUT_EVERY
+    if is_short and clock.days == block_days and clock.months is None:
+        starts = _fitting(blocks, clock.days, allowed)
+        if len(starts):
+            return Starts(starts, starts)  # too little to spare any
 
-    def fitting(starts: Ints) -> Ints:
-        return np.asarray(starts[allowed[np.add.outer(starts, np.arange(clock.days)) % count].all(axis=1)])
+    split_blocks = _hold_out(blocks)
+    within_block = clock.days * np.arange(block_days // clock.days)
+    train = _fitting(np.add.outer(split_blocks.train, within_block).ravel(), clock.days, allowed)
+    test = _fitting(np.add.outer(split_blocks.test, within_block).ravel(), clock.days, allowed)
+    in_blocks = Starts(train, test)
+    if len(train) and len(test) and not in_blocks.shared:
+        return in_blocks
 
-    blocks = in_a_row(0, count, block)
-    is_short = count < SHORT_RECORD_DAYS and count // block < HELD_OUT_EVERY
-    if is_short and (clock.days, clock.months) == (block, None) and len(whole := fitting(blocks)):
-        return Starts(whole, whole)  # too little to spare any
-    within = clock.days * np.arange(block // clock.days)
-    own = Starts(*(fitting(np.add.outer(each, within).ravel()) for each in _hold_out(blocks)))
-    if len(own.train) and len(own.test) and not own.shared:
-        return own
-    anew = [in_a_row(first, end, clock.days) for first, end in _seasons(allowed, days.cyclic)]
-    return _hold_out(np.concatenate([np.zeros(0, np.int64), *anew]) % count)
+    by_season = [np.zeros(0, np.int64)]  # there may be no season
+    for first, end in _seasons(allowed, days.cyclic):
+        by_season.append(_in_a_row(days, first, end, clock.days, on_mondays))
+    return _hold_out(np.concatenate(by_season) % count)
+
+
+def _in_a_row(days: Days, first: int, end: int, length: int, on_mondays: bool) -> Ints:
+    """The first days of stretches of `length` days that follow one another from `first` to before `end`."""
+    if not on_mondays or length % 7 != 0:
+        return np.arange(first, end - length + 1, length)
+    count = len(days.dates)
+    starts: list[int] = []
+    for day in range(first, end - length + 1):
+        # A week that lacks its 29 February is passed over.
+        is_week = days.weekday[day % count] == MONDAY and days.weekday[(day + 6) % count] == SUNDAY
+        if is_week and (not starts or day >= starts[-1] + length):
+            starts.append(day)
+    return np.array(starts, dtype=np.int64)
+
+
+def _fitting(starts: Ints, length: int, allowed: Bools) -> Ints:
+    """Those of the first days from which `length` days in a row are allowed."""
+    covered = np.add.outer(starts, np.arange(length)) % len(allowed)
+    return np.asarray(starts[allowed[covered].all(axis=1)])
 
 
 def warn_of_weekdays(name: str, weekday: Ints, clock: Clock, first: Ints) -> None:
     """An episode's first day follows the schedules of a Monday, whatever its true weekday."""
-    true = weekday[np.add.outer(first, np.arange(clock.days)) % len(weekday)]
-    if ((true >= 0) & (true != np.arange(clock.days) % 7)).any():
+    true_weekday = weekday[np.add.outer(first, np.arange(clock.days)) % len(weekday)]
+    scheduled_weekday = np.arange(clock.days) % 7
+    if ((true_weekday >= 0) & (true_weekday != scheduled_weekday)).any():
         warnings.warn(
             f"Episodes follow the schedules of a week from Monday on, but not all of their days fall on the same "
             f"weekdays in {name}. Only episodes of whole weeks can start on true Mondays, where the dates allow it.",
@@ -119,31 +139,38 @@ def warn_of_weekdays(name: str, weekday: Ints, clock: Clock, first: Ints) -> Non
 def chosen_starts(weather: Weather, clock: Clock) -> Ints:
     """The days that `clock.start` names. A record of several years can have several."""
     assert clock.start is not None
-    allowed = _in_months(weather, clock)
-    last = weather.days - clock.days
+    allowed = _in_months(weather.dates, clock)
+    latest_start = weather.days - clock.days
     if clock.start in PERIODS:
         first = _period_day(weather, clock.start, allowed) - clock.days // 2
-        return np.array([first % weather.days if weather.cyclic else min(max(first, 0), last)])
-    found = np.flatnonzero(np.char.endswith(weather.dates.astype(str), clock.start))
-    if not allowed[found].all():
+        if weather.cyclic:
+            return np.array([first % weather.days])
+        return np.array([min(max(first, 0), latest_start)])
+
+    starts = np.flatnonzero(np.char.endswith(weather.dates.astype(str), clock.start))
+    if not allowed[starts].all():
         raise ValueError(f'start="{clock.start}" does not lie in months={list(clock.months or ())}.')
-    if not len(found := found[weather.cyclic | (found <= last)]):
+    if not weather.cyclic:
+        starts = starts[starts <= latest_start]
+    if not len(starts):
         raise ValueError(
             f'{weather.name} runs from {weather.dates[0]} to {weather.dates[-1]}, so it does not hold start="'
             f'{clock.start}" and the {clock.days} days of an episode from there.'
         )
-    return found
+    return starts
 
 
 def days_of(weather: Weather, clock: Clock, starts: Ints) -> Ints:
-    """Episode by day. A whole year's end joins its start."""
+    """The record's days that episodes from these starts cover, episode by day. A whole year's end joins its start."""
     return np.asarray(np.add.outer(starts, np.arange(clock.days)) % weather.days)
 
 
 def _hold_out(blocks: Ints) -> Starts:
+    """Give every fourth block to the test split, or the last of fewer. A single block serves both splits."""
     if len(blocks) < 2:
         return Starts(blocks, blocks)
-    held = np.arange(len(blocks)) % HELD_OUT_EVERY == min(HELD_OUT_EVERY, len(blocks)) - 1
+    first_held = min(HELD_OUT_EVERY, len(blocks)) - 1
+    held = np.arange(len(blocks)) % HELD_OUT_EVERY == first_held
     return Starts(blocks[~held], blocks[held])
 
 
@@ -151,24 +178,31 @@ def months_of(weather: Weather) -> Ints:
     return months(weather.dates)
 
 
-def _in_months(weather: Weather, clock: Clock) -> Bools:
-    return np.isin(months_of(weather), clock.months or range(1, 13))
+def _in_months(dates: Times, clock: Clock) -> Bools:
+    return np.isin(months(dates), clock.months or range(1, 13))
 
 
 def _seasons(allowed: Bools, cyclic: bool) -> list[tuple[int, int]]:
     """Each run of allowed days, from its first to past its last."""
     edges = np.flatnonzero(np.diff(allowed, prepend=False, append=False)).reshape(-1, 2).tolist()
     if cyclic and len(edges) > 1 and allowed[0] and allowed[-1]:
-        edges[-1][1] += edges.pop(0)[1]
+        # The last season runs on into the first, across the year's end.
+        _, end_of_first = edges.pop(0)
+        edges[-1][1] += end_of_first
     return [(first, end) for first, end in edges]
 
 
 def _period_day(weather: Weather, period: str, allowed: Bools) -> int:
     """The day with the most heating or cooling degree days, or the median among those that have any."""
     kind, service = period.split("_")
-    excess = weather.step_temperature(1.0).reshape(-1, 24).mean(axis=1) - BALANCE_POINT
+    daily_mean = weather.step_temperature(1.0).reshape(-1, 24).mean(axis=1)
+    excess = daily_mean - BALANCE_POINT
     degree_days = allowed * (excess if service == "cooling" else -excess)
-    if not (count := np.count_nonzero(degree_days > 0)):
+    count = np.count_nonzero(degree_days > 0)
+    if not count:
         side = "above" if service == "cooling" else "below"
         raise ValueError(f"{weather.name} has no {period} period: no day's mean lies {side} {BALANCE_POINT:g} °C.")
-    return int(np.argsort(-degree_days, kind="stable")[0 if kind == "peak" else count // 2])
+
+    most_first = np.argsort(-degree_days, kind="stable")
+    rank = 0 if kind == "peak" else count // 2
+    return int(most_first[rank])

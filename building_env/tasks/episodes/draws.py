@@ -16,7 +16,8 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 def stream_key(seed: int, split: str) -> int:
     """The key of the first episode after seeding. Its lowest bit is the split, which keeps the two disjoint."""
     digest = hashlib.blake2b(f"{split} {seed:x}".encode(), digest_size=8).digest()
-    return int.from_bytes(digest, "little") & ~1 | SPLITS.index(split)
+    even_key = int.from_bytes(digest, "little") & ~1
+    return even_key | SPLITS.index(split)
 
 
 def next_keys(keys: Keys) -> Keys:
@@ -34,6 +35,7 @@ def _mix(bits: np.uint64) -> np.uint64:
 
 @compiled
 def _fill_uniform(keys: Keys, stream: int, out: Floats) -> None:
+    """Fill `out`, draw by episode, with numbers in [0, 1). Each takes the 53 highest bits of one output."""
     for episode in range(len(keys)):
         state = _mix(_mix(keys[episode]) + np.uint64(stream) * _GOLDEN)
         for index in range(out.shape[0]):
@@ -48,12 +50,16 @@ class Draws:
         self.keys = keys
 
     def unit(self, name: str, *shape: int) -> Floats:
+        """Uniform numbers in [0, 1), of this shape for each episode."""
         out = np.empty((math.prod(shape), len(self.keys)))
         _fill_uniform(self.keys, zlib.crc32(name.encode()), out)
         return out.reshape(*shape, len(self.keys))
 
     def uniform(self, name: str, bounds: tuple[float, float], *shape: int) -> Floats:
-        return bounds[0] + (bounds[1] - bounds[0]) * self.unit(name, *shape)
+        """Uniform numbers between the bounds, of this shape for each episode."""
+        low, high = bounds
+        return low + (high - low) * self.unit(name, *shape)
 
     def integers(self, name: str, count: int) -> Ints:
+        """A whole number from 0 to `count − 1` for each episode."""
         return (self.unit(name) * count).astype(np.int64)

@@ -4,36 +4,68 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from building_env.arrays import Singles
 from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
 
 
 @dataclass(frozen=True)
 class PowerLimit:
-    """On each day an event may lower the limit, in the morning's or the evening's peak. Ranges are drawn uniformly."""
+    """On each day an event may lower the limit, in the morning's or the evening's peak. Ranges are drawn uniformly.
+
+    Attributes:
+        kw: The kW that all rooms may buy together, outside events.
+        event_chance: The chance that a day has an event.
+        morning_chance: The chance that an event is in the morning.
+        morning_start: The earliest and the latest hour at which a morning's event starts.
+        evening_start: The same for an evening's event.
+        hours: The shortest and the longest event, in whole hours.
+        share: The least and the most of the limit that an event leaves.
+        notice_hours: How many hours ahead the observation shows the limit.
+    """
 
     kw: float
-    event_chance: float = 0.0  # on a day
-    morning_chance: float = 0.3  # that an event is in the morning
-    morning_start: tuple[int, int] = (6, 8)  # the earliest and the latest hour
+    event_chance: float = 0.0
+    morning_chance: float = 0.3
+    morning_start: tuple[int, int] = (6, 8)
     evening_start: tuple[int, int] = (16, 19)
     hours: tuple[int, int] = (2, 4)
-    share: tuple[float, float] = (0.25, 0.5)  # of the limit that is left
+    share: tuple[float, float] = (0.25, 0.5)
     notice_hours: int = 12
 
     def draw(self, scenario: Scenario, draws: Draws) -> Signals:
-        """The "limit" is the share of `kw` that holds. The plant notes in "granted" what it made of the last step."""
+        """Draw the events.
+
+        Args:
+            scenario: The model, the clock and the split to draw for.
+            draws: The random numbers of a batch of episodes.
+
+        Returns:
+            The signal "limit", which is the share of `kw` that holds, and the signal "granted", in which the plant
+            notes what share of the last step's requests it let through.
+        """
         clock = scenario.clock
-        signals = dict.fromkeys(("limit", "granted"), Signal.constant(np.ones((1, 1)), clock))
-        if self.event_chance:
-            happens, morning, early, long, deep = draws.unit("event", clock.hour[-1] // 24 + 1, 5).swapaxes(0, 1)
-            first, last = np.where(
-                (morning < self.morning_chance)[..., None], self.morning_start, self.evening_start
-            ).transpose(2, 0, 1)
-            start = first + np.floor(early * (last - first + 1))
-            end = start + self.hours[0] + np.floor(long * (self.hours[1] - self.hours[0] + 1))
-            left = np.where(happens < self.event_chance, self.share[0] + deep * (self.share[1] - self.share[0]), 1)
-            hour = np.arange(24)[:, None]
-            hourly = np.where((start[:, None] <= hour) & (hour < end[:, None]), left[:, None].astype(np.float32), 1)
-            signals["limit"] = Signal(hourly.reshape(-1, 1, len(draws.keys))[: clock.hour[-1] + 1], clock.hour)
-        return signals
+        whole = Signal.constant(np.ones((1, 1)), clock)
+        if not self.event_chance:
+            return {"limit": whole, "granted": whole}
+        shares = self._hourly_shares(draws, days=clock.hour[-1] // 24 + 1)
+        by_hour = shares.reshape(-1, 1, len(draws.keys))[: clock.hour[-1] + 1]
+        return {"limit": Signal(by_hour, clock.hour), "granted": whole}
+
+    def _hourly_shares(self, draws: Draws, days: int) -> Singles:
+        """The share of the limit that holds, day by hour by episode."""
+        uniform = draws.unit("event", days, 5)
+        has_event = uniform[:, 0] < self.event_chance
+        in_morning = uniform[:, 1] < self.morning_chance
+
+        earliest = np.where(in_morning, self.morning_start[0], self.evening_start[0])
+        latest = np.where(in_morning, self.morning_start[1], self.evening_start[1])
+        start = earliest + np.floor(uniform[:, 2] * (latest - earliest + 1))
+        shortest, longest = self.hours
+        end = start + shortest + np.floor(uniform[:, 3] * (longest - shortest + 1))
+        least, most = self.share
+        share = np.where(has_event, least + uniform[:, 4] * (most - least), 1)
+
+        hour = np.arange(24)[:, None]
+        during_event = (start[:, None] <= hour) & (hour < end[:, None])
+        return np.where(during_event, share[:, None].astype(np.float32), 1)

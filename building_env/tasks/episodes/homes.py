@@ -7,7 +7,7 @@ import numpy as np
 
 from building_env.arrays import Floats, Ints
 from building_env.model import fabric
-from building_env.model.building import Building, Equipment, Wall, Window
+from building_env.model.building import Building, Equipment, Room, Wall, Window
 from building_env.model.fields import AIR_HEAT_CAPACITY
 from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
@@ -18,8 +18,14 @@ _FACADES = np.array([[5, 0, 5, 6.5], [5, 3.5, 0, 0], [0, 3, 5, 0]] * 2)[..., Non
 _UPSTAIRS = np.repeat([False, True], 3)[:, None]
 _REHEAT = 15.0  # W/m² that an installer adds for warming up after a setback, as EN 12831 allows
 _FLOOR_LOAD = 100.0  # W/m², the most that a heated floor may give (EN 1264)
-_WARMEST_DESIGN = -2.0  # °C
+_SIDES = 4
+_GLAZING_WEIGHTS = np.array([1, 1, 2, 1])[:, None]  # by side: the south has more glass
+_INDOOR_DESIGN = 20  # °C
+_WARMEST_DESIGN = -2.0  # °C outdoors
+_USUAL_DESIGN = -10.0  # °C outdoors, where the weather gives none
 _AIR_HEATER_SECONDS = 400.0
+_HOME_SPREAD = (0.6, 1.4)  # of the factors on a whole home's partitions, and on its people and appliances
+_TINY_CONDUCTANCE = 1e-9  # W/K, in place of 0 in a divisor
 
 
 class Homes(NamedTuple):
@@ -37,116 +43,219 @@ class Homes(NamedTuple):
     internal: Floats  # and on each room's people and appliances
 
 
+class _Losses(NamedTuple):
+    """How heat leaves some homes, in the units and shapes of the same fields of `Homes`."""
+
+    envelope: Floats
+    windows: Floats
+    air_changes: Floats
+
+
 @dataclass(frozen=True)
 class HomeStock:
-    """Draws each episode's home, for a scenario whose building is the typical one. Ranges are drawn uniformly."""
+    """Draws each episode's home, for a scenario whose building is the typical one. Ranges are drawn uniformly.
 
-    retrofit_chance: float = 0.25  # in the test split; training never draws a retrofitted home
-    oversizing: tuple[float, float] = (1.0, 1.8)  # the installer's margin on the whole home's design load
-    room_error: float = 0.25  # by which one room's fabric, and then its heater, differ from the home's
-    typical: bool = False  # whether every episode gets the typical home instead
-    fastest_rate: float = 1 / 200  # 1/s; the quickest of 6,000 drawn homes has a mode of 1/218
+    Attributes:
+        retrofit_chance: The chance of a retrofitted home in the test split. Training never draws one.
+        oversizing: The bounds of the installer's margin, as a factor on the whole home's design load.
+        room_error: The share by which one room's fabric, and then its heater, may differ from the home's.
+        typical: Whether every episode gets the typical home instead.
+        fastest_rate: A bound in 1/s on how fast any mode of a home decays. The quickest of 6,000 drawn homes has
+            a mode of 1/218.
+    """
+
+    retrofit_chance: float = 0.25
+    oversizing: tuple[float, float] = (1.0, 1.8)
+    room_error: float = 0.25
+    typical: bool = False
+    fastest_rate: float = 1 / 200
 
     def draw(self, scenario: Scenario, draws: Draws, signals: Signals) -> Signals:
+        """Draw each episode's home, as hidden factors on the typical one.
+
+        Args:
+            scenario: The model, the clock and the split to draw for.
+            draws: The random numbers of a batch of episodes.
+            signals: What has been drawn so far. The heating is sized for the weather's design temperature.
+
+        Returns:
+            Constant signals: the factors "capacity", "conductance", "strength", "aperture" and "internal", the kind
+            of "emitter", and "unseen", which marks a retrofitted home. With `typical` there are none.
+        """
         if self.typical:
             return {}
-        retrofitted = draws.unit("retrofit") < self.retrofit_chance * (scenario.split == "test")
-        design = signals["design_temperature"].values[0, 0] if "design_temperature" in signals else -10.0
+        retrofit_chance = self.retrofit_chance if scenario.split == "test" else 0.0
+        retrofitted = draws.unit("retrofit") < retrofit_chance
+        design = signals["design_temperature"].values[0, 0] if "design_temperature" in signals else _USUAL_DESIGN
         homes = self.homes(scenario, draws, survey(draws, retrofitted), np.minimum(design, _WARMEST_DESIGN))
+
         hidden = {**_factors(scenario, homes), "emitter": homes.emitter[None], "unseen": retrofitted[None]}
         return {name: Signal.constant(values, scenario.clock) for name, values in hidden.items()}
 
     def homes(self, scenario: Scenario, draws: Draws, surveyed: Survey, design_temperature: Floats) -> Homes:
+        """Divide surveyed homes into the typical one's rooms, and size their heating.
+
+        Args:
+            scenario: The model, whose building is the typical home.
+            draws: The random numbers of a batch of episodes.
+            surveyed: The size and the fabric of each episode's home.
+            design_temperature: The outdoor °C for which each home's heating is sized.
+
+        Returns:
+            The areas, losses, windows and heating of the rooms, room by episode.
+        """
         rooms = scenario.network.building.rooms
-        error = (1 - self.room_error, 1 + self.room_error)
-        share = np.array([[room.area] for room in rooms]) / sum(room.area or 0.0 for room in rooms)
-        total = surveyed.fabric["area"]
-        perimeter = _FACADES.sum(axis=1) / _FACADES.sum()
-        glass = _FACADES * draws.uniform("glass", (0.2, 1), len(rooms), 4) * np.array([1, 1, 2, 1])[:, None]
-        glass *= total * surveyed.fabric["window_area"] / glass.sum(axis=(0, 1))
-        unevenness = draws.uniform("envelope", error, len(rooms))
-        volume = total * share * rooms[0].height
+        room_spread = (1 - self.room_error, 1 + self.room_error)
+        typical_area = sum(room.area or 0.0 for room in rooms)
+        area_share = np.array([[room.area] for room in rooms]) / typical_area
+        home_area = surveyed.fabric["area"]
+        room_area = home_area * area_share
 
-        def losses(of: dict[str, Floats]) -> tuple[Floats, Floats, Floats]:
-            opaque = perimeter * (of["wall"] + of["bridges"]) + 2 * share * np.where(_UPSTAIRS, of["roof"], of["floor"])
-            return total * opaque * unevenness, glass.sum(axis=1) * of["window_u"], AIRING + of["infiltration"]
+        glass = _FACADES * draws.uniform("glass", (0.2, 1), len(rooms), _SIDES) * _GLAZING_WEIGHTS
+        glass *= home_area * surveyed.fabric["window_area"] / glass.sum(axis=(0, 1))
+        side_before_turning = (np.arange(_SIDES)[:, None] - surveyed.turns) % _SIDES
+        turned_glass = np.take_along_axis(glass, side_before_turning[None], axis=1)
 
-        envelope, windows, air_changes = losses(surveyed.fabric_as_built)
-        load = (envelope + windows + _airing(volume, air_changes)) * (20 - design_temperature)
-        margin = draws.uniform("oversizing", self.oversizing) * draws.uniform("sizing", error, len(rooms))
-        too_cold_for_floors = (surveyed.emitter == EMITTERS.index("floor")) & (load.sum(axis=0) > _FLOOR_LOAD * total)
-        links = int(np.count_nonzero(scenario.network.link_ends[:, 1] < len(rooms)))
-        size = total / sum(room.area or 0.0 for room in rooms)
-        turned = (np.arange(4)[:, None] - surveyed.turns) % 4
+        unevenness = draws.uniform("envelope", room_spread, len(rooms))
+        as_built = _losses(surveyed.fabric_as_built, home_area, area_share, glass, unevenness)
+        today = _losses(surveyed.fabric, home_area, area_share, glass, unevenness)
+
+        # The heating was sized for the home as it was built.
+        airing = _airing(room_area * rooms[0].height, as_built.air_changes)
+        load = (as_built.envelope + as_built.windows + airing) * (_INDOOR_DESIGN - design_temperature)
+        margin = draws.uniform("oversizing", self.oversizing) * draws.uniform("sizing", room_spread, len(rooms))
+        wants_floor = surveyed.emitter == EMITTERS.index("floor")
+        too_cold_for_floors = wants_floor & (load.sum(axis=0) > _FLOOR_LOAD * home_area)
+
+        size = home_area / typical_area
+        partitions = size * draws.uniform("partitions", _HOME_SPREAD)
+        household = size * draws.uniform("household", _HOME_SPREAD)
+        room_links = int(np.count_nonzero(scenario.network.link_ends[:, 1] < len(rooms)))
         return Homes(
-            total * share,
-            *losses(surveyed.fabric),
-            aperture=np.take_along_axis(glass, turned[None], axis=1) * surveyed.sun_share,
-            heating=load * margin + _REHEAT * total * share,
+            area=room_area,
+            envelope=today.envelope,
+            windows=today.windows,
+            air_changes=today.air_changes,
+            aperture=turned_glass * surveyed.sun_share,
+            heating=load * margin + _REHEAT * home_area * area_share,
             emitter=np.where(too_cold_for_floors, EMITTERS.index("radiator"), surveyed.emitter),
             mass_class=surveyed.mass_class,
-            links=size * draws.uniform("partitions", (0.6, 1.4)) * draws.uniform("links", error, links),
-            internal=size * draws.uniform("household", (0.6, 1.4)) * draws.uniform("internal", error, len(rooms)),
+            links=partitions * draws.uniform("links", room_spread, room_links),
+            internal=household * draws.uniform("internal", room_spread, len(rooms)),
         )
 
 
+def _losses(
+    surveyed: dict[str, Floats], home_area: Floats, area_share: Floats, glass: Floats, unevenness: Floats
+) -> _Losses:
+    """Share a surveyed fabric out among the rooms. `glass` is in m², room by side by episode."""
+    facade_share = _FACADES.sum(axis=1) / _FACADES.sum()
+    through_walls = facade_share * (surveyed["wall"] + surveyed["bridges"])
+    # Each of the two storeys has half of the area, and all of the roof or of the ground floor.
+    through_roof_or_floor = 2 * area_share * np.where(_UPSTAIRS, surveyed["roof"], surveyed["floor"])
+    return _Losses(
+        envelope=home_area * (through_walls + through_roof_or_floor) * unevenness,
+        windows=glass.sum(axis=1) * surveyed["window_u"],
+        air_changes=AIRING + surveyed["infiltration"],
+    )
+
+
 def _airing(volume: Floats, air_changes: Floats) -> Floats:
+    """The W/K that so many air changes an hour take from so many m³."""
     return AIR_HEAT_CAPACITY * fabric.AIR_DENSITY * volume * air_changes / 3600
 
 
 def _factors(scenario: Scenario, homes: Homes) -> dict[str, Floats]:
     """What `model/fabric.py` would make of these homes, over what it made of the typical one."""
     network = scenario.network
-    height = scenario.network.building.rooms[0].height
-    stored, active = np.array(list(fabric.MASS_CLASSES.values()))[homes.mass_class].T
-    inner = fabric.inner_conductance(homes.area, active)
-    is_floor = homes.emitter == EMITTERS.index("floor")
-    emitter = np.where(is_floor, fabric.FLOOR_TO_AIR * homes.area, homes.heating / fabric.RADIATOR_KELVIN)
-    seconds = np.where(homes.emitter == EMITTERS.index("air"), _AIR_HEATER_SECONDS, fabric.RADIATOR_SECONDS)
-    through_structure, through_air = (homes.envelope * each for each in fabric.envelope_routes(homes.envelope, inner))
+    rooms = network.building.rooms
+    capacity_per_m2, active_mass_per_m2 = np.array(list(fabric.MASS_CLASSES.values()))[homes.mass_class].T
+    emitter_capacity, emitter_to_air = _emitters(homes)
 
-    def by_node(air: Floats, structure: Floats, emitter: Floats) -> Floats:
-        return np.concatenate([air, np.stack([structure, emitter], axis=1).reshape(-1, air.shape[1])])
+    air_capacity_per_m2 = [[network.capacity[index] / (room.area or 1)] for index, room in enumerate(rooms)]
+    air_capacity = homes.area * air_capacity_per_m2
+    capacity = np.concatenate([air_capacity, _by_mass(homes.area * capacity_per_m2, emitter_capacity)])
 
-    capacity = by_node(
-        homes.area * [[network.capacity[at] / (room.area or 1)] for at, room in enumerate(network.building.rooms)],
-        homes.area * stored,
-        np.where(is_floor, fabric.SCREED * homes.area, emitter * seconds),
-    )
-    leaks = homes.windows + through_air + _airing(homes.area * height, homes.air_changes)
-    paths = np.concatenate([by_node(leaks, through_structure, 0 * leaks), by_node(leaks[:0], inner, emitter)])
-    typical = network.conductance[: len(paths), None]
-    node, side, weight = scenario.model.gains.get("sun", (np.zeros(0, np.int64),) * 3)
-    room = network.room_of_node[node]
+    # The paths lead from each node to outdoors, and then from each mass to its room's air.
+    structure_to_air = fabric.inner_conductance(homes.area, active_mass_per_m2)
+    structure_factor, air_factor = fabric.envelope_routes(homes.envelope, structure_to_air)
+    airing = _airing(homes.area * rooms[0].height, homes.air_changes)
+    air_to_outdoors = homes.windows + homes.envelope * air_factor + airing
+    masses_to_outdoors = _by_mass(homes.envelope * structure_factor, np.zeros_like(air_to_outdoors))
+    masses_to_air = _by_mass(structure_to_air, emitter_to_air)
+    paths = np.concatenate([air_to_outdoors, masses_to_outdoors, masses_to_air])
+    typical_paths = network.conductance[: len(paths), None]
+    path_factors = np.where(typical_paths > 0, paths / typical_paths.clip(_TINY_CONDUCTANCE), 1.0)
+
     return {
         "capacity": capacity / network.capacity[:, None],
-        "conductance": np.concatenate([np.where(typical > 0, paths / typical.clip(1e-9), 1.0), homes.links]),
+        "conductance": np.concatenate([path_factors, homes.links]),
         "strength": homes.heating / scenario.model.actuator.high[:, None],
-        "aperture": homes.aperture[room, side] / np.bincount(4 * room + side, weight)[4 * room + side, None],
+        "aperture": _aperture_factors(scenario, homes),
         "internal": homes.internal[network.room_of_node],
     }
 
 
+def _emitters(homes: Homes) -> tuple[Floats, Floats]:
+    """Each emitter's capacity in J/K, and its conductance to the room's air in W/K."""
+    is_floor = homes.emitter == EMITTERS.index("floor")
+    is_air = homes.emitter == EMITTERS.index("air")
+    conductance = np.where(is_floor, fabric.FLOOR_TO_AIR * homes.area, homes.heating / fabric.RADIATOR_KELVIN)
+    seconds = np.where(is_air, _AIR_HEATER_SECONDS, fabric.RADIATOR_SECONDS)
+    capacity = np.where(is_floor, fabric.SCREED * homes.area, conductance * seconds)
+    return capacity, conductance
+
+
+def _by_mass(structure: Floats, emitter: Floats) -> Floats:
+    """Values in the order of the network's masses, where each room's structure is followed by its emitter."""
+    return np.stack([structure, emitter], axis=1).reshape(-1, structure.shape[1])
+
+
+def _aperture_factors(scenario: Scenario, homes: Homes) -> Floats:
+    """The factor on each row of the model's gains from the sun, row by episode."""
+    sun = scenario.model.gains.get("sun")
+    if sun is None:
+        return np.zeros((0, homes.area.shape[1]))
+    room = scenario.network.room_of_node[sun.node]
+    side = sun.channel
+    window = _SIDES * room + side
+    typical_aperture = np.bincount(window, sun.weight)[window, None]
+    return np.asarray(homes.aperture[room, side] / typical_aperture)
+
+
 def described(typical: Building, homes: Homes, episode: int) -> Building:
     """One of the drawn homes as a building file would give it. An air heater heats the air at once there."""
-    own = Homes._make(each[..., episode] for each in homes)
+    home = Homes._make(values[..., episode] for values in homes)
     rooms = []
     walls = []
     windows = []
-    for at, room in enumerate(typical.rooms):
-        assert room.capacity and room.area
-        changes = {"area": own.area[at], "capacity": room.capacity * own.area[at] / room.area}
-        changes |= {key: getattr(room, key) * own.internal[at] for key in ("gain", "occupant_gain")}
-        changes |= {"air_changes": own.air_changes, "outdoor_conductance": own.windows[at]}
-        equipment = Equipment(heating=float(own.heating[at]), emitter=EMITTERS[own.emitter])  # type: ignore[arg-type]
-        others = {"mass": list(fabric.MASS_CLASSES)[own.mass_class], "equipment": equipment}
-        rooms.append(room.model_copy(update={key: float(value) for key, value in changes.items()} | others))
-        walls.append(Wall(room=room.name, area=float(own.envelope[at]), u_value=1.0))
-        windows += [
-            Window(room=room.name, conductance=0.0, area=area, azimuth=90.0 * side, solar_gain=1.0)
-            for side, area in enumerate(own.aperture[at].tolist())
-        ]
-    factors = zip(typical.links, own.links.tolist(), strict=True)
-    links = [link.model_copy(update={"conductance": link.conductance * factor}) for link, factor in factors]
-    parts = {"rooms": rooms, "walls": walls, "windows": windows, "links": links}
-    return typical.model_copy(update={key: tuple(each) for key, each in parts.items()})  # type: ignore[arg-type]
+    for index, room in enumerate(typical.rooms):
+        rooms.append(_described_room(room, home, index))
+        walls.append(Wall(room=room.name, area=float(home.envelope[index]), u_value=1.0))
+        for side, area in enumerate(home.aperture[index].tolist()):
+            windows.append(Window(room=room.name, conductance=0.0, area=area, azimuth=90.0 * side, solar_gain=1.0))
+
+    links = []
+    for link, factor in zip(typical.links, home.links.tolist(), strict=True):
+        links.append(link.model_copy(update={"conductance": link.conductance * factor}))
+    return typical.model_copy(
+        update={"rooms": tuple(rooms), "walls": tuple(walls), "windows": tuple(windows), "links": tuple(links)}
+    )
+
+
+def _described_room(typical: Room, home: Homes, index: int) -> Room:
+    """One room of a single home, whose arrays have no axis of episodes."""
+    assert typical.capacity and typical.area
+    equipment = Equipment(heating=float(home.heating[index]), emitter=EMITTERS[home.emitter])  # type: ignore[arg-type]
+    return typical.model_copy(
+        update={
+            "area": float(home.area[index]),
+            "capacity": float(typical.capacity * home.area[index] / typical.area),
+            "gain": float(typical.gain * home.internal[index]),
+            "occupant_gain": float(typical.occupant_gain * home.internal[index]),
+            "air_changes": float(home.air_changes),
+            "outdoor_conductance": float(home.windows[index]),
+            "mass": list(fabric.MASS_CLASSES)[home.mass_class],
+            "equipment": equipment,
+        }
+    )

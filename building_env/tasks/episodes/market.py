@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from building_env.arrays import Floats
+from building_env.tasks.clock import SATURDAY
 from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
 
@@ -29,9 +30,13 @@ _LEVEL_MEMORY = (0.78, 0.65)
 _MEAN_LESS_MEDIAN = (-1.0, -4.0)  # without the spikes
 _SPIKE_CHANCE = (0.12, 0.015)  # on a day
 _BELOW_ZERO = 0.6  # plants switch off at zero, which flattens what would lie below it
+_SPIKE_HOURS = slice(15, 23)
+_MIDSUMMER = 182  # the day of the year
 
 
 class PriceLevels(NamedTuple):
+    """The mean, the mean of the absolute values, and the extremes of some prices, in money per kWh."""
+
     mean: float
     mean_size: float
     lowest: float
@@ -39,7 +44,12 @@ class PriceLevels(NamedTuple):
 
     @classmethod
     def of(cls, prices: Floats) -> "PriceLevels":
-        return cls(*map(float, (prices.mean(), np.abs(prices).mean(), prices.min(), prices.max())))
+        return cls(
+            mean=float(prices.mean()),
+            mean_size=float(np.abs(prices).mean()),
+            lowest=float(prices.min()),
+            highest=float(prices.max()),
+        )
 
 
 _USUAL = PriceLevels(mean=0.087, mean_size=0.088, lowest=-0.1, highest=1.0)
@@ -47,37 +57,77 @@ _USUAL = PriceLevels(mean=0.087, mean_size=0.088, lowest=-0.1, highest=1.0)
 
 @dataclass(frozen=True)
 class DayAheadPrices:
-    """Money per kWh. Each day has a drawn level and a drawn swing around its season's shape, and perhaps a spike."""
+    """Money per kWh. Each day has a drawn level and a drawn swing around its season's shape, and perhaps a spike.
+
+    Attributes:
+        levels: What a policy may know of the prices in advance. It scales the observation, and changes no price.
+    """
 
     levels: PriceLevels = _USUAL
 
     def draw(self, scenario: Scenario, draws: Draws, day_of_year: Signal | None) -> Signals:
+        """Draw the prices of every hour.
+
+        Args:
+            scenario: The model, the clock and the split to draw for.
+            draws: The random numbers of a batch of episodes.
+            day_of_year: The number of each day in its year, from 1. With None, every day is in winter.
+
+        Returns:
+            The signals "price" in money per kWh and "carbon" in kg per kWh.
+        """
         clock = scenario.clock
-        days = scenario.clock.hour[-1] // 24 + 1
+        hours = clock.hour[-1] + 1
+        days = clock.hour[-1] // 24 + 1
         day = np.ones((days, 1)) if day_of_year is None else day_of_year.values[:, 0]
-        summer = ((135 - np.abs(day - 182)) / 75).clip(0, 1)
+        # This is 1 within 60 days of midsummer, and falls to 0 over the 75 days beyond.
+        summer = ((135 - np.abs(day - _MIDSUMMER)) / 75).clip(0, 1)
 
-        def by_season(pair: tuple[float, float]) -> Floats:
-            return np.asarray(pair[0] + summer * (pair[1] - pair[0]))
-
+        # Prices are in EUR/MWh here, day by hour by episode.
         uniform = draws.unit("market", days, 7).swapaxes(0, 1)
-        level = 2 * (uniform[:3].sum(axis=0) - 1.5)
-        memory = by_season(_LEVEL_MEMORY)
-        for later in range(1, days):
-            level[later] = memory[later] * level[later - 1] + np.sqrt(1 - memory[later] ** 2) * level[later]
-        level = level * by_season(_LEVEL_SIGMA) + by_season(_MEAN_LESS_MEDIAN)
-        winter_shape, summer_shape = _SHAPES[:, (np.arange(days) % 7 >= 5).astype(int), :, None]
-        shape = winter_shape + summer[:, None] * (summer_shape - winter_shape)
+        level = _daily_level(uniform[:3], summer)
+        swing = 0.3 + 0.85 * (uniform[3] + uniform[4])
+        shape = _daily_shape(summer)
         middle = shape.mean(axis=1, keepdims=True)
-        price = middle + level[:, None] + (0.3 + 0.85 * (uniform[3] + uniform[4]))[:, None] * (shape - middle)
+        price = middle + level[:, None] + swing[:, None] * (shape - middle)
         price += draws.uniform("market noise", (-6, 6), days, 24)
         carbon = (0.15 + 0.0026 * price).clip(0.12, 0.65)  # kg/kWh: dear hours are those of coal and gas
 
-        spike = (uniform[5] < by_season(_SPIKE_CHANCE)) * (100 + 500 * uniform[6] * uniform[6] * uniform[6])
-        nearness = 1 - np.abs(np.arange(15, 23)[:, None] - (17.5 + 2.5 * summer[:, None])) / 3
-        price[:, 15:23] += spike[:, None] * nearness.clip(min=0)
-        series = {"price": np.maximum(price, _BELOW_ZERO * price) / 1000, "carbon": carbon}
+        price[:, _SPIKE_HOURS] += _spikes(uniform[5], uniform[6], summer)
+        price_per_kwh = np.maximum(price, _BELOW_ZERO * price) / 1000
         return {
-            name: Signal(each.reshape(24 * days, 1, -1)[: clock.hour[-1] + 1], clock.hour)
-            for name, each in series.items()
+            "price": Signal(price_per_kwh.reshape(24 * days, 1, -1)[:hours], clock.hour),
+            "carbon": Signal(carbon.reshape(24 * days, 1, -1)[:hours], clock.hour),
         }
+
+
+def _by_season(values: tuple[float, float], summer: Floats) -> Floats:
+    """Blend a value for winter with one for summer, by each day's share of summer."""
+    in_winter, in_summer = values
+    return np.asarray(in_winter + summer * (in_summer - in_winter))
+
+
+def _daily_level(uniform: Floats, summer: Floats) -> Floats:
+    """The EUR/MWh by which each day lies above its shape: an AR(1) process, from three uniform draws a day."""
+    level = 2 * (uniform.sum(axis=0) - 1.5)  # nearly normal, with a variance of 1
+    memory = _by_season(_LEVEL_MEMORY, summer)
+    for day in range(1, len(level)):
+        level[day] = memory[day] * level[day - 1] + np.sqrt(1 - memory[day] ** 2) * level[day]
+    return np.asarray(level * _by_season(_LEVEL_SIGMA, summer) + _by_season(_MEAN_LESS_MEDIAN, summer))
+
+
+def _daily_shape(summer: Floats) -> Floats:
+    """The median EUR/MWh for each day's season and weekday, day by hour by episode."""
+    is_weekend = np.arange(len(summer)) % 7 >= SATURDAY
+    winter_shape, summer_shape = _SHAPES[:, is_weekend.astype(int), :, None]
+    return np.asarray(winter_shape + summer[:, None] * (summer_shape - winter_shape))
+
+
+def _spikes(chance_draw: Floats, height_draw: Floats, summer: Floats) -> Floats:
+    """The EUR/MWh that spikes add in `_SPIKE_HOURS`, day by hour by episode. They come later in summer."""
+    has_spike = chance_draw < _by_season(_SPIKE_CHANCE, summer)
+    height = has_spike * (100 + 500 * height_draw * height_draw * height_draw)
+    hour = np.arange(_SPIKE_HOURS.start, _SPIKE_HOURS.stop)[:, None]
+    peak_hour = 17.5 + 2.5 * summer[:, None]
+    nearness = 1 - np.abs(hour - peak_hour) / 3
+    return np.asarray(height[:, None] * nearness.clip(min=0))

@@ -11,6 +11,7 @@ from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
 
 SWITCH_HOURS = (6, 12, 18, 21)  # the paper's five periods
+_PERIODS = len(SWITCH_HOURS) + 1
 
 
 @lru_cache
@@ -22,34 +23,78 @@ def period_of_step(clock: Clock) -> Ints:
 
 @dataclass(frozen=True)
 class DrawnSetpoints:
-    """One for each room and period: high before 6 and after 18 h, low between."""
+    """A set-point for each room and each of the day's five periods, drawn uniformly.
+
+    Attributes:
+        high: The bounds in °C before 6 h and after 18 h.
+        low: The bounds in °C between those hours.
+    """
 
     high: tuple[float, float]
     low: tuple[float, float]
 
     def draw(self, setting: Scenario, draws: Draws) -> Signals:
-        bounds = np.array([self.high, self.low, self.low, self.high, self.high])[:, :, None, None]
-        values = bounds[:, 0] + (bounds[:, 1] - bounds[:, 0]) * draws.unit("setpoint", 5, setting.network.rooms)
+        """Draw the set-points.
+
+        Args:
+            setting: The model, the clock and the split to draw for.
+            draws: The random numbers of a batch of episodes.
+
+        Returns:
+            The signal "setpoint", with the °C of each room.
+        """
+        bounds = np.array([self.high, self.low, self.low, self.high, self.high])
+        lowest = bounds[:, 0, None, None]
+        highest = bounds[:, 1, None, None]
+        values = lowest + (highest - lowest) * draws.unit("setpoint", _PERIODS, setting.network.rooms)
         return {"setpoint": Signal(values, period_of_step(setting.clock))}
 
 
 @dataclass(frozen=True)
 class FixedSetpoints:
-    """A row of five periods for each room. A larger building repeats the rows."""
+    """The same set-points in every episode.
+
+    Attributes:
+        rows: A row for each room, with the °C in the five periods that begin at 0, 6, 12, 18 and 21 h. A larger
+            building repeats the rows.
+    """
 
     rows: tuple[tuple[float, ...], ...]
 
     def draw(self, setting: Scenario, draws: Draws) -> Signals:
-        values = np.resize(np.array(self.rows, dtype=np.float64), (setting.network.rooms, 5))
+        """Give the set-points, which take no random numbers.
+
+        Args:
+            setting: The model, the clock and the split to draw for.
+            draws: The random numbers of a batch of episodes.
+
+        Returns:
+            The signal "setpoint", with the °C of each room.
+        """
+        values = np.resize(np.array(self.rows, dtype=np.float64), (setting.network.rooms, _PERIODS))
         return {"setpoint": Signal(values.T[:, :, None], period_of_step(setting.clock))}
 
 
 @dataclass(frozen=True)
 class BandCentres:
-    """The middle of each room's comfort band, at all times. Each episode may move all bands by up to `shift` K."""
+    """The middle of each room's comfort band, at all times.
+
+    Attributes:
+        shift: Each episode moves all bands together by up to this many K, up or down.
+    """
 
     shift: float = 0.0
 
     def draw(self, setting: Scenario, draws: Draws) -> Signals:
+        """Give the set-points, moved by each episode's drawn shift.
+
+        Args:
+            setting: The model, the clock and the split to draw for.
+            draws: The random numbers of a batch of episodes.
+
+        Returns:
+            The signal "setpoint", with the °C of each room.
+        """
         shift = draws.uniform("shift", (-self.shift, self.shift)) if self.shift else 0.0
-        return {"setpoint": Signal.constant(setting.network.comfort_band.mean(axis=1)[:, None] + shift, setting.clock)}
+        centres = setting.network.comfort_band.mean(axis=1)
+        return {"setpoint": Signal.constant(centres[:, None] + shift, setting.clock)}

@@ -26,13 +26,19 @@ class Scenario:
 
 
 class Signal(NamedTuple):
-    """A quantity that is constant over each step. It is stored only at its knots, and in single precision."""
+    """A quantity that is constant over each step. It is stored only at its knots, and in single precision.
 
-    values: NDArray[Any]  # knot, channel (a room, say), episode; the last axis may be 1 if all episodes agree
+    Attributes:
+        values: Knot by channel (a room, say) by episode. The last axis may have length 1 if all episodes agree.
+        knot_of_step: The knot that holds in each step of the clock's span.
+    """
+
+    values: NDArray[Any]
     knot_of_step: Ints
 
     @classmethod
     def constant(cls, values: NDArray[Any], clock: Clock) -> "Signal":
+        """A signal that keeps these values, channel by episode, throughout."""
         return cls(values[None], np.zeros(len(clock.span), np.int64))
 
 

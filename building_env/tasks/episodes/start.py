@@ -4,40 +4,85 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from building_env.arrays import Floats
 from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
+
+_TINY_CONDUCTANCE = 1e-9  # W/K, in place of 0 in a divisor
 
 
 @dataclass(frozen=True)
 class DrawnStart:
-    """A temperature for each room, which its masses share."""
+    """A temperature for each room, which its masses share.
+
+    Attributes:
+        bounds: The lowest and the highest temperature in °C, between which each room's is drawn uniformly.
+    """
 
     bounds: tuple[float, float]
 
     def draw(self, setting: Scenario, draws: Draws) -> Signals:
+        """Draw the temperatures at the start.
+
+        Args:
+            setting: The model, the clock and the split to draw for.
+            draws: The random numbers of a batch of episodes.
+
+        Returns:
+            The signal "start", with the °C of each node.
+        """
         rooms = draws.uniform("start", self.bounds, setting.network.rooms)
         return {"start": Signal.constant(rooms[setting.network.room_of_node], setting.clock)}
 
 
 @dataclass(frozen=True)
 class SettledStart:
-    """Each room starts this many K from its set-point, and its masses as if its equipment had long held it there."""
+    """Each room starts near its set-point, and its masses as if its equipment had long held it there.
+
+    Attributes:
+        offset: The lowest and the highest K above the set-point, between which each room's is drawn uniformly.
+    """
 
     offset: tuple[float, float]
 
     def draw(self, scenario: Scenario, draws: Draws, signals: Signals) -> Signals:
+        """Draw the temperatures at the start.
+
+        Args:
+            scenario: The model, the clock and the split to draw for.
+            draws: The random numbers of a batch of episodes.
+            signals: What has been drawn so far: the weather, the set-points and any hidden factors.
+
+        Returns:
+            The signal "start", with the °C of each node.
+        """
         network = scenario.network
-        rooms = scenario.network.rooms
-        air = signals["setpoint"].values[0] + draws.uniform("start", self.offset, rooms)
-        outdoor = signals["outdoor"].values[: scenario.clock.steps_per_day, 0].cumsum(axis=0, dtype=np.float64)[-1]
-        excess = air[network.room_of_node] - outdoor / scenario.clock.steps_per_day
-        paths = network.conductance[:, None] * (signals["conductance"].values[0] if "conductance" in signals else 1.0)
-        outer = paths[: network.nodes]
-        inner = np.zeros((network.nodes, paths.shape[1]))
-        lost = np.zeros_like(air)
-        np.add.at(inner, network.link_ends[:, 1], paths[network.links])
-        drop = excess * outer / np.maximum(outer + inner, 1e-9) * (np.arange(network.nodes) >= rooms)[:, None]
-        np.add.at(lost, network.room_of_node, outer * (excess - drop))
-        emitter = scenario.model.actuator.node
-        drop[emitter] -= (emitter >= rooms)[:, None] * lost.clip(min=0) / np.maximum(inner[emitter], 1e-9)
-        return {"start": Signal.constant(air[network.room_of_node] - drop, scenario.clock)}
+        steps_per_day = scenario.clock.steps_per_day
+        air = signals["setpoint"].values[0] + draws.uniform("start", self.offset, network.rooms)
+
+        # A running sum adds in the same order whatever the size of the batch.
+        first_day = signals["outdoor"].values[:steps_per_day, 0]
+        mean_outdoor = first_day.cumsum(axis=0, dtype=np.float64)[-1] / steps_per_day
+        factors = signals["conductance"].values[0] if "conductance" in signals else 1.0
+        conductance = network.conductance[:, None] * factors
+        return {"start": Signal.constant(_settled(scenario, air, mean_outdoor, conductance), scenario.clock)}
+
+
+def _settled(scenario: Scenario, air: Floats, outdoor: Floats, conductance: Floats) -> Floats:
+    """The steady °C of each node while the equipment holds each room's air. All arrays end in the episodes' axis."""
+    network = scenario.network
+    is_mass = np.arange(network.nodes) >= network.rooms
+    outer = conductance[: network.nodes]
+    inner = np.zeros((network.nodes, conductance.shape[1]))
+    np.add.at(inner, network.link_ends[:, 1], conductance[network.links])
+
+    # A mass lies between its room and outdoors, by the ratio of its conductances to them.
+    above_outdoor = air[network.room_of_node] - outdoor
+    below_air = above_outdoor * outer / np.maximum(outer + inner, _TINY_CONDUCTANCE) * is_mass[:, None]
+
+    # An emitter is as much warmer than its room as it takes to make up for the room's loss.
+    loss = np.zeros_like(air)
+    np.add.at(loss, network.room_of_node, outer * (above_outdoor - below_air))
+    emitter = scenario.model.actuator.node
+    below_air[emitter] -= is_mass[emitter, None] * loss.clip(min=0) / np.maximum(inner[emitter], _TINY_CONDUCTANCE)
+    return np.asarray(air[network.room_of_node] - below_air)

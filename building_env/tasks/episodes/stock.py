@@ -17,6 +17,9 @@ AIRING = 0.4  # air changes an hour that people cause, on top of the infiltratio
 FRAME = 0.3  # the frame's share of a window, and the sun that reaches it (TABULA: 0.3 and 0.6)
 SHADE = (0.4, 0.8)
 _INSULATION = ("roof", "wall", "floor", "bridges", "window_u", "window_g")  # which go together within an age class
+_SIZES = ("area", "window_area")  # which a retrofit leaves as they are
+_QUANTILES = 5  # that the stock gives of each quantity
+_HEAVY_CLASSES = 2  # of mass, from the heaviest
 _OLD_CLASSES = 2  # those that a retrofit starts from
 _EMITTER_CHANCES = (0.25, 0.3, 0.45)  # before a floor is ruled out by its load
 
@@ -35,33 +38,44 @@ class Survey(NamedTuple):
 
 @cache
 def stock() -> dict[str, dict[str, list[float]]]:
+    """The quantiles of each quantity, by age class from the oldest."""
     return tomllib.loads(STOCK.read_text(encoding="utf-8"))
 
 
 def survey(draws: Draws, retrofitted: Bools) -> Survey:
     """A retrofitted home is an old and heavy one that has been given the newest fabric, and has kept its radiators."""
     classes = list(stock().values())
-    masses = len(MASS_CLASSES)
     age = np.where(retrofitted, draws.integers("age", _OLD_CLASSES), draws.integers("age", len(classes)))
-    shared = draws.unit("insulation")
+
+    insulation_rank = draws.unit("insulation")
     as_built = {}
     fabric = {}
     for name in classes[0]:
         rank = draws.unit(name)
-        if name in _INSULATION:  # folding at the ends keeps the rank uniform
-            rank = 1 - np.abs(1 - np.abs(shared + 1.1 * (rank - 0.5)))
-        by_class = np.array([np.interp(4 * rank, range(5), each[name]) for each in classes])
+        if name in _INSULATION:
+            rank = _folded(insulation_rank + 1.1 * (rank - 0.5))
+        position = (_QUANTILES - 1) * rank
+        by_class = np.array([np.interp(position, range(_QUANTILES), age_class[name]) for age_class in classes])
         as_built[name] = by_class[age, np.arange(len(age))]
-        kept = name in ("area", "window_area")
-        fabric[name] = as_built[name] if kept else np.where(retrofitted, by_class[-1], as_built[name])
+        if name in _SIZES:
+            fabric[name] = as_built[name]
+        else:
+            fabric[name] = np.where(retrofitted, by_class[-1], as_built[name])
+
+    any_mass = draws.integers("mass", len(MASS_CLASSES))
+    heavy_mass = len(MASS_CLASSES) - 1 - draws.integers("mass", _HEAVY_CLASSES)
+    any_emitter = np.cumsum(_EMITTER_CHANCES).searchsorted(draws.unit("emitter"))
     return Survey(
-        age,
-        fabric,
-        as_built,
-        np.where(retrofitted, masses - 1 - draws.integers("mass", 2), draws.integers("mass", masses)),
-        np.where(
-            retrofitted, EMITTERS.index("radiator"), np.cumsum(_EMITTER_CHANCES).searchsorted(draws.unit("emitter"))
-        ),
-        draws.integers("turns", 4),
-        fabric["window_g"] * (1 - FRAME) * draws.uniform("shade", SHADE),
+        age_class=age,
+        fabric=fabric,
+        fabric_as_built=as_built,
+        mass_class=np.where(retrofitted, heavy_mass, any_mass),
+        emitter=np.where(retrofitted, EMITTERS.index("radiator"), any_emitter),
+        turns=draws.integers("turns", 4),
+        sun_share=fabric["window_g"] * (1 - FRAME) * draws.uniform("shade", SHADE),
     )
+
+
+def _folded(rank: Floats) -> Floats:
+    """Reflect what lies below 0 or above 1 back inside, which keeps a blurred uniform rank uniform."""
+    return np.asarray(1 - np.abs(1 - np.abs(rank)))
