@@ -36,18 +36,23 @@ from building_env.tasks.options import apply_options
 from building_env.validation import whole_number
 from building_env.weather.sources import as_prices
 
-_CLIMATES = ("chicago", "sterling", "san_francisco", "tampa"), ("international_falls", "tucson")  # the last for tests
+_CLIMATES = ("chicago", "sterling", "san_francisco", "tampa")
+_TEST_CLIMATES = ("international_falls", "tucson")
 _WINTER_DAY = CosineDay(lowest=(-6, -1), highest=(-1, 4), coldest_hour=(2, 6))
 _BOPTEST_MEDIUM = ForecastError(first_sigma=1.2, coefficient=0.93, innovation_sigma=0.6)
 
 _SIX_ROOM = Task(
-    "SixRoom-v0",
-    SIX_ROOM,
-    Clock(step_minutes=6, steps=240),
-    Generator(_WINTER_DAY, DrawnSetpoints(high=(16, 24), low=(5, 14)), DrawnStart((5, 15))),
-    "temperature",
-    Cost(),
-    Sensors(setpoint_lead_steps=(1, 2, 4, 7)),
+    id="SixRoom-v0",
+    building=SIX_ROOM,
+    clock=Clock(step_minutes=6, steps=240),
+    generator=Generator(
+        outdoors=_WINTER_DAY,
+        setpoints=DrawnSetpoints(high=(16, 24), low=(5, 14)),
+        start=DrawnStart((5, 15)),
+    ),
+    control="temperature",
+    cost=Cost(),
+    sensors=Sensors(setpoint_lead_steps=(1, 2, 4, 7)),
     test_episodes=100,
     summary="Six rooms follow their set-points through a drawn winter day, with nothing hidden.",
 )
@@ -55,7 +60,7 @@ _SIX_ROOM = Task(
 _PAPER = replace(
     _SIX_ROOM,
     id="SixRoomPaper-v0",
-    generator=Generator(paper_day.OUTDOORS, paper_day.SETPOINTS, DrawnStart((10, 10))),
+    generator=Generator(outdoors=paper_day.OUTDOORS, setpoints=paper_day.SETPOINTS, start=DrawnStart((10, 10))),
     control="full",
     test_episodes=1,
     summary="The paper's own day, with airflows and switches to decide too.",
@@ -71,33 +76,36 @@ _TOWER = replace(
 )
 
 _UNCERTAIN = Task(
-    "SixRoomUncertain-v0",
-    SIX_ROOM,
-    _SIX_ROOM.clock,
-    Generator(
-        _WINTER_DAY,
-        BandCentres(),
-        DrawnStart((18, 22)),
-        Occupancy(memory_hours=1.5),
-        Openings(moves_per_hour=0.4, mean_hours=0.6),
-        HiddenParameters(spread=0.3),
+    id="SixRoomUncertain-v0",
+    building=SIX_ROOM,
+    clock=_SIX_ROOM.clock,
+    generator=Generator(
+        outdoors=_WINTER_DAY,
+        setpoints=BandCentres(),
+        start=DrawnStart((18, 22)),
+        occupancy=Occupancy(memory_hours=1.5),
+        openings=Openings(moves_per_hour=0.4, mean_hours=0.6),
+        parameters=HiddenParameters(spread=0.3),
     ),
-    "power",
-    Cost("comfort", tracking_weight=0.03, energy_weight=1.0, reward_scale=1.0),
-    Sensors(
-        habit_lead_minutes=(0, 30, 60), forecast_lead_hours=(1, 2, 3), noise_sigma=0.2, outdoor_error=_BOPTEST_MEDIUM
+    control="power",
+    cost=Cost("comfort", tracking_weight=0.03, energy_weight=1.0, reward_scale=1.0),
+    sensors=Sensors(
+        habit_lead_minutes=(0, 30, 60),
+        forecast_lead_hours=(1, 2, 3),
+        noise_sigma=0.2,
+        outdoor_error=_BOPTEST_MEDIUM,
     ),
     test_episodes=100,
     summary="People come and go and open doors, the parameters are hidden, and the sensors are noisy.",
 )
 
 _HOUSE = Task(
-    "SixRoomHouse-v0",
-    HOUSE,
-    Clock(step_minutes=15, steps=672),
-    Generator(
-        RecordedWeather(*_CLIMATES, warm_up=True),
-        BandCentres(),
+    id="SixRoomHouse-v0",
+    building=HOUSE,
+    clock=Clock(step_minutes=15, steps=672),
+    generator=Generator(
+        outdoors=RecordedWeather(_CLIMATES, _TEST_CLIMATES, warm_up=True),
+        setpoints=BandCentres(),
         start=None,
         occupancy=Occupancy(memory_hours=2.0),
         parameters=HiddenParameters(spread=0.2),
@@ -108,9 +116,9 @@ _HOUSE = Task(
             }
         ),
     ),
-    "power",
-    Cost("comfort", tracking_weight=0.02, energy_weight=1.0, reward_scale=5.0),
-    Sensors(
+    control="power",
+    cost=Cost("comfort", tracking_weight=0.02, energy_weight=1.0, reward_scale=5.0),
+    sensors=Sensors(
         habit_lead_minutes=(0, 60, 180),
         forecast_lead_hours=(1, 2, 4, 6, 9, 12, 18, 24),
         noise_sigma=0.1,
@@ -125,7 +133,7 @@ _GRID = replace(
     id="SixRoomGrid-v0",
     generator=replace(
         _HOUSE.generator,
-        outdoors=SeasonalWeather(*_CLIMATES, warm_up=True, ranges=((-8.0, 4.5), (26.5, 40.0))),
+        outdoors=SeasonalWeather(_CLIMATES, _TEST_CLIMATES, warm_up=True, ranges=((-8.0, 4.5), (26.5, 40.0))),
         prices=None,
         market=DayAheadPrices(),
         limit=PowerLimit(kw=1.5, event_chance=0.5),
@@ -136,42 +144,45 @@ _GRID = replace(
 )
 
 _HOMES = Task(
-    "Homes-v0",
-    HOME,
-    Clock(step_minutes=30, steps=672),
-    Generator(
-        SeasonalWeather(_CLIMATES[0] + _CLIMATES[1], ranges=((-7.5, 11.5),)),
-        BandCentres(shift=1.0),
-        SettledStart((-2.0, -1.0)),
-        Routine(),
-        Openings(moves_per_hour=0.05, mean_hours=1.25, first=6),
+    id="Homes-v0",
+    building=HOME,
+    clock=Clock(step_minutes=30, steps=672),
+    generator=Generator(
+        outdoors=SeasonalWeather(_CLIMATES + _TEST_CLIMATES, ranges=((-7.5, 11.5),)),
+        setpoints=BandCentres(shift=1.0),
+        start=SettledStart((-2.0, -1.0)),
+        occupancy=Routine(),
+        openings=Openings(moves_per_hour=0.05, mean_hours=1.25, first=6),
         prices=_HOUSE.generator.prices,
         climate=ShiftedWeather(2.5),
         homes=HomeStock(),
     ),
-    "power",
-    Cost("comfort", tracking_weight=0.05, energy_weight=1.0, reward_scale=2.0),
-    replace(_HOUSE.sensors, habit_lead_minutes=(30, 60, 120, 240)),
+    control="power",
+    cost=Cost("comfort", tracking_weight=0.05, energy_weight=1.0, reward_scale=2.0),
+    sensors=replace(_HOUSE.sensors, habit_lead_minutes=(30, 60, 120, 240)),
     summary="Two weeks in a home that the controller has never seen, drawn from the European housing stock.",
     test_episodes=40,
 )
 
 _OFFICE = Task(
-    "Office-v0",
-    OFFICE,
-    _HOUSE.clock,
-    Generator(
-        SeasonalWeather(*_CLIMATES, warm_up=True),
-        BandCentres(),
+    id="Office-v0",
+    building=OFFICE,
+    clock=_HOUSE.clock,
+    generator=Generator(
+        outdoors=SeasonalWeather(_CLIMATES, _TEST_CLIMATES, warm_up=True),
+        setpoints=BandCentres(),
         start=None,
         occupancy=Occupancy(memory_hours=2.0, random=False),
         prices=as_prices(
-            {"weekday": [0.11] * 8 + [0.13] * 4 + [0.17] * 6 + [0.13] * 4 + [0.11] * 2, "weekend": [0.11] * 24}
+            {
+                "weekday": [0.11] * 8 + [0.13] * 4 + [0.17] * 6 + [0.13] * 4 + [0.11] * 2,
+                "weekend": [0.11] * 24,
+            }
         ),
     ),
-    "power",
-    Cost("comfort", tracking_weight=0.05, energy_weight=1.0, reward_scale=5.0),
-    replace(_HOUSE.sensors, forecast_lead_hours=(1, 2, 4, 6, 9, 12)),
+    control="power",
+    cost=Cost("comfort", tracking_weight=0.05, energy_weight=1.0, reward_scale=5.0),
+    sensors=replace(_HOUSE.sensors, forecast_lead_hours=(1, 2, 4, 6, 9, 12)),
     summary="A week in the US Department of Energy's small office, which also runs on EnergyPlus itself.",
     test_episodes=20,
 )
@@ -180,27 +191,49 @@ TASKS = {task.id: task for task in (_SIX_ROOM, _PAPER, _UNCERTAIN, _HOUSE, _TOWE
 
 
 def make_task(task: str | Task, **options: Any) -> Task:
-    """Return the `Task` with this id, changed by any of the options that `gym.make` takes.
+    """Return a task, changed by any of the options that `gym.make` takes.
 
-    `task` may also be a `Task`, which is not altered. A bad option raises ValueError.
+    Args:
+        task: A task id, or a `Task`, which is not altered.
+        **options: Task options, such as `days` or `weather`. One that is None is left as the task has it.
+
+    Returns:
+        The `Task` with the options applied.
+
+    Raises:
+        ValueError: If the id is unknown, or an option is bad.
     """
-    if not isinstance(task, Task):
-        if not isinstance(task, str) or task.removeprefix("building_env:") not in TASKS:
-            raise unknown_name("task", task, TASKS)
-        task = TASKS[task.removeprefix("building_env:")]
-    return apply_options(task, options)
+    if isinstance(task, Task):
+        return apply_options(task, options)
+    task_id = task.removeprefix("building_env:") if isinstance(task, str) else None
+    if task_id is None or task_id not in TASKS:
+        raise unknown_name("task", task, TASKS)
+    return apply_options(TASKS[task_id], options)
 
 
 def register_task(task_id: str, base: str | Task, test_episodes: int | None = None, **options: Any) -> Task:
     """Give a task of your own an id, for `gym.make`, `gym.make_vec`, `parallel_env`, `evaluate` and the rest.
 
-    It is `base`, an id or a `Task`, changed by any task options. The baselines keep the settings tuned for `base`.
-    `evaluate` scores it on `test_episodes` episodes, and the leaderboard does not rank it. Returns the new task.
+    The baselines keep the settings tuned for `base`. The leaderboard does not rank the new task.
+
+    Args:
+        task_id: A name and a version, such as "MyHouse-v0".
+        base: The id of the task to start from, or a `Task`.
+        test_episodes: The number of episodes on which `evaluate` scores it. The default is that of `base`.
+        **options: Task options that change `base`, as `gym.make` takes them.
+
+    Returns:
+        The new task.
+
+    Raises:
+        ValueError: If the id is malformed or taken, or an option is bad.
     """
     if not isinstance(task_id, str) or not re.fullmatch(r"\w[\w.-]*-v\d+", task_id):
         raise ValueError(f'A task id is a name and a version, such as "MyHouse-v0", not {task_id!r}.')
-    if task_id in TASK_IDS or (task_id in gymnasium.registry and task_id not in TASKS):
+    belongs_to_another_package = task_id in gymnasium.registry and task_id not in TASKS
+    if task_id in TASK_IDS or belongs_to_another_package:
         raise ValueError(f"The id {task_id} is taken. Choose another name or version.")
+
     task = make_task(base, **options)
     episodes = task.test_episodes if test_episodes is None else whole_number("test_episodes", test_episodes, 1)
     TASKS[task_id] = replace(task, id=task_id, test_episodes=episodes, based_on=task.based_on or task.id)
@@ -210,7 +243,17 @@ def register_task(task_id: str, base: str | Task, test_episodes: int | None = No
 
 
 def task_of(env: Any) -> Task:
-    """The description behind a task id or any kind of environment, wrapped or not. It keeps no link to its source."""
+    """Return the description behind an environment.
+
+    Args:
+        env: Any kind of environment, wrapped or not. A task id or a `Task` will do too.
+
+    Returns:
+        The `Task`, which keeps no link to its source.
+
+    Raises:
+        ValueError: If `env` is none of these.
+    """
     if isinstance(env, str | Task):
         return make_task(env)
     if hasattr(env, "get_attr") and hasattr(env, "env_method"):  # Stable-Baselines3's VecEnv
@@ -218,7 +261,8 @@ def task_of(env: Any) -> Task:
     elif hasattr(getattr(env, "unwrapped", None), "get_attr"):  # SyncVectorEnv and AsyncVectorEnv
         task = env.unwrapped.get_attr("task")[0]
     else:
-        task = getattr(getattr(env, "unwrapped", env), "task", None)
+        unwrapped = getattr(env, "unwrapped", env)
+        task = getattr(unwrapped, "task", None)
     if not isinstance(task, Task):
         raise ValueError(f"Expected a building-env environment or a task id, not {type(env).__name__}.")
     return task

@@ -26,7 +26,23 @@ SIMULATORS = {
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """The nominal description. It holds nothing of any episode, so it is all that a policy may know in advance."""
+    """The nominal description. It holds nothing of any episode, so it is all that a policy may know in advance.
+
+    Attributes:
+        id: The name and the version, such as "SixRoom-v0".
+        building: The building as it is described, without any episode's hidden factors.
+        clock: The length of a step and of an episode.
+        generator: What draws the episodes.
+        control: What an action sets: "temperature", "power" or "full".
+        cost: The weights of the cost, from which the reward follows.
+        sensors: What the observation holds.
+        split: Whether episodes are drawn for "train" or for "test".
+        resize: Gives the building for the option `rooms`. It is None where the number of rooms is fixed.
+        summary: A sentence for the leaderboard.
+        test_episodes: The number of episodes on which the task is scored.
+        based_on: The id of the task whose tuned settings the baselines take, if that is another one.
+        simulator: What runs an episode: "network" or "energyplus".
+    """
 
     id: str
     building: Building
@@ -36,14 +52,15 @@ class Task:
     cost: Cost
     sensors: Sensors
     split: str = "train"
-    resize: Callable[[int], Building] | None = None  # the building for the option `rooms`
-    summary: str = ""  # a sentence for the leaderboard
-    test_episodes: int = 30  # on which it is scored
-    based_on: str | None = None  # the id of the task whose tuned settings it takes
+    resize: Callable[[int], Building] | None = None
+    summary: str = ""
+    test_episodes: int = 30
+    based_on: str | None = None
     simulator: str = "network"
 
     @cached_property
     def model(self) -> Model:
+        """The nominal physics and the cost, as arrays."""
         clock = self.clock
         generator = self.generator
         return Model(
@@ -59,31 +76,38 @@ class Task:
 
     @property
     def network(self) -> Network:
+        """The building as nodes and conductances."""
         return self.model.network
 
     @property
     def actuator(self) -> Actuator:
+        """How an action becomes heat."""
         return self.model.actuator
 
     @cached_property
     def scenario(self) -> Scenario:
+        """The model, the clock and the split, for which the generator draws episodes."""
         return Scenario(self.model, self.clock, self.split)
 
     @property
     def setting(self) -> Scenario:
-        """Its name in release 1.0, which the parts of `episodes` keep for their argument."""
+        """The name of `scenario` in release 1.0, which the parts of `episodes` keep for their argument."""
         return self.scenario
 
     @cached_property
     def layout(self) -> Layout:
+        """The name, unit and scale of each entry of the observation."""
         return Layout(self.sensors, self.generator, self.scenario)
 
     @property
     def agents(self) -> list[str]:
+        """The agents' names, one for each room, from "room_1" on."""
         return [f"room_{number}" for number in range(1, self.network.rooms + 1)]
 
     def observation_space(self) -> Box:
+        """Return the space of the whole building's scaled observation."""
         return Box(-BOUND, BOUND, (self.layout.size,), np.float32)
 
     def action_space(self) -> Box:
+        """Return the space of the whole building's action, whose entries lie between −1 and 1."""
         return Box(-1.0, 1.0, (self.network.rooms * self.actuator.inputs_per_room,), np.float32)

@@ -6,19 +6,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from building_env.arrays import Floats, Ints, Singles
+from building_env.tasks.clock import HOURS_PER_WEEK
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes import Routine
+from building_env.tasks.episodes.people import ROUTINE_CHANNELS
 from building_env.tasks.episodes.setpoints import period_of_step
+
+_FORECAST_SIGNALS = ("outdoor", "sun", "price", "limit")
 
 
 class Reading(NamedTuple):
-    """A batch of observations in physical units."""
+    """A batch of observations in physical units.
+
+    Attributes:
+        values: All of the entries, batch by entry.
+        step: The number of steps that each episode has taken.
+        temperature: The measured air temperatures in °C, batch by room.
+        occupied: 1 where someone is in, batch by room. It is None if the task has no people.
+        granted: The share of the last step's requests that a power limit let through.
+    """
 
     values: Floats
     step: Ints
     temperature: Floats
     occupied: Floats | None
-    granted: Floats | float  # the share of the last step's requests that a power limit let through
+    granted: Floats | float
+
+
+class _ObservedForecast(NamedTuple):
+    """Where the observation holds a signal's forecast, and how that is spread over the horizon."""
+
+    entries: Ints  # lead by channel
+    weights: Floats  # step of the hour by step ahead by lead
 
 
 class Forecaster:
@@ -28,48 +47,40 @@ class Forecaster:
         self._task = task
         self._layout = task.layout
         self.horizon = horizon
-        clock = task.clock
+        self._ahead = np.arange(horizon)
         generator = task.generator
         slices = task.layout.slices
-        self._ahead = ahead = np.arange(horizon)
 
-        # Set-points switch at known hours, so a step's set-point is that of any observed lead in the same period.
+        # The observation holds the error, and then the change of the set-point to each lead.
         leads = np.array([0, *task.sensors.setpoint_lead_steps])
-        period = period_of_step(clock).astype(np.int8)
-        steps = np.arange(clock.steps + 1)[:, None]
-        following = np.searchsorted(leads, ahead[: leads[-1] + 1])
-        unchanged = period.take(steps + ahead[: leads[-1] + 1], mode="clip") == period[steps + leads[following]]
-        self._lead = np.where(unchanged, following, following - 1)  # past the furthest lead, its set-point is held
-        self._held = ahead.clip(max=leads[-1])
-        entry = np.arange(len(leads))  # the error, and then the change to each lead
-        self._setpoint_sums = 1.0 * ((entry == 0) | (entry == entry[:, None]))
-        self._setpoint_entries = slice(slices["error"].start, slices["error"].start + len(leads) * task.network.rooms)
+        first = slices["error"].start
+        self._setpoint_entries = slice(first, first + len(leads) * task.network.rooms)
+        self._setpoint_sums = np.eye(len(leads))  # for each lead, a row that adds its change to the error
+        self._setpoint_sums[:, 0] = 1.0
+        self._lead = _setpoint_leads(task, leads, self._ahead[: leads[-1] + 1])
+        self._held = self._ahead.clip(max=leads[-1])  # past the furthest lead, its set-point is held
 
-        # For each signal that is forecast: its entries, lead by channel, and for each step of an hour their weights
         self._forecasts = {}
-        for signal in ("outdoor", "sun", "price", "limit"):
-            if features := [each for each in task.layout.features if each.reads and each.reads[0].signal == signal]:
-                hours = np.unique([each.reads[0].lead for each in features]) // clock.steps_per_hour
-                wanted = (np.arange(clock.steps_per_hour)[:, None] + ahead) // clock.steps_per_hour
-                wanted = np.broadcast_to(ahead * clock.step_hours, wanted.shape) if signal == "outdoor" else wanted
-                weights = np.stack([_interpolation(each, hours) for each in wanted])
-                if signal == "limit":  # past the notice, no event is known
-                    weights *= (wanted <= hours[-1])[..., None]
-                entries = np.array([slices[each.name].start for each in features]).reshape(-1, len(hours)).T
-                self._forecasts[signal] = entries, weights
+        for signal in _FORECAST_SIGNALS:
+            forecast = _observed_forecast(task, signal, self._ahead)
+            if forecast is not None:
+                self._forecasts[signal] = forecast
+
         names = task.model.channels.get("boundary", [])
         self._seen_boundaries = [(channel, slices[name].start) for channel, name in enumerate(names) if name in slices]
         self._lowest_price = min(generator.price_levels.lowest, 0) if generator.price_levels else 0
         if generator.occupancy:
-            present, arrive, stay = generator.occupancy.habits(task.scenario)
-            self._present = present
-            self._memory = stay - arrive
+            habits = generator.occupancy.habits(task.scenario)
+            self._present = habits.present
+            self._memory = habits.stay - habits.arrive  # the share of a departure from habit that outlasts a step
 
     def read(self, observation: Singles) -> Reading:
+        """Decode a batch of observations."""
         values = self._layout.physical(observation)
         slices = self._layout.slices
         clock = self._task.clock
-        step = (values[:, slices["elapsed"].start] * clock.steps_per_hour + 0.5).astype(np.int64) % (clock.steps + 1)
+        elapsed_hours = values[:, slices["elapsed"].start]
+        step = (elapsed_hours * clock.steps_per_hour + 0.5).astype(np.int64) % (clock.steps + 1)
         occupied = values[:, slices["occupied"]].round() if "occupied" in slices else None
         granted = values[:, slices["granted"]] if "granted" in slices else 1.0
         return Reading(values, step, values[:, slices["temperature"]], occupied, granted)
@@ -79,31 +90,33 @@ class Forecaster:
         model = self._task.model
         prices = self._task.generator.prices
         per_hour = self._task.clock.steps_per_hour
+
         signals = {"setpoint": self.setpoints(seen)}
         for name, (entries, weights) in self._forecasts.items():
             signals[name] = weights[seen.step % per_hour] @ seen.values[:, entries]
-        if model.power_limit:
+        if model.power_limit:  # from kW to a share, which is 1 where no event is known
             signals["limit"] = np.where(signals["limit"] > 0, signals["limit"] / model.power_limit, 1.0)
         if "boundary" in model.channels:
-            signals["boundary"] = np.tile(model.network.boundary_temperature[0], (len(seen.step), self.horizon, 1))
-            for channel, entry in self._seen_boundaries:
-                signals["boundary"][..., channel] = seen.values[:, entry, None]
+            signals["boundary"] = self._boundaries(seen)
         if seen.occupied is not None:
             signals["occupied"] = self.occupancy(seen)
+
         tariff = prices.hourly_price if prices and prices.weekly else None
         if tariff is not None or "schedule" in model.channels:
-            hour_of_week = (seen.step[:, None] + self._ahead) // per_hour % 168
+            hour_of_week = (seen.step[:, None] + self._ahead) // per_hour % HOURS_PER_WEEK
             signals["schedule"] = model.weekly_schedule[hour_of_week]
         if "price" in signals:
-            signals["price"] = (
-                signals["price"].clip(self._lowest_price) if tariff is None else tariff[hour_of_week, None]
-            )
+            if tariff is None:
+                signals["price"] = signals["price"].clip(self._lowest_price)
+            else:
+                signals["price"] = tariff[hour_of_week, None]
         return signals
 
     def setpoints(self, seen: Reading) -> Floats:
+        """Each room's set-point in °C."""
         changes = seen.values[:, self._setpoint_entries].reshape(len(seen.step), -1, self._layout.rooms)
-        sums = self._setpoint_sums[self._lead[seen.step][:, self._held]]
-        return np.asarray(sums @ changes + seen.temperature[:, None])
+        lead = self._lead[seen.step][:, self._held]
+        return np.asarray(self._setpoint_sums[lead] @ changes + seen.temperature[:, None])
 
     def habit(self, seen: Reading) -> Floats:
         """The usual chance that each room is occupied."""
@@ -111,17 +124,63 @@ class Forecaster:
         people = self._task.generator.occupancy
         if isinstance(people, Routine):
             first = self._layout.slices["morning_shift"].start
-            return people.programme(self._task.scenario, seen.values[:, first : first + 3], steps)
+            routine = seen.values[:, first : first + ROUTINE_CHANNELS]
+            return people.programme(self._task.scenario, routine, steps)
         return np.asarray(self._present.take(steps, axis=0, mode="clip"))
 
     def occupancy(self, seen: Reading) -> Floats:
         """The chance that each room is occupied, given whether it is now. After the episode's end, none is."""
+        assert seen.occupied is not None
         steps = seen.step[:, None] + self._ahead
         habit = self.habit(seen)
-        assert seen.occupied is not None
-        memory = self._memory.take(steps, axis=0, mode="clip")
-        memory[:, 0] = seen.occupied - habit[:, 0]
-        return np.asarray((habit + memory.cumprod(axis=1)).clip(0, 1) * (steps < self._task.clock.steps)[..., None])
+
+        # The present departure from habit fades by a factor in each step.
+        factors = self._memory.take(steps, axis=0, mode="clip")
+        factors[:, 0] = seen.occupied - habit[:, 0]
+        chance = (habit + factors.cumprod(axis=1)).clip(0, 1)
+        in_episode = steps < self._task.clock.steps
+        return np.asarray(chance * in_episode[..., None])
+
+    def _boundaries(self, seen: Reading) -> Floats:
+        """The °C beyond each boundary. Those that change with the month keep their observed values."""
+        january = self._task.network.boundary_temperature[0]
+        temperatures = np.tile(january, (len(seen.step), self.horizon, 1))
+        for channel, entry in self._seen_boundaries:
+            temperatures[..., channel] = seen.values[:, entry, None]
+        return temperatures
+
+
+def _setpoint_leads(task: Task, leads: Ints, ahead: Ints) -> Ints:
+    """Which of the observed leads gives the set-point, step by step ahead.
+
+    Set-points switch at known hours, so a step's set-point is that of any observed lead in the same period.
+    """
+    period = period_of_step(task.clock).astype(np.int8)
+    steps = np.arange(task.clock.steps + 1)[:, None]
+    following = np.searchsorted(leads, ahead)
+    same_period = period.take(steps + ahead, mode="clip") == period[steps + leads[following]]
+    return np.where(same_period, following, following - 1)
+
+
+def _observed_forecast(task: Task, signal: str, ahead: Ints) -> _ObservedForecast | None:
+    """How to read a signal's values so many steps ahead from an observation, or None if that does not hold it."""
+    clock = task.clock
+    features = [feature for feature in task.layout.features if feature.reads and feature.reads[0].signal == signal]
+    if not features:
+        return None
+    lead_hours = np.unique([feature.reads[0].lead for feature in features]) // clock.steps_per_hour
+    entries = np.array([task.layout.slices[feature.name].start for feature in features])
+
+    # The outdoor temperature changes with every step, and the other signals on the hour.
+    if signal == "outdoor":
+        hours_ahead = np.broadcast_to(ahead * clock.step_hours, (clock.steps_per_hour, len(ahead)))
+    else:
+        step_of_hour = np.arange(clock.steps_per_hour)[:, None]
+        hours_ahead = (step_of_hour + ahead) // clock.steps_per_hour
+    weights = np.stack([_interpolation(hours, lead_hours) for hours in hours_ahead])
+    if signal == "limit":  # past the notice, no event is known
+        weights[hours_ahead > lead_hours[-1]] = 0.0
+    return _ObservedForecast(entries.reshape(-1, len(lead_hours)).T, weights)
 
 
 def _interpolation(wanted: NDArray[Any], given: Ints) -> Floats:

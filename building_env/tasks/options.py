@@ -1,5 +1,6 @@
 """The task options: each is a function from a task and a value to a changed task."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -19,6 +20,8 @@ from building_env.weather.keywords import KEYWORDS, read_files
 from building_env.weather.sources import as_prices, as_weather
 
 UNCERTAINTIES = ("occupancy", "openings", "parameters", "sensors", "forecasts")
+_LOWEST_POWER_LIMIT = 1e-6  # kW
+_MOST_DAYS = 366
 
 
 def _with_generator(task: Task, **changes: Any) -> Task:
@@ -29,8 +32,21 @@ def _with_cost(task: Task, **changes: Any) -> Task:
     return replace(task, cost=replace(task.cost, **changes))
 
 
+def _with_clock(task: Task, **changes: Any) -> Task:
+    return replace(task, clock=task.clock.changed(**changes))
+
+
+def _split(task: Task, value: Any) -> Task:
+    return replace(task, split=choice("split", value, SPLITS))
+
+
+def _simulator(task: Task, value: Any) -> Task:
+    return replace(task, simulator=choice("simulator", value, SIMULATORS))
+
+
 def _control(task: Task, value: Any) -> Task:
-    if choice("control", value, CONTROLS) != "power" and task.generator.homes:
+    control = choice("control", value, CONTROLS)
+    if control != "power" and task.generator.homes:
         raise ValueError(f'The homes of {task.id} have heaters and no supply air, so it needs control="power".')
     return replace(task, control=value)
 
@@ -43,98 +59,135 @@ def _reward(task: Task, value: Any) -> Task:
     return _with_cost(task, reward=reward, energy_weight=weight)
 
 
+def _tracking_weight(task: Task, value: Any) -> Task:
+    return _with_cost(task, tracking_weight=amount("tracking_weight", value))
+
+
+def _energy_weight(task: Task, value: Any) -> Task:
+    return _with_cost(task, energy_weight=amount("energy_weight", value))
+
+
 def _building(task: Task, value: Any) -> Task:
     if not isinstance(value, Building | str | os.PathLike):
         raise ValueError(f"building must be the path of a building file, not {type(value).__name__}.")
     if task.generator.homes:
         raise ValueError(f"{task.id} draws its own homes. For a building of yours, use SixRoomHouse-v0.")
-    return replace(task, building=value if isinstance(value, Building) else read_building(value))
+    building = value if isinstance(value, Building) else read_building(value)
+    return replace(task, building=building)
 
 
 def _rooms(task: Task, value: Any) -> Task:
     if task.resize is None:
         raise ValueError(f"{task.id} has a fixed number of rooms. Use Tower-v0 with rooms=, or give building=.")
-    return replace(task, building=task.resize(whole_number("rooms", value, 2, MAX_ROOMS)))
+    rooms = whole_number("rooms", value, 2, MAX_ROOMS)
+    return replace(task, building=task.resize(rooms))
+
+
+def _already_used(task: Task, value: Any) -> Task:
+    """For the options that say how to read a file, which `read_files` has used."""
+    return task
 
 
 def _weather(task: Task, value: Any) -> Task:
-    return _with_generator(task, outdoors=RecordedWeather((as_weather(value),), warm_up=task.generator.start is None))
+    outdoors = RecordedWeather((as_weather(value),), warm_up=task.generator.start is None)
+    return _with_generator(task, outdoors=outdoors)
+
+
+def _price(task: Task, value: Any) -> Task:
+    return _with_generator(task, prices=as_prices(value), market=None)
 
 
 def _power_limit(task: Task, value: Any) -> Task:
-    if not amount("power_limit", value) >= 1e-6:
+    if amount("power_limit", value) < _LOWEST_POWER_LIMIT:
         raise ValueError(f"power_limit must be above 0 kW, not {value!r}.")
     if task.control != "power":
         raise ValueError(f'power_limit needs control="power", but the control is "{task.control}".')
-    return _with_generator(task, limit=replace(task.generator.limit or PowerLimit(0.0), kw=float(value)))
+    kw = float(value)
+    limit = PowerLimit(kw) if task.generator.limit is None else replace(task.generator.limit, kw=kw)
+    return _with_generator(task, limit=limit)
 
 
 def _days(task: Task, value: Any) -> Task:
-    return replace(task, clock=task.clock.changed(steps=whole_number("days", value, 1, 366) * task.clock.steps_per_day))
+    days = whole_number("days", value, 1, _MOST_DAYS)
+    return _with_clock(task, steps=days * task.clock.steps_per_day)
 
 
 def _step_minutes(task: Task, value: Any) -> Task:
     minutes = whole_number("step_minutes", value, 1)
-    length = task.clock.steps * task.clock.step_minutes
-    return replace(task, clock=task.clock.changed(step_minutes=minutes, steps=-(-length // minutes)))
+    episode_minutes = task.clock.steps * task.clock.step_minutes
+    return _with_clock(task, step_minutes=minutes, steps=math.ceil(episode_minutes / minutes))
 
 
 def _months(task: Task, value: Any) -> Task:
-    if not (months := {whole_number("Each of months", each, 1, 12) for each in _listed(value)}):
+    months = {whole_number("Each of months", month, 1, 12) for month in _listed(value)}
+    if not months:
         raise ValueError("months must hold at least one month, as [12, 1, 2] does.")
-    return replace(task, clock=task.clock.changed(months=tuple(sorted(months))))
+    return _with_clock(task, months=tuple(sorted(months)))
+
+
+def _start(task: Task, value: Any) -> Task:
+    return _with_clock(task, start=checked_start(value))
 
 
 def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    """The items of an option that takes one value or several."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [value]
 
 
 def _disable(task: Task, value: Any) -> Task:
-    for name in [choice("source of uncertainty", each, UNCERTAINTIES) for each in _listed(value)]:
-        if name == "sensors":
-            task = replace(task, sensors=replace(task.sensors, noise_sigma=0.0))
-        elif name == "forecasts":
-            task = replace(task, sensors=replace(task.sensors, outdoor_error=None, sun_error=None))
-        elif name == "parameters":
-            task = _with_generator(
-                task, parameters=None, homes=task.generator.homes and replace(task.generator.homes, typical=True)
-            )
-        elif name != "occupancy":
-            task = _with_generator(task, **{name: None})
-        elif task.generator.occupancy:
-            task = _with_generator(task, occupancy=replace(task.generator.occupancy, random=False))
-    return task
+    names = [choice("source of uncertainty", name, UNCERTAINTIES) for name in _listed(value)]
+    generator = task.generator
+    sensors = task.sensors
+    if "occupancy" in names and generator.occupancy:
+        generator = replace(generator, occupancy=replace(generator.occupancy, random=False))
+    if "openings" in names:
+        generator = replace(generator, openings=None)
+    if "parameters" in names:
+        generator = replace(generator, parameters=None)
+        if generator.homes:
+            generator = replace(generator, homes=replace(generator.homes, typical=True))
+    if "sensors" in names:
+        sensors = replace(sensors, noise_sigma=0.0)
+    if "forecasts" in names:
+        sensors = replace(sensors, outdoor_error=None, sun_error=None)
+
+    if generator is task.generator and sensors is task.sensors:
+        return task  # which keeps the model that it has built
+    return replace(task, generator=generator, sensors=sensors)
 
 
 # In the order of application: a reward sets a default weight, which the weights then override.
 OPTIONS: dict[str, Callable[[Task, Any], Task]] = {
-    "split": lambda task, value: replace(task, split=choice("split", value, SPLITS)),
-    "simulator": lambda task, value: replace(task, simulator=choice("simulator", value, SIMULATORS)),
+    "split": _split,
+    "simulator": _simulator,
     "control": _control,
     "reward": _reward,
-    "tracking_weight": lambda task, value: _with_cost(task, tracking_weight=amount("tracking_weight", value)),
-    "energy_weight": lambda task, value: _with_cost(task, energy_weight=amount("energy_weight", value)),
+    "tracking_weight": _tracking_weight,
+    "energy_weight": _energy_weight,
     "building": _building,
     "rooms": _rooms,
-    **dict.fromkeys(KEYWORDS, lambda task, _: task),  # `read_files` has used them
+    **dict.fromkeys(KEYWORDS, _already_used),
     "weather": _weather,
-    "price": lambda task, value: _with_generator(task, prices=as_prices(value), market=None),
+    "price": _price,
     "power_limit": _power_limit,
     "disable": _disable,
     "step_minutes": _step_minutes,
     "days": _days,
     "months": _months,
-    "start": lambda task, value: replace(task, clock=task.clock.changed(start=checked_start(value))),
+    "start": _start,
 }
 
 
 def apply_options(task: Task, options: Mapping[str, Any]) -> Task:
-    """An option that is None is left as the task has it."""
+    """Return the task as the options change it. An option that is None is left as the task has it."""
     for name in options:
         if name not in OPTIONS:
             raise unknown_name("option", name, [*OPTIONS, "render_mode", "team_reward"])
     if options.get("building") is not None and options.get("rooms") is not None:
         raise ValueError("Give building= or rooms=, not both.")
+
     options = {**options, **read_files(options)}
     for name, change in OPTIONS.items():
         if options.get(name) is not None:

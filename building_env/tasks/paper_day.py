@@ -7,7 +7,7 @@ from building_env.tasks.episodes.setpoints import FixedSetpoints
 
 OUTDOORS = CosineDay(lowest=(-6, -6), highest=(4, 4), coldest_hour=(3, 3))
 
-# 0-6, 6-12, 12-18, 18-21 and 21-24 h
+# °C, with a row for each room and a column for each of 0-6, 6-12, 12-18, 18-21 and 21-24 h
 SETPOINTS = FixedSetpoints(
     (
         (20, 10, 12, 20, 18),
@@ -20,7 +20,13 @@ SETPOINTS = FixedSetpoints(
 )
 
 # The controllers' settings. Defaults are spelled out, so that no tuned value moves the paper's table.
-_BOTH = {"horizon": 10, "move_weight": 0.0, "smoothing": 0.0, "terminal_weight": False, "observer": False}
+_BOTH = {
+    "horizon": 10,
+    "move_weight": 0.0,
+    "smoothing": 0.0,
+    "terminal_weight": False,
+    "observer": False,
+}
 CENTRALIZED: dict[str, Any] = {
     **_BOTH,
     "control_horizon": None,
