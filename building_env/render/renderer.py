@@ -15,6 +15,8 @@ RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"
 
 
 class Renderer:
+    """Renders for one environment, and keeps its picture and its window between frames."""
+
     def __init__(self, mode: str | None) -> None:
         self.mode = None if mode is None else choice("render_mode", mode, RENDER_METADATA["render_modes"])
         self._picture: Picture | None = None
@@ -24,31 +26,39 @@ class Renderer:
         return {**vars(self), "_picture": None, "_screen": None}  # a copy makes its own
 
     def render(self, batch: Batch, episode: int) -> Any:
+        """Return text in the mode "ansi" and an image in "rgb_array". In "human", show the image in a window."""
         if self.mode is None:
             gymnasium.logger.warn('Nothing to render: make the environment with render_mode="rgb_array", say.')
             return None
         if not batch.started[episode]:
             raise batch.not_running()
+
         if self.mode == "ansi":
             from building_env.render.ansi import as_text
 
             return as_text(Scene.of(batch, episode))
         if self.mode == "rgb_array":
             return self._frame(Scene.of(batch, episode))
+        self._show(batch, episode)
+        return None
+
+    def _show(self, batch: Batch, episode: int) -> None:
         from building_env.render.picture import Screen
 
-        self._screen = self._screen or Screen(RENDER_METADATA["render_fps"])
+        if self._screen is None:
+            self._screen = Screen(RENDER_METADATA["render_fps"])
         if self._screen.is_open:
             self._screen.show(self._frame(Scene.of(batch, episode)))
-        return None
 
     def _frame(self, scene: Scene) -> "Frame":
         from building_env.render.picture import Picture
 
-        self._picture = self._picture or Picture(scene)
+        if self._picture is None:
+            self._picture = Picture(scene)
         return self._picture.frame(scene)
 
     def close(self) -> None:
-        if self._screen:
+        if self._screen is not None:
             self._screen.close()
-        self._picture = self._screen = None
+        self._picture = None
+        self._screen = None

@@ -13,6 +13,7 @@ from building_env.tasks.definition import Task
 
 MAX_PLAN_ROOMS = 24  # a larger building is shown as a heat map
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_LEAST_HEAT = 0.5  # W; less than this is shown as "off"
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,13 @@ class Scene:
 
     @classmethod
     def of(cls, batch: Batch, episode: int) -> "Scene":
+        """The scene of one episode of a batch. Before the first step, it shows what will hold during that."""
         task = batch.task
         step = int(batch.memory.step[episode])
-        held = {name: each[0] for name, each in batch.signals(episode, slice(max(step - 1, 0), max(step, 1))).items()}
+        last_step = max(step - 1, 0)
+        signals = batch.signals(episode, slice(last_step, last_step + 1))
+        held = {name: values[0] for name, values in signals.items()}
         half_band = task.model.cost.half_band
-        usually_open = np.array([opening.open for opening in task.building.openings], dtype=np.bool_)
-        drawn = held.get("moved", np.zeros(0))
-        moved = np.pad(drawn, (0, len(usually_open) - len(drawn))) * task.network.opening_change != 0  # or a fixed pane
         return cls(
             task,
             step,
@@ -47,15 +48,14 @@ class Scene:
             high=held["setpoint"] + half_band,
             heat=batch.memory.heat[:, episode] / task.model.cost.kwh_per_watt,
             occupied=held["occupied"] > 0 if "occupied" in held else None,
-            open=usually_open ^ moved,
+            open=_open_now(task, held.get("moved", np.zeros(0))),
         )
 
     @property
     def off_target(self) -> Floats:
         """Kelvin above the target, or below it if negative; 0 for a room whose comfort does not count."""
-        return np.where(
-            self.task.network.comfort_counts, self.temperature - self.temperature.clip(self.low, self.high), 0
-        )
+        excess = self.temperature - self.temperature.clip(self.low, self.high)
+        return np.where(self.task.network.comfort_counts, excess, 0)
 
     @property
     def title(self) -> str:
@@ -64,14 +64,18 @@ class Scene:
     @property
     def time_and_weather(self) -> str:
         day, minutes = divmod(self.step * self.task.clock.step_minutes, 24 * 60)
-        return f"{DAYS[day % 7]} {minutes // 60:02}:{minutes % 60:02}   outdoors {self.outdoor:.1f} °C"
+        hour, minute = divmod(minutes, 60)
+        return f"{DAYS[day % 7]} {hour:02}:{minute:02}   outdoors {self.outdoor:.1f} °C"
 
     @property
     def totals(self) -> str:
-        parts = [f"heating {_power(self.heat.clip(min=0).sum())}", f"cooling {_power(self.heat.clip(max=0).sum())}"]
+        heating = self.heat.clip(min=0).sum()
+        cooling = self.heat.clip(max=0).sum()
+        parts = [f"heating {_power(heating)}", f"cooling {_power(cooling)}"]
         if self.occupied is not None:
             parts.append(f"{self.occupied.sum():,} of {len(self.occupied):,} rooms occupied")
-        return ", ".join([*parts, f"{self.open.sum():,} of {len(self.open):,} doors and windows open"])
+        parts.append(f"{self.open.sum():,} of {len(self.open):,} doors and windows open")
+        return ", ".join(parts)
 
     def target_label(self, room: int) -> str:
         if not self.task.network.comfort_counts[room]:
@@ -84,11 +88,24 @@ class Scene:
         if not self.task.actuator.equipped[room]:
             return "no equipment"
         heat = self.heat[room]
-        return "off" if abs(heat) < 0.5 else f"{'heating' if heat > 0 else 'cooling'} {_power(heat)}"
+        if abs(heat) < _LEAST_HEAT:
+            return "off"
+        service = "heating" if heat > 0 else "cooling"
+        return f"{service} {_power(heat)}"
+
+
+def _open_now(task: Task, moved: Floats) -> NDArray[np.bool_]:
+    """Which doors and windows are open, from the signal "moved", which may cover only the first of them."""
+    usually_open = np.array([opening.open for opening in task.building.openings], dtype=np.bool_)
+    is_moved = np.pad(moved, (0, len(usually_open) - len(moved))) != 0
+    can_move = task.network.opening_change != 0  # unlike a fixed pane
+    return np.asarray(usually_open ^ (is_moved & can_move))
 
 
 def _power(watts: float) -> str:
-    return f"{abs(watts):.0f} W" if abs(watts) < 1000 else f"{abs(watts) / 1000:,.1f} kW"
+    """The size of a power, in W or in kW."""
+    size = abs(watts)
+    return f"{size:.0f} W" if size < 1000 else f"{size / 1000:,.1f} kW"
 
 
 def heat_map_cells(task: Task) -> NDArray[np.int64]:
@@ -96,13 +113,23 @@ def heat_map_cells(task: Task) -> NDArray[np.int64]:
     floors: dict[int, list[int]] = {}
     for index, room in enumerate(task.building.rooms):
         floors.setdefault(room.floor, []).append(index)
+
+    # A floor that is much larger than the others, or than a square's side, takes several rows.
     count = task.network.rooms
-    largest = max(map(len, floors.values()))
-    width = min(largest, 2 * math.ceil(count / len(floors)), math.ceil(math.sqrt(2 * count)))
-    rows = [rooms[at : at + width] for _, rooms in sorted(floors.items()) for at in range(0, len(rooms), width)]
-    height = math.ceil(len(rows) / max(1, round(math.sqrt(len(rows) / (width + 1)))))
-    cells = np.full((height, math.ceil(len(rows) / height) * (width + 1) - 1), -1)
+    largest_floor = max(len(rooms) for rooms in floors.values())
+    mean_floor = math.ceil(count / len(floors))
+    width = min(largest_floor, 2 * mean_floor, math.ceil(math.sqrt(2 * count)))
+    rows = []
+    for _, rooms in sorted(floors.items()):
+        rows += [rooms[first : first + width] for first in range(0, len(rooms), width)]
+
+    pitch = width + 1  # an empty cell parts the columns
+    columns_for_square = max(1, round(math.sqrt(len(rows) / pitch)))
+    height = math.ceil(len(rows) / columns_for_square)
+    columns = math.ceil(len(rows) / height)
+    cells = np.full((height, columns * pitch - 1), -1)
     for number, row in enumerate(rows):
-        left = number // height * (width + 1)
-        cells[-1 - number % height, left : left + len(row)] = row
+        column, from_bottom = divmod(number, height)
+        left = column * pitch
+        cells[-1 - from_bottom, left : left + len(row)] = row
     return cells
