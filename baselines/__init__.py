@@ -42,4 +42,5 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name == "train":
         require("stable_baselines3", "train")
-    return getattr(importlib.import_module(f"{__name__}.{_NEEDING_TORCH[name]}"), name)
+    module = importlib.import_module(f"{__name__}.{_NEEDING_TORCH[name]}")
+    return getattr(module, name)

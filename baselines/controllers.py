@@ -14,13 +14,14 @@ from building_env.tasks import paper_day, task_of
 
 
 def _tuned(name: str, kind: type[MPC], env: Any, **settings: Any) -> Policy:
-    """With the settings that `tuned.json` holds for the task under this name."""
+    """Make an MPC with the settings that `tuned.json` holds for the task under this name, and then the caller's."""
     task = task_of(env)
-    if not (tuned := tuned_for(task, name)) and name.endswith("-tuned"):
+    tuned = tuned_for(task, name)
+    if not tuned and name.endswith("-tuned"):
         raise ValueError(f"No settings for {task.id} are better than those of {kind.family}, so it has no {name}.")
     if "horizon" in tuned:
         tuned["horizon"] = task.clock.steps_for(tuned["horizon"])
-    return kind(task, **tuned | settings)
+    return kind(task, **(tuned | settings))
 
 
 # Each takes an environment and any settings.
@@ -47,4 +48,6 @@ NEEDED_CONTROL = {"paper-cmpc": "full"}
 
 def released_arguments(name: str, stored: Mapping[str, Any]) -> dict[str, Any]:
     """What a controller needs to run as it did when these settings were stored. In release 1.0, OSQP was the solver."""
-    return {"solver": "osqp"} if name in ("cmpc", "paper-cmpc") and "solver" not in stored else {}
+    if name in ("cmpc", "paper-cmpc") and "solver" not in stored:
+        return {"solver": "osqp"}
+    return {}

@@ -22,24 +22,38 @@ from building_env.validation import whole_number
 def record_dataset(
     policy: Any, task_id: str, dataset_id: str, episodes: int = 100, seed: int = 0, **task_options: Any
 ) -> Any:
-    """Play the episodes from `seed` on, by default of the training split, and return them as a new `MinariDataset`.
+    """Play a policy's episodes, by default of the training split, and save them as a new Minari data set.
 
-    The policy is whatever `evaluate` takes, or "optimum". Each episode is saved as it ends,
-    so an interrupted recording keeps the finished ones.
+    Each episode is saved as it ends, so an interrupted recording keeps the finished ones.
+
+    Args:
+        policy: Whatever `evaluate` takes, or "optimum".
+        task_id: The task to play, such as "SixRoom-v0".
+        dataset_id: The data set's id in Minari, such as "sixroom/cmpc-v0".
+        episodes: How many episodes to play.
+        seed: The seed of the first episode. The others count up from it.
+        **task_options: The task's options, as for `gymnasium.make`.
+
+    Returns:
+        The new `MinariDataset`.
     """
     minari = require("minari", "datasets")
     require("h5py", "datasets")
-    seeds = range(whole_number("seed", seed, 0, 2**62), seed + whole_number("episodes", episodes, 1))
+    first_seed = whole_number("seed", seed, 0, 2**62)
+    count = whole_number("episodes", episodes, 1)
+    seeds = range(first_seed, seed + count)
     try:
         minari.dataset.minari_dataset.parse_dataset_id(dataset_id)
     except (TypeError, ValueError):
         raise ValueError(f'dataset_id must look like "sixroom/cmpc-v0", not {dataset_id!r}.') from None
+
     env = BuildingEnv(task_id, **task_options)
     named = isinstance(policy, str | os.PathLike)
     name = str(policy) if named else getattr(policy, "__name__", type(policy).__name__)
     if named and policy != "optimum":
         policy = load_policy(policy, env)
-    buffers = (minari.data_collector.EpisodeBuffer(seed=each, **_buffer(policy, env, each)) for each in seeds)
+
+    buffers = (minari.data_collector.EpisodeBuffer(seed=each, **_play(policy, env, each)) for each in seeds)
     first = next(buffers)  # before the id is claimed, so that a policy that cannot run leaves nothing behind
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"`(author|author_email|code_permalink|eval_env)` is set to|env_spec is None")
@@ -68,18 +82,29 @@ def _spec(env: BuildingEnv, options: dict[str, Any]) -> Any:
     return spec
 
 
-def _buffer(policy: Any, env: BuildingEnv, seed: int) -> dict[str, Any]:
-    observation, start = env.reset(seed=seed)
+def _play(policy: Any, env: BuildingEnv, seed: int) -> dict[str, Any]:
+    """Play one episode, and return the fields of its `EpisodeBuffer`."""
+    observation, reset_info = env.reset(seed=seed)
     act = replaying(optimum(env).actions) if policy == "optimum" else Actor(lambda: policy, env.task)
-    infos = run_episode(env, observation, act)
+    trace = run_episode(env, observation, act)
+
+    del trace["decision_seconds"]
+    observations = trace.pop("observation")
+    actions = trace.pop("action").clip(-1, 1).astype(np.float32)
+    rewards = trace.pop("reward").tolist()
+
+    # Minari keeps an info for the reset too. What the reset does not report is NaN there.
+    infos = {}
+    for name, values in trace.items():
+        at_reset = reset_info.get(name, np.nan * values[0])
+        infos[name] = np.r_[[at_reset], values]
+
     steps = env.task.clock.steps
-    del infos["decision_seconds"]
     return {
-        "observations": infos.pop("observation"),
-        "actions": infos.pop("action").clip(-1, 1).astype(np.float32),
-        "rewards": infos.pop("reward").tolist(),
+        "observations": observations,
+        "actions": actions,
+        "rewards": rewards,
         "terminations": [False] * steps,
         "truncations": [False] * (steps - 1) + [True],
-        # Minari keeps an info for the reset too.
-        "infos": {name: np.r_[[start.get(name, np.nan * each[0])], each] for name, each in infos.items()},
+        "infos": infos,
     }

@@ -21,11 +21,18 @@ _TRAINED_ON = {"SixRoomPaper-v0": "SixRoom-v0"}  # one day of the same plant
 
 
 def load_policy(policy: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
-    """Make a policy for `env`, which is any kind of environment or a task id.
+    """Make a policy from its name, from an ONNX file or from a user's module.
 
-    `policy` is one of `POLICY_NAMES`, the path of an ONNX file, or "module:factory". Further keywords are settings of
-    the controller or the factory. A shipped learned policy has one, `training_seed`. Except for a factory's own, the
-    result has `predict(observation)`, which returns the action and None.
+    Args:
+        policy: One of `POLICY_NAMES`, the path of an ONNX file, or "module:factory".
+        env: Any kind of environment, or a task id.
+        **settings: Settings of the controller or the factory. A shipped learned policy has one, `training_seed`.
+
+    Returns:
+        The policy. Except for a factory's own, it has `predict(observation)`, which returns the action and None.
+
+    Raises:
+        ValueError: If the policy or a setting is unknown, or does not fit the task.
     """
     if not isinstance(policy, str | os.PathLike):
         raise ValueError(f'A policy is a name, "file.onnx" or "module:factory", not {type(policy).__name__}.')
@@ -49,15 +56,19 @@ def load_policy(policy: str | os.PathLike[str], env: Any, **settings: Any) -> An
 
 def shipped_seeds(name: str, task_id: str) -> tuple[int, ...]:
     """The training seeds from which a learned policy is shipped for a task. Other policies have none."""
-    files = _folder(task_id).glob(f"{name}-seed*.onnx") if name in LEARNED_NAMES else ()
+    if name not in LEARNED_NAMES:
+        return ()
+    files = _folder(task_id).glob(f"{name}-seed*.onnx")
     return tuple(sorted(int(file.stem.removeprefix(f"{name}-seed")) for file in files))
 
 
 def _folder(task_id: str) -> Path:
+    """Where the learned policies for a task are shipped."""
     return SHIPPED / _TRAINED_ON.get(task_id, task_id)
 
 
 def _shipped(name: str, env: Any, settings: dict[str, Any]) -> OnnxPolicy:
+    """Load a shipped learned policy, by default the one from the lowest training seed."""
     task_id = task_of(env).id
     for setting in settings:
         if setting != "training_seed":
@@ -75,8 +86,9 @@ def _shipped(name: str, env: Any, settings: dict[str, Any]) -> OnnxPolicy:
 def import_own(module_name: str, purpose: str) -> ModuleType:
     """A user's module, which may lie in the current folder."""
     # A command, unlike `python`, does not look in the current folder. It stays listed for the module's later imports.
-    if (here := str(Path.cwd())) not in sys.path:
-        sys.path.append(here)
+    current_folder = str(Path.cwd())
+    if current_folder not in sys.path:
+        sys.path.append(current_folder)
     importlib.invalidate_caches()
     try:
         return importlib.import_module(module_name)
@@ -85,15 +97,21 @@ def import_own(module_name: str, purpose: str) -> ModuleType:
 
 
 def _from_module(name: str, env: Any, settings: dict[str, Any]) -> Any:
+    """Import the factory that "module:factory" names, and return the policy that it makes."""
     module_name, _, attribute = name.partition(":")
-    if not all(part.isidentifier() for part in (*module_name.split("."), attribute)):
+    parts = [*module_name.split("."), attribute]
+    if not all(part.isidentifier() for part in parts):
         raise ValueError(f'Expected "module:factory", such as "my_controller:make" for my_controller.py, not {name!r}.')
+
     module = import_own(module_name, f"the policy {name}")
-    if not callable(factory := getattr(module, attribute, None)):
+    factory = getattr(module, attribute, None)
+    if not callable(factory):
         offered = [each for each, value in vars(module).items() if callable(value) and not each.startswith("_")]
         raise unknown_name(f"function or class of {module_name}", attribute, offered)
+
     policy = factory(env, **settings)
-    if not (callable(getattr(policy, "predict", policy)) or isinstance(policy, Mapping)):
+    predict = getattr(policy, "predict", policy)
+    if not (callable(predict) or isinstance(policy, Mapping)):
         raise ValueError(
             f"{name} must return an object with predict, a callable, or a dict of them by agent, "
             f"not {type(policy).__name__}."

@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,17 @@ from building_env.tasks.episodes.draws import Draws, stream_key
 from building_env.tasks.forecast import Forecaster, Reading
 from building_env.validation import whole_number
 
+_LONGEST_EARLY_START_HOURS = 23  # since forecasts end after a day
+_LEAST_GAP = 1e-6  # K between the low and the high target, below which they count as one
+
 
 class RandomPolicy(Policy):
-    """Uniform actions. They follow from the seed and the episode's observations, so a score can be reproduced."""
+    """Uniform actions. They follow from the seed and the episode's observations, so a score can be reproduced.
+
+    Args:
+        env: An environment or a task id.
+        seed: A whole number from 0 up, which picks the actions together with each episode's first observation.
+    """
 
     local = True
 
@@ -30,8 +38,9 @@ class RandomPolicy(Policy):
     def act(self, observation: Singles, starting: Bools) -> Singles:
         for row in np.flatnonzero(starting):
             # Rounded, so that the last bits of another processor's arithmetic do not matter.
-            first = zlib.crc32(np.rint(64 * observation[row]).astype("<i4").tobytes())
-            self._keys[row] = stream_key(self.settings["seed"] << 32 | first, "train")
+            rounded = np.rint(64 * observation[row]).astype("<i4")
+            checksum = zlib.crc32(rounded.tobytes())
+            self._keys[row] = stream_key((self.settings["seed"] << 32) | checksum, "train")
         self._keys += np.uint64(1)
         return Draws(self._keys).uniform("action", (-1, 1), self._size).T.astype(np.float32)
 
@@ -44,6 +53,13 @@ class TargetSettings(Settings):
     setback: float = 3.0  # K outside it, for an empty room
 
 
+class _Errors(NamedTuple):
+    """How far each room lies past its targets, in K, with the axes (row, room). Between them, neither is positive."""
+
+    too_cold: Floats
+    too_warm: Floats
+
+
 class _Feedback(Policy):
     """Keeps each room between a low and a high target."""
 
@@ -52,19 +68,21 @@ class _Feedback(Policy):
     def __init__(self, env: Any, kind: type[TargetSettings], family: str, given: dict[str, Any]) -> None:
         super().__init__(env)
         self.settings = kind.merged([family], self.task, given)
-        lead = round(min(self.settings["early_start_hours"], 23) * self.task.clock.steps_per_hour)
+        lead_hours = min(self.settings["early_start_hours"], _LONGEST_EARLY_START_HOURS)
+        lead = round(lead_hours * self.task.clock.steps_per_hour)
         self._forecaster = Forecaster(self.task, lead + 1)
         self._half_band = self.task.model.cost.half_band
 
-    def _targets(self, seen: Reading) -> tuple[Floats, Floats, Floats]:
-        """The measured temperatures, and how far each lies below its low and above its high target."""
+    def _errors(self, seen: Reading) -> _Errors:
+        """Compare the measured temperatures with targets that lie on either side of the coming set-point."""
         settings = self.settings
         slack = np.maximum(self._half_band - settings["margin"], 0.0)
         if seen.occupied is not None:
-            expected = self._forecaster.habit(seen)[:, 1:].max(axis=1, initial=0.0) >= settings["likely"]
-            slack = np.where(seen.occupied.astype(bool) | expected, slack, self._half_band + settings["setback"])
+            best_chance = self._forecaster.habit(seen)[:, 1:].max(axis=1, initial=0.0)
+            in_use = seen.occupied.astype(bool) | (best_chance >= settings["likely"])
+            slack = np.where(in_use, slack, self._half_band + settings["setback"])
         error = self._forecaster.setpoints(seen)[:, -1] - seen.temperature
-        return seen.temperature, error - slack, -error - slack
+        return _Errors(too_cold=error - slack, too_warm=-error - slack)
 
 
 @dataclass(frozen=True)
@@ -77,8 +95,20 @@ class ThermostatSettings(TargetSettings):
 class Thermostat(_Feedback):
     """Switches each room on and off with hysteresis. It lets empty rooms drift, and starts early before people come.
 
-    `env` is an environment or a task id. The settings are `switch_on`, `hysteresis`, `margin` and `setback` in K,
-    `level` as a share of full power, `early_start_hours`, and `likely`, the chance of someone being in that counts.
+    Each room has a low and a high target. Values that were tuned for the task replace the defaults below.
+
+    Args:
+        env: An environment or a task id.
+        **settings: Any of the keywords below.
+
+    Keyword Args:
+        switch_on: How far past a target a room switches on, in K. The default is 0.3.
+        hysteresis: How far back from there it switches off, in K. The default is 0.5.
+        level: The share of full power that it gives when on. The default is 1.
+        margin: How far inside the comfort band the targets lie, in K. The default is 0.
+        setback: How far outside the band an empty room's targets lie, in K. The default is 3.
+        early_start_hours: How many hours ahead it looks for the set-point and the usual occupancy. The default is 0.2.
+        likely: The chance of someone being in, from 0 to 1, that counts as occupied. The default is 0.3.
     """
 
     def __init__(self, env: Any, **settings: Any) -> None:
@@ -88,17 +118,24 @@ class Thermostat(_Feedback):
         self._mode = np.zeros((rows, self.task.network.rooms))  # 1 heats, −1 cools
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
-        temperature, too_cold, too_warm = self._targets(self._forecaster.read(observation))
+        seen = self._forecaster.read(observation)
+        too_cold, too_warm = self._errors(seen)
+
+        switch_on = self.settings["switch_on"]
+        switch_off = switch_on - self.settings["hysteresis"]
+        mode = np.where(starting[:, None], 0.0, self._mode)
+        keeps_heating = (mode > 0) & (too_cold > switch_off) & (too_warm <= switch_on)
+        heating = (too_cold > switch_on) | keeps_heating
+        keeps_cooling = (mode < 0) & (too_warm > switch_off) & ~heating
+        cooling = (too_warm > switch_on) | keeps_cooling
+        self._mode = heating.astype(np.float64) - cooling.astype(np.float64)
+
         actuator = self.task.actuator
-        on = self.settings["switch_on"]
-        off = on - self.settings["hysteresis"]
-        mode = self._mode * ~starting[:, None]
-        heating = (too_cold > on) | ((mode > 0) & (too_cold > off) & (too_warm <= on))
-        cooling = (too_warm > on) | ((mode < 0) & (too_warm > off) & ~heating)
-        self._mode = 1.0 * heating - cooling
-        idle = actuator.command_for_heat(0.0, temperature)
-        full = np.where(heating, actuator.high, np.where(cooling, actuator.low, idle))
-        return actuator.action(idle + self.settings["level"] * (full - idle), np.abs(self._mode))
+        idle = actuator.command_for_heat(0.0, seen.temperature)
+        full_power = np.where(cooling, actuator.low, idle)
+        full_power = np.where(heating, actuator.high, full_power)
+        command = idle + self.settings["level"] * (full_power - idle)
+        return actuator.action(command, np.abs(self._mode))
 
 
 @dataclass(frozen=True)
@@ -110,38 +147,58 @@ class PISettings(TargetSettings):
 class PIController(_Feedback):
     """A heating and a cooling loop for each room, with conditional integration against wind-up.
 
-    `env` is an environment or a task id. `gain` is the share of an error that one step should remove, and
-    `integral_hours` the integral's time. `margin`, `setback`, `early_start_hours` and `likely` are as in `Thermostat`.
+    Each room has a low and a high target. Values that were tuned for the task replace the defaults below.
+
+    Args:
+        env: An environment or a task id.
+        **settings: Any of the keywords below.
+
+    Keyword Args:
+        gain: The share of an error that one step's proportional heat should remove. The default is 0.7.
+        integral_hours: The integral time, in hours. A room with a slow emitter gets a longer one. The default is 0.5.
+        margin: How far inside the comfort band the targets lie, in K. The default is 0.
+        setback: How far outside the band an empty room's targets lie, in K. The default is 3.
+        early_start_hours: How many hours ahead it looks for the set-point and the usual occupancy. The default is 0.2.
+        likely: The chance of someone being in, from 0 to 1, that counts as occupied. The default is 0.3.
     """
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env, PISettings, "pi", settings)
         if not self.settings["integral_hours"]:
             raise ValueError("integral_hours must be above 0.")
+
         # An emitter acts late. The loop is slowed by the time to its pulse's peak, in the manner of Skogestad's rule.
         models = RoomModels(self.task.model)
         clock = self.task.clock
         pulse = models.impulse_response(clock.steps_per_day // 2, of_equipment=True)
-        delay = pulse.argmax(axis=1)
-        self._gain = self.settings["gain"] / (models.kelvin_per_watt * pulse.max(axis=1).clip(1e-9) * (1 + delay))
+        delay = pulse.argmax(axis=1)  # steps
+        peak_kelvin_per_watt = models.kelvin_per_watt * pulse.max(axis=1).clip(1e-9)
+        self._gain = self.settings["gain"] / (peak_kelvin_per_watt * (1 + delay))  # W/K
         self._integral_hours = np.maximum(self.settings["integral_hours"], 4 * delay * clock.step_hours)
 
     def allocate(self, rows: int) -> None:
         self._integral = np.zeros((rows, self.task.network.rooms))  # W
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
-        temperature, too_cold, too_warm = self._targets(seen := self._forecaster.read(observation))
+        seen = self._forecaster.read(observation)
+        too_cold, too_warm = self._errors(seen)
         actuator = self.task.actuator
         integral = self._integral * ~starting[:, None]
+
         # Between the targets, the loop that was last at work winds down to zero and stops there.
         heats = (too_cold > 0) | ((too_warm <= 0) & (integral >= 0))
         proportional = self._gain * np.where(heats, too_cold, -too_warm)
-        apart = too_cold + too_warm < -1e-6
-        lowest = np.where(apart & heats, 0, -np.inf)
-        highest = np.where(apart & ~heats, 0, np.inf)
-        wanted = actuator.command_for_heat(np.clip(proportional + integral, lowest, highest), temperature)
-        saturated = ((wanted >= actuator.high) & (proportional > 0)) | ((wanted <= actuator.low) & (proportional < 0))
-        saturated |= (seen.granted < 1) & (proportional * (proportional + integral) > 0)  # a power limit holds it back
+        targets_apart = too_cold + too_warm < -_LEAST_GAP
+        lowest = np.where(targets_apart & heats, 0, -np.inf)
+        highest = np.where(targets_apart & ~heats, 0, np.inf)
+        heat = np.clip(proportional + integral, lowest, highest)
+        command = actuator.command_for_heat(heat, seen.temperature)
+
+        # The integral stands still while it would ask for more than the room can get.
+        at_high = (command >= actuator.high) & (proportional > 0)
+        at_low = (command <= actuator.low) & (proportional < 0)
+        at_power_limit = (seen.granted < 1) & (proportional * (proportional + integral) > 0)
+        saturated = at_high | at_low | at_power_limit
         change = proportional * self.task.clock.step_hours / self._integral_hours
         self._integral = np.clip(integral + change * ~saturated, lowest, highest)
-        return actuator.action(wanted)
+        return actuator.action(command)

@@ -10,6 +10,7 @@ from pydantic import Field, JsonValue, ValidationError
 from building_env.arrays import Bools, Singles
 from building_env.baselines.controllers import CONTROLLERS, released_arguments
 from building_env.baselines.learned.memory import History, Response
+from building_env.baselines.policy import Policy
 from building_env.baselines.record import Record, first_problem
 from building_env.files import read_text
 from building_env.tasks.agent_view import LocalView
@@ -54,9 +55,22 @@ class Setpoints(Record):
 
 
 class Manifest(Record):
+    """How a network is connected to a task.
+
+    Attributes:
+        format_version: The version of the file's format, which is 1.
+        view: Whether the network sees the whole building ("global"), or is run for each room ("local").
+        control: The control mode that it acts in. By default that is whichever the task has.
+        history: The time constants of the `History` that it sees, in steps.
+        response: Whether it sees each room's `Response`.
+        base: The built-in controller whose action it corrects, if there is one.
+        actions: How its output is translated, if that is not the task's own action.
+        provenance: Notes on how the policy was made. They do not affect its actions.
+    """
+
     format_version: Annotated[int, Field(ge=1, le=1)]
     view: Literal["global", "local"] = "global"
-    control: Literal["temperature", "full", "power"] | None = None  # by default, whichever the task has
+    control: Literal["temperature", "full", "power"] | None = None
     history: list[Annotated[int, Field(ge=1, le=10_000)]] = Field(default_factory=list, max_length=32)
     response: bool = False
     base: Base | None = None
@@ -70,17 +84,30 @@ class Manifest(Record):
 
     @property
     def settings(self) -> dict[str, Any]:
+        """The fields that a policy reports as its settings."""
         return self.model_dump(exclude={"format_version", "control", "provenance", *self._unused})
 
     def to_json(self) -> str:
+        """The text of the manifest's file."""
         return self.model_dump_json(indent=2, exclude=self._unused) + "\n"
 
 
 def read_manifest(path: Path) -> Manifest:
+    """Read and check a manifest's file. A `ValueError` names its first fault."""
     try:
         return Manifest.model_validate_json(read_text(path, _MAX_BYTES))
     except ValidationError as error:
         raise ValueError(f"{path} is not a policy manifest of format 1. {first_problem(error)}.") from None
+
+
+def _make_base(task: Task, base: Base) -> Policy:
+    """The built-in controller that a manifest names, as it ran when the manifest was written."""
+    make = CONTROLLERS[choice("base policy", base.policy, CONTROLLERS)]
+    settings = released_arguments(base.policy, base.settings) | base.settings
+    try:
+        return make(task, **settings)
+    except TypeError as error:  # a setting named like an argument, or of a type that no check expects
+        raise ValueError(f"The base's settings do not fit {base.policy}: {error}.") from None
 
 
 class Wiring:
@@ -88,28 +115,34 @@ class Wiring:
 
     A network's input is the observation, then the base's action, then the blocks of `History` and of `Response`.
     Under the local view there is a row for each room, which holds only that room's part of each block.
+
+    Attributes:
+        base: The controller whose action the network corrects, or None.
+        rows_per_episode: The network's rows for one episode: 1, or the number of rooms under the local view.
+        input_size: The entries in a row of the network's input.
+        output_size: The entries in a row of its output.
     """
 
     def __init__(self, task: Task, manifest: Manifest) -> None:
         self._task = task
         self._view = LocalView(task) if manifest.view == "local" else None
         self._manifest = manifest
-        self.base = None
-        if manifest.base:
-            make = CONTROLLERS[choice("base policy", manifest.base.policy, CONTROLLERS)]
-            try:
-                self.base = make(
-                    task, **released_arguments(manifest.base.policy, manifest.base.settings) | manifest.base.settings
-                )
-            except TypeError as error:  # a setting named like an argument, or of a type that no check expects
-                raise ValueError(f"The base's settings do not fit {manifest.base.policy}: {error}.") from None
+        self.base = _make_base(task, manifest.base) if manifest.base else None
+
+        # A block has one entry for each room.
+        action_blocks = task.actuator.inputs_per_room
+        blocks = (1 + action_blocks) * len(manifest.history)
+        if self.base:
+            blocks += action_blocks
+        if manifest.response:
+            blocks += 1
+
         rooms = task.network.rooms
-        inputs = task.actuator.inputs_per_room
-        blocks = inputs * bool(self.base) + (1 + inputs) * len(manifest.history) + manifest.response
         self.rows_per_episode = rooms if self._view else 1
-        seen = len(self._view.features) if self._view else task.layout.size
-        self.input_size = seen + blocks * rooms // self.rows_per_episode
-        self.output_size = inputs * rooms // self.rows_per_episode
+        rooms_per_row = rooms // self.rows_per_episode
+        observed = len(self._view.features) if self._view else task.layout.size
+        self.input_size = observed + blocks * rooms_per_row
+        self.output_size = action_blocks * rooms_per_row
         if manifest.actions:
             if self._view or self.base:
                 raise ValueError("A manifest with actions can have neither a base nor the local view.")
@@ -117,8 +150,9 @@ class Wiring:
             self.output_size = math.prod(self._output_shape)
 
     def allocate(self, episodes: int) -> None:
-        shape = (1 + self._task.actuator.inputs_per_room, self._task.network.rooms)
-        self._latest = np.zeros((episodes, *shape), np.float32)  # the temperatures, then the action
+        """Make room to remember this many episodes."""
+        blocks = 1 + self._task.actuator.inputs_per_room  # the temperatures, then the action
+        self._latest = np.zeros((episodes, blocks, self._task.network.rooms), np.float32)
         self._memories: list[History | Response] = [History(self._task, self._manifest.history, episodes)]
         if self._manifest.response:
             self._memories.append(Response(self._task, episodes))
@@ -126,13 +160,15 @@ class Wiring:
         self._translators = [actions.translator(self._task) for _ in range(episodes)] if actions else []
 
     def inputs(self, observation: Singles, starting: Bools) -> Singles:
-        """Take in the next observation of each episode."""
+        """Take in the next observation of each episode, and return the network's input: (row, entry)."""
         layout = self._task.layout
         episodes = len(observation)
         entries = layout.slices["temperature"]
         temperature = observation[:, entries] * np.float32(layout.scale[entries.start])
-        blocks = np.concatenate([each.update(self._latest, temperature, starting) for each in self._memories], axis=1)
+        remembered = [memory.update(self._latest, temperature, starting) for memory in self._memories]
+        blocks = np.concatenate(remembered, axis=1)  # episode, block, room
         self._latest[:, 0] = temperature
+
         if self._translators:
             self._temperature = layout.physical(observation)[:, entries]
             for row in np.flatnonzero(starting):
@@ -140,15 +176,20 @@ class Wiring:
         if self.base:
             self._proposed = self.base.predict(observation, episode_start=starting)[0]
             blocks = np.concatenate([self._proposed.reshape(episodes, -1, layout.rooms), blocks], axis=1)
+
         if self._view is None:
             return np.concatenate([observation, blocks.reshape(episodes, -1)], axis=1)
-        return np.concatenate([self._view.observe(observation), blocks.swapaxes(1, 2)], 2).reshape(-1, self.input_size)
+        by_room = np.concatenate([self._view.observe(observation), blocks.swapaxes(1, 2)], axis=2)
+        return by_room.reshape(-1, self.input_size)
 
     def action(self, output: Any) -> Singles:
         """The environment's actions for the network's outputs."""
         if self._translators:
             rows = zip(self._translators, output, self._temperature, strict=True)
-            output = [each.translate(own.reshape(self._output_shape), temperature) for each, own, temperature in rows]
+            output = [
+                translator.translate(row.reshape(self._output_shape), temperature)
+                for translator, row, temperature in rows
+            ]
         action = np.clip(output, -1, 1).astype(np.float32)
         if self._view:
             action = self._view.join(action.reshape(-1, self.rows_per_episode, self.output_size))
@@ -158,6 +199,7 @@ class Wiring:
         return np.asarray(action)
 
     def applied(self, action: Singles) -> None:
+        """Remember the actions that were taken, and tell the base of them."""
         self._latest[:, 1:] = action.reshape(self._latest[:, 1:].shape)
         if self.base:
             self.base.applied(action)

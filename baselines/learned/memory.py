@@ -9,11 +9,14 @@ from building_env.tasks.definition import Task
 
 _RESPONSE_STEPS = 4  # the fit ignores what changes more slowly than this, such as losses and the sun
 _RESPONSE_PRIOR = 2.0  # K² of evidence for the nominal response
-_RESPONSE_SCALE = 0.25
+_RESPONSE_SCALE = 0.25  # the excess over the nominal response that the network sees as 1
 
 
 class History:
-    """For each time constant, the fading means of the earlier temperatures, less the present one, and actions."""
+    """Fading means of the earlier temperatures and actions, one set for each time constant in `steps`.
+
+    The network sees each mean temperature less the present one.
+    """
 
     def __init__(self, task: Task, steps: Sequence[int], episodes: int) -> None:
         self._rates = 1 / np.array(steps, np.float32)[:, None, None]
@@ -21,7 +24,16 @@ class History:
         self._means = np.zeros(shape, np.float32)
 
     def update(self, last: Singles, temperature: Singles, starting: Bools) -> Singles:
-        """`last` holds the temperatures before the last step, and then its action."""
+        """Take in a step.
+
+        Args:
+            last: The temperatures before the last step and then its action, with the axes (episode, block, room).
+            temperature: The present temperatures, with the axes (episode, room).
+            starting: For each episode, whether it begins now.
+
+        Returns:
+            For each time constant, a block of temperatures and those of the action: (episode, block, room).
+        """
         self._means += self._rates * (last[:, None] - self._means)
         self._means[starting, :, 0] = temperature[starting, None]
         self._means[starting, :, 1:] = 0.0
@@ -37,16 +49,24 @@ class Response:
         self._actuator = task.actuator
         rooms = task.network.rooms
         self._kelvin_per_watt = task.clock.step_seconds / task.network.capacity[:rooms]
-        self._means, self._sums = np.zeros((2, 2, episodes, rooms))
+        # The fit explains the excess warming by the nominal one. The first axis of both arrays runs over those two.
+        self._means = np.zeros((2, episodes, rooms))  # fading means, in K
+        self._sums = np.zeros((2, episodes, rooms))  # of each times the nominal warming, less their means, in K²
 
     def update(self, last: Singles, temperature: Singles, starting: Bools) -> Singles:
+        """Take in a step, as `History.update` does, and return one block: (episode, 1, room)."""
         actuator = self._actuator
         before = last[:, 0]
         action = last[:, 1:].reshape(len(last), -1)
         heat = actuator.heat(actuator.command(action), before)
         nominal = self._kelvin_per_watt * actuator.airflow_share(action) * heat
-        changes = np.stack([nominal, temperature - before - nominal]) - self._means
+        excess = temperature - before - nominal
+
+        changes = np.stack([nominal, excess]) - self._means
         self._means += changes / _RESPONSE_STEPS
         self._sums += changes[0] * changes
-        self._means[:, starting] = self._sums[:, starting] = 0.0
-        return np.asarray(self._sums[1] / (self._sums[0] + _RESPONSE_PRIOR) / _RESPONSE_SCALE, np.float32)[:, None]
+        self._means[:, starting] = 0.0
+        self._sums[:, starting] = 0.0
+
+        slope = self._sums[1] / (self._sums[0] + _RESPONSE_PRIOR)
+        return np.asarray(slope / _RESPONSE_SCALE, np.float32)[:, None]

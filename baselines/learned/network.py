@@ -4,7 +4,7 @@ import math
 import os
 import re
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,10 +27,22 @@ _STATE_TYPES = {
 State = list[NDArray[Any]]
 
 
+class _StateLayout(NamedTuple):
+    """The shape of one row of a state, and its type."""
+
+    shape: tuple[int, ...]
+    dtype: Any
+
+
 class Network:
     """The first input is (batch, entries) in float32, and the first output is (batch, actions).
 
     Further inputs are states with the batch first, and the further outputs are then their next values, in order.
+
+    Args:
+        name: What error messages call the model.
+        model: The content of the ONNX file.
+        actions: How many entries a row of the first output must have.
     """
 
     def __init__(self, name: str, model: bytes, actions: int) -> None:
@@ -39,30 +51,35 @@ class Network:
         self._name = name
         self._model = model
         self._actions = actions
+
         inputs = self._session.get_inputs()
         outputs = len(self._session.get_outputs())
         if not inputs or inputs[0].type != "tensor(float)" or len(inputs[0].shape) != 2:
             found = f"{inputs[0].type} of shape {inputs[0].shape}" if inputs else "none"
             raise ValueError(f"{name} must have a first input in float32 of shape (batch, entries), but has {found}.")
-        self._states = [self._described(each) for each in inputs[1:]]
+
+        self._states = [self._state_layout(each) for each in inputs[1:]]
         if self._states and outputs != len(inputs):
             raise ValueError(
                 f"{name} has {len(inputs)} inputs, so it needs as many outputs, not {outputs}: "
                 "the action, and then each state's next value."
             )
-        if (values := sum(math.prod(shape) for shape, _ in self._states)) > MAX_STATE_VALUES:
+        values = sum(math.prod(state.shape) for state in self._states)
+        if values > MAX_STATE_VALUES:
             raise ValueError(f"The states of {name} hold {values:,} values, more than {MAX_STATE_VALUES:,}.")
-        self._inputs = [each.name for each in inputs]
+
+        self._input_names = [each.name for each in inputs]
         self._row_by_row = any(each.shape[0] == 1 for each in inputs)
         self.entries = inputs[0].shape[1]  # a name or None, if the file leaves it open
 
-    def _described(self, state: Any) -> tuple[tuple[int, ...], Any]:
+    def _state_layout(self, state: Any) -> _StateLayout:
+        """Check what ONNX Runtime says of an input that holds a state."""
         where = f"The state {state.name!r} of {self._name}"
         if state.type not in _STATE_TYPES:
             raise ValueError(f"{where} is {state.type}, but must be one of: {', '.join(_STATE_TYPES)}.")
         if not state.shape or not all(isinstance(size, int) and size > 0 for size in state.shape[1:]):
             raise ValueError(f"{where} must have the batch first and then fixed sizes, not shape {state.shape}.")
-        return tuple(state.shape[1:]), _STATE_TYPES[state.type]
+        return _StateLayout(tuple(state.shape[1:]), _STATE_TYPES[state.type])
 
     @cached_property
     def _session(self) -> Any:
@@ -70,7 +87,8 @@ class Network:
 
         onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.intra_op_num_threads = 1
+        options.inter_op_num_threads = 1
         options.log_severity_level = 4  # errors come as exceptions
         # No file lies under the null device, so a model cannot read one however it spells the request.
         options.add_session_config_entry("session.model_external_initializers_file_folder_path", os.devnull)
@@ -83,28 +101,46 @@ class Network:
         return {name: value for name, value in vars(self).items() if name != "_session"}
 
     def zero_state(self, rows: int) -> State:
-        return [np.zeros((rows, *shape), dtype) for shape, dtype in self._states]
+        """The states at the start of an episode, for this many rows."""
+        return [np.zeros((rows, *state.shape), state.dtype) for state in self._states]
 
     def run(self, inputs: Singles, state: State) -> tuple[Singles, State]:
+        """The output for a batch of inputs, and the next values of the states."""
         if self._row_by_row and len(inputs) > 1:
-            rows = [self.run(inputs[[row]], [each[[row]] for each in state]) for row in range(len(inputs))]
-            outputs, states = zip(*rows, strict=True)
-            return np.concatenate(outputs), [np.concatenate(each) for each in zip(*states, strict=True)]
+            return self._run_each_row(inputs, state)
         try:
-            answer = self._session.run(None, dict(zip(self._inputs, [inputs, *state], strict=True)))
-            output, *following = map(np.asarray, answer[: len(self._inputs)])
+            feed = dict(zip(self._input_names, [inputs, *state], strict=True))
+            answers = self._session.run(None, feed)
+            output = np.asarray(answers[0])
+            next_state = [np.asarray(answer) for answer in answers[1 : len(feed)]]
         except Exception as error:
             raise ValueError(f"{self._name} fails on an input of shape {inputs.shape}: {error}") from None
-        expected = (len(inputs), self._actions)
+        self._check_output(output, len(inputs))
+        self._check_next_state(state, next_state)
+        return output, next_state
+
+    def _run_each_row(self, inputs: Singles, state: State) -> tuple[Singles, State]:
+        """Run a batch through a model that was exported for a batch of one."""
+        outputs = []
+        next_states = []
+        for row in range(len(inputs)):
+            output, next_state = self.run(inputs[[row]], [each[[row]] for each in state])
+            outputs.append(output)
+            next_states.append(next_state)
+        return np.concatenate(outputs), [np.concatenate(rows) for rows in zip(*next_states, strict=True)]
+
+    def _check_output(self, output: NDArray[Any], rows: int) -> None:
+        expected = (rows, self._actions)
         if output.shape != expected or output.dtype.kind != "f":
             raise ValueError(
                 f"{self._name} must give floats of shape {expected} for this task, "
                 f"but gives {output.dtype} of shape {output.shape}."
             )
-        for name, old, new in zip(self._inputs[1:], state, following, strict=True):
+
+    def _check_next_state(self, state: State, next_state: State) -> None:
+        for name, old, new in zip(self._input_names[1:], state, next_state, strict=True):
             if (new.shape, new.dtype) != (old.shape, old.dtype):
                 raise ValueError(
                     f"The state {name!r} of {self._name} is {old.dtype} of shape {old.shape}, "
                     f"but its next value is {new.dtype} of shape {new.shape}."
                 )
-        return output, following

@@ -17,7 +17,16 @@ MAX_MODEL_BYTES = 50_000_000
 
 
 class OnnxPolicy(Policy):
-    """Runs a `Network` as its manifest says, and keeps its states for each episode, or for each room of one."""
+    """Runs a `Network` as its manifest says, and keeps its states for each episode, or for each room of one.
+
+    Args:
+        env: An environment or a task id.
+        path: The ONNX file. Its manifest, if it has one, lies beside it with the suffix ".json".
+
+    Attributes:
+        files: The files that the policy was read from.
+        manifest: The manifest, or the default one if there is no such file.
+    """
 
     def __init__(self, env: Any, path: str | os.PathLike[str]) -> None:
         super().__init__(env)
@@ -25,22 +34,30 @@ class OnnxPolicy(Policy):
         self._name = path.name
         model = read_bytes(path, MAX_MODEL_BYTES)
         sidecar = path.with_suffix(".json")
-        self.files = (path, sidecar) if sidecar.exists() else (path,)
-        self.manifest = manifest = read_manifest(sidecar) if sidecar.exists() else Manifest(format_version=1)
+        if sidecar.exists():
+            self.files: tuple[Path, ...] = (path, sidecar)
+            manifest = read_manifest(sidecar)
+        else:
+            self.files = (path,)
+            manifest = Manifest(format_version=1)
+        self.manifest = manifest
         self.settings = manifest.settings
 
-        self._at_nominal_airflow = (manifest.control, self.task.control) == ("temperature", "full")
+        self._at_nominal_airflow = manifest.control == "temperature" and self.task.control == "full"
         if manifest.control not in (None, self.task.control) and not self._at_nominal_airflow:
             raise ValueError(f'{self._name} is for control="{manifest.control}", not "{self.task.control}".')
-        self._wiring = wiring = Wiring(make_task(self.task, control=manifest.control), manifest)
+        wiring = Wiring(make_task(self.task, control=manifest.control), manifest)
+        self._wiring = wiring
         self.local = manifest.view == "local" and (wiring.base is None or wiring.base.local)
 
-        self._network = network = Network(self._name, model, wiring.output_size)
+        network = Network(self._name, model, wiring.output_size)
+        self._network = network
         if isinstance(network.entries, int) and network.entries != wiring.input_size:
             raise ValueError(
                 f"{self._name} takes {network.entries} entries, but its {manifest.view} view of {self.task.id} with "
                 f"{self.task.network.rooms} rooms has {wiring.input_size}."
             )
+        # A trial run refuses a model that does not fit, before any episode begins.
         network.run(np.zeros((2, wiring.input_size), np.float32), network.zero_state(2))
 
     def allocate(self, rows: int) -> None:
@@ -50,12 +67,19 @@ class OnnxPolicy(Policy):
     def act(self, observation: Singles, starting: Bools) -> Singles:
         for state in self._state:
             state[starting.repeat(self._wiring.rows_per_episode)] = 0
-        output, self._state = self._network.run(self._wiring.inputs(observation, starting), self._state)
+        inputs = self._wiring.inputs(observation, starting)
+        output, self._state = self._network.run(inputs, self._state)
         if not np.isfinite(output).all():
             raise ValueError(f"{self._name} gave NaN or infinity.")
         action = self._wiring.action(output)
-        return np.hstack([action, *[np.ones_like(action)] * 2]) if self._at_nominal_airflow else action
+        if self._at_nominal_airflow:
+            airflow = np.ones_like(action)
+            switches = np.ones_like(action)
+            return np.hstack([action, airflow, switches])
+        return action
 
     def applied(self, action: Singles) -> None:
         taken = np.asarray(action, np.float32).reshape(self._rows, -1)
-        self._wiring.applied(taken[:, : self.task.network.rooms] if self._at_nominal_airflow else taken)
+        if self._at_nominal_airflow:
+            taken = taken[:, : self.task.network.rooms]
+        self._wiring.applied(taken)
