@@ -13,36 +13,54 @@ class Programme:
 
     z holds the states at the steps' ends and the inputs; with a band, the distances outside it; and with a price, the
     cooling. Every block and every argument runs step by step.
+
+    Args:
+        dynamics: The rows of the dynamics, which act on the states and inputs.
+        air: The indices of the states that are the rooms' temperatures.
+        banded: Whether there is a comfort band.
+        heat: The rows that give the rooms' heats from the states and inputs, or None if heat has no price.
+
+    Attributes:
+        states: How many entries of z are states.
+        inputs: Where the inputs lie in z.
+        constraints: The sparse matrix of the constraints.
+        size: The length of z.
     """
 
     def __init__(self, dynamics: Any, air: Ints, banded: bool, heat: Any | None) -> None:
-        """`dynamics` and `heat` act on the states and inputs; `air` says which states are the rooms' temperatures."""
         self.states = dynamics.shape[0]
         count = len(air)
         self.inputs = slice(self.states, self.states + count)
         self._air = air
         self._banded = banded
         self._heat = None if heat is None else sparse.csr_array(heat)
-        both = sparse.eye_array(self.inputs.stop, format="csr")
+
+        # The columns of blocks are the states and inputs, the distances, and the cooling.
+        pick = sparse.eye_array(self.inputs.stop, format="csr")
         identity = sparse.eye_array(count)
-        rows = [[dynamics, None, None], [both[self.inputs], None, None]]
-        if banded:
-            rows += [[both[air], -identity, None]]
+        rows = [[dynamics, None, None], [pick[self.inputs], None, None]]
+        columns = [0]
+        if banded:  # a temperature less its distance lies within the band
+            rows.append([pick[air], -identity, None])
+            columns.append(1)
         if heat is not None:  # the cooling is at least zero and at least minus the heat
-            rows += [[None, None, identity], [heat, None, identity]]
-        present = [True, banded, heat is not None]
-        blocks = [[block for block, keep in zip(row, present, strict=True) if keep] for row in rows]
+            rows.append([None, None, identity])
+            rows.append([heat, None, identity])
+            columns.append(2)
+        blocks = [[row[column] for column in columns] for row in rows]
         self.constraints = sparse.csc_matrix(sparse.block_array(blocks))
         self.size: int = self.constraints.shape[1]
         self._tracked = self.inputs.stop + np.arange(count) if banded else air
 
     def curvature(self, weight: Floats, effort: Floats) -> Floats:
+        """The Hessian's diagonal, for these weights on the squared distances and on the squared inputs."""
         curvature = np.zeros(self.size)
         curvature[self._tracked] = 2 * weight
         curvature[self.inputs] = 2 * effort
         return curvature
 
     def gradient(self, weight: Floats, setpoint: Floats, heating_price: Floats, cooling_price: Floats) -> Floats:
+        """The cost's linear term. The heating is the heat plus the cooling, so the cooling bears both prices."""
         gradient = np.zeros(self.size)
         if self._heat is not None:
             gradient[: self.inputs.stop] = heating_price @ self._heat
@@ -58,13 +76,18 @@ class Programme:
     def bounds(
         self, known: Floats, low: Floats, high: Floats, setpoint: Floats, half_band: Floats, known_heat: Floats
     ) -> tuple[Floats, Floats]:
-        """`known` is what the dynamics must equal, and `known_heat` the part of the heat that no variable sets."""
+        """The lower and the upper bounds of the constraints.
+
+        `known` is what the dynamics must equal, `low` and `high` limit the inputs, and `known_heat` is the part of the
+        heat that no variable sets.
+        """
         lower = [known, low]
         upper = [known, high]
         if self._banded:
-            lower = [*lower, setpoint - half_band]
-            upper = [*upper, setpoint + half_band]
+            lower.append(setpoint - half_band)
+            upper.append(setpoint + half_band)
         if self._heat is not None:
-            lower = [*lower, np.zeros(len(low)), -known_heat]
-            upper = [*upper, np.full(2 * len(low), np.inf)]
+            lower.append(np.zeros(len(low)))
+            lower.append(-known_heat)
+            upper.append(np.full(2 * len(low), np.inf))
         return np.concatenate(lower), np.concatenate(upper)

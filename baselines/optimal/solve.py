@@ -1,5 +1,6 @@
 """The best possible cost of an episode, from perfect knowledge of the plant and the future."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -25,9 +26,14 @@ class NoCertificateError(RuntimeError, ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """No policy can cost less than `cost - gap`. The actions, step by entry, cost `cost` unless a price is negative.
+    """The best that can be done in an episode. No policy can cost less than `cost - gap`.
 
-    `gross_cost` counts earnings at negative prices as if they were payments. Regret is measured against it.
+    Attributes:
+        cost: The episode's lowest cost.
+        actions: The actions, with the axes (step, entry). They cost `cost` unless a price is negative.
+        gap: How far `cost` lies above the proven lower bound.
+        gross_cost: The cost with earnings at negative prices counted as if they were payments. Regret is measured
+            against it.
     """
 
     cost: float
@@ -37,6 +43,8 @@ class Optimum:
 
 
 class _Solution(NamedTuple):
+    """A solver's answer. The axes are (step, room), except that `on_limit` has one value for each step."""
+
     commands: Floats
     on_temperature: Floats  # the prices for `lower_bound`
     on_heat: Floats
@@ -44,13 +52,27 @@ class _Solution(NamedTuple):
     cooling: Floats | None = None  # W, of which any beyond the net cooling is offset by heating
 
 
+# A solver takes the episode, a factor on its cost, and a tolerance.
+_Solver = Callable[[ExactEpisode, float, float], _Solution]
+
+
 def optimum(env: Any) -> Optimum:
     """Find the lowest possible cost of the episode that `env` was last reset to, from its start.
 
-    The result has the `cost`, and the `actions` that reach it, with a row for each step. It uses the true plant and the
-    whole future, so it is a bound and no policy. It raises unless it can prove that cost to one part in a million.
+    It uses the true plant and the whole future, so it is a bound and no policy.
+
+    Args:
+        env: A single or a multi-agent environment that has been reset.
+
+    Returns:
+        An `Optimum` with the `cost`, and the `actions` that reach it, with a row for each step.
+
+    Raises:
+        ValueError: If `env` is a vector environment or has `control="full"`, or if that cost cannot be proved to one
+            part in a million.
     """
-    batch = getattr(getattr(env, "unwrapped", env), "batch", None)
+    unwrapped = getattr(env, "unwrapped", env)
+    batch = getattr(unwrapped, "batch", None)
     if not isinstance(batch, Batch) or batch.size != 1:
         raise ValueError("optimum needs a single or a multi-agent building-env environment, not a vector one.")
     if batch.task.control == "full":
@@ -65,18 +87,35 @@ def optimum(env: Any) -> Optimum:
         return _certified(ExactEpisode(batch.task.model, batch.signals(0)))
 
 
-def _certified(episode: ExactEpisode) -> Optimum:
+def _natural_size(episode: ExactEpisode) -> float:
+    """What a kelvin's error and full power would cost throughout, or 1 if that is nothing."""
     terms = episode.terms
     actuator = episode.model.actuator
-    full = np.maximum(actuator.high, -actuator.low)
+    full_command = np.maximum(actuator.high, -actuator.low)
     heat = episode.source * (actuator.high - actuator.low) / 2
-    size = float((terms.weight + terms.effort * full**2 + np.abs(terms.heating_price) * heat).sum()) or 1.0
-    smooth = len(episode.matrices) == 1 and not episode.buys and terms.effort.any()
-    attempts = [(_descend, 1e-8)] * bool(smooth and len(episode.start) > _LARGE)
-    attempts += [(_solve_programme, tolerance) for tolerance in (1e-9, 1e-11, 1e-13)]
+    costs = terms.weight + terms.effort * full_command**2 + np.abs(terms.heating_price) * heat
+    return float(costs.sum()) or 1.0
+
+
+def _attempts(episode: ExactEpisode) -> list[tuple[_Solver, float]]:
+    """The solvers to try and their tolerances, the quickest first."""
+    attempts: list[tuple[_Solver, float]] = []
+    smooth = len(episode.matrices) == 1 and not episode.buys and episode.terms.effort.any()
+    if smooth and len(episode.start) > _LARGE:
+        attempts.append((_descend, 1e-8))
+    for tolerance in (1e-9, 1e-11, 1e-13):
+        attempts.append((_solve_programme, tolerance))
+    return attempts
+
+
+def _certified(episode: ExactEpisode) -> Optimum:
+    """Solve ever more tightly, until the lower bound proves a solution optimal."""
+    terms = episode.terms
+    actuator = episode.model.actuator
+    size = _natural_size(episode)
     scale = size
     bound = 0.0 if terms.heating_price.min() >= 0 else -np.inf
-    for solve, tolerance in attempts:
+    for solve, tolerance in _attempts(episode):
         # The solvers see the cost in units of its own size, so that their tolerances mean the same at any weights.
         solution = solve(episode, terms.weight.size / scale, tolerance)
         cost, gross = _costs(episode, solution)
@@ -91,15 +130,22 @@ def _certified(episode: ExactEpisode) -> Optimum:
 
 
 def _costs(episode: ExactEpisode, solution: _Solution) -> tuple[float, float]:
-    """The cost, and the gross cost."""
+    """What a solution costs on the true plant, and its gross cost."""
     terms = episode.terms
     air, heat = episode.outcome(solution.commands)
     tracking = terms.tracking_cost(air).sum()
     energy = terms.energy_cost(solution.commands, heat)
     if solution.cooling is not None:
-        at_once = (solution.cooling - (-heat).clip(min=0)).clip(min=0)
-        energy += (terms.heating_price + terms.cooling_price).clip(max=0) * at_once
+        net_cooling = (-heat).clip(min=0)
+        offset_by_heating = (solution.cooling - net_cooling).clip(min=0)
+        energy += (terms.heating_price + terms.cooling_price).clip(max=0) * offset_by_heating
     return float(tracking + energy.sum()), float(tracking + np.abs(energy).sum())
+
+
+def _command_unit(episode: ExactEpisode) -> Floats:
+    """The range of each room's command, or 1 for a room without equipment."""
+    actuator = episode.model.actuator
+    return np.where(actuator.equipped, actuator.high - actuator.low, 1.0)
 
 
 def _solve_programme(episode: ExactEpisode, factor: float, tolerance: float) -> _Solution:
@@ -110,81 +156,131 @@ def _solve_programme(episode: ExactEpisode, factor: float, tolerance: float) -> 
     """
     actuator = episode.model.actuator
     terms = episode.terms
-    shape = episode.terms.weight.shape
-    steps = shape[0]
-    count = terms.weight.size
+    shape = terms.weight.shape
+    steps, rooms = shape
+    count = steps * rooms
     priced = episode.buys
+
     # Commands in units of their range, and heat in units of what that range gives, keep the programme well scaled.
-    unit = np.where(actuator.equipped, actuator.high - actuator.low, 1.0)
+    unit = _command_unit(episode)
     watts = np.tile(np.where(actuator.equipped, episode.source * unit, 1.0), steps)
-    dynamics, known, heat, known_heat = episode.stacked(unit)
-    air = (len(episode.start) * np.arange(steps)[:, None] + np.arange(shape[1])).ravel()
-    heat = sparse.diags_array(1 / watts) @ heat
-    known_heat = known_heat / watts
-    programme = Programme(dynamics, air, bool(terms.half_band.any()), heat if priced else None)
+    stacked = episode.stacked(unit)
+    heat = sparse.diags_array(1 / watts) @ stacked.heat
+    known_heat = stacked.known_heat / watts
+    air = (len(episode.start) * np.arange(steps)[:, None] + np.arange(rooms)).ravel()
+    programme = Programme(stacked.dynamics, air, bool(terms.half_band.any()), heat if priced else None)
+
+    # The cost
     setpoint = terms.setpoint.ravel()
-    half_band = terms.half_band.ravel()
-    weight, effort, heating, cooling = (factor * each.ravel() for each in terms[2:])
+    weight = factor * terms.weight.ravel()
+    effort = factor * terms.effort.ravel()
+    heating_price = factor * terms.heating_price.ravel()
+    cooling_price = factor * terms.cooling_price.ravel()
+    curvature = programme.curvature(weight, effort * np.tile(unit, steps) ** 2)
+    gradient = programme.gradient(weight, setpoint, heating_price * watts, cooling_price * watts)
+
+    # The constraints
     low = np.tile(actuator.low / unit, steps)
     high = np.tile(actuator.high / unit, steps)
-    lower, upper = programme.bounds(known, low, high, setpoint, half_band, known_heat)
-
+    lower, upper = programme.bounds(stacked.known, low, high, setpoint, terms.half_band.ravel(), known_heat)
     rows = programme.constraints.tocsr()
-    on_heat = sparse.csr_array((0, count))
+    heat_in_last_rows = sparse.csr_array((0, count))
     if priced:
-        on_heat, on_cooling, caps = _energy_limits(episode, watts)
-        between = sparse.csr_array((len(caps), programme.size - heat.shape[1] - count))
-        rows = sparse.vstack([rows, sparse.hstack([on_heat @ heat, between, on_cooling])], format="csr")
-        lower = np.r_[lower, np.full(len(caps), -np.inf)]
-        upper = np.r_[upper, caps - on_heat @ known_heat]
-        on_heat = sparse.vstack([sparse.eye_array(count), on_heat])  # the programme's own last rows hold the heat too
+        limits = _energy_limits(episode, watts)
+        on_distances = sparse.csr_array((len(limits.caps), programme.size - heat.shape[1] - count))
+        limit_rows = sparse.hstack([limits.on_heat @ heat, on_distances, limits.on_cooling])
+        rows = sparse.vstack([rows, limit_rows], format="csr")
+        lower = np.r_[lower, np.full(len(limits.caps), -np.inf)]
+        upper = np.r_[upper, limits.caps - limits.on_heat @ known_heat]
+        # The programme's own last rows hold the heat too.
+        heat_in_last_rows = sparse.vstack([sparse.eye_array(count), limits.on_heat])
+
+    values, duals = _interior_point(curvature, gradient, rows, lower, upper, tolerance)
+
+    # Back to the episode's units
+    commands = (values[programme.inputs].reshape(shape) * unit).clip(actuator.low, actuator.high)
+    on_temperature = 2 * weight * programme.distance(values, setpoint) / factor
+    last_duals = duals[len(duals) - heat_in_last_rows.shape[0] :]
+    on_heat = (heating_price + last_duals @ heat_in_last_rows / watts) / factor
+    on_limit = np.zeros(steps) if episode.draw is None else duals[-steps:].clip(min=0) / factor
+    cooling = (values[-count:] * watts).reshape(shape) if priced else None
+    return _Solution(commands, on_temperature.reshape(shape), on_heat.reshape(shape), on_limit, cooling)
+
+
+def _interior_point(
+    curvature: Floats, gradient: Floats, rows: Any, lower: Floats, upper: Floats, tolerance: float
+) -> tuple[Floats, Floats]:
+    """Minimise `½ zᵀ diag(curvature) z + gradientᵀ z` subject to `lower ≤ rows @ z ≤ upper`, with Clarabel.
+
+    Returns:
+        z, and each row's multiplier, which is positive at an upper bound and negative at a lower one.
+    """
+    # Clarabel takes equalities and upper bounds, so a lower bound changes its sign.
     equal = lower == upper
     capped = ~equal & np.isfinite(upper)
     floored = ~equal & np.isfinite(lower)
+    equalities = int(equal.sum())
+    caps = int(capped.sum())
+    floors = int(floored.sum())
+
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-    solution = clarabel.DefaultSolver(
-        sparse.diags(programme.curvature(weight, effort * np.tile(unit, steps) ** 2), format="csc"),
-        programme.gradient(weight, setpoint, heating * watts, cooling * watts),
+    settings.tol_gap_abs = tolerance
+    settings.tol_gap_rel = tolerance
+    settings.tol_feas = tolerance
+    solver = clarabel.DefaultSolver(
+        sparse.diags(curvature, format="csc"),
+        gradient,
         sparse.vstack([rows[equal], rows[capped], -rows[floored]], format="csc"),
         np.concatenate([upper[equal], upper[capped], -lower[floored]]),
-        [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(capped.sum() + floored.sum()))],
+        [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(caps + floors)],
         settings,
-    ).solve()  # whatever its status, the certificate decides
-
-    values = np.nan_to_num(solution.x)
-    duals = np.zeros(len(lower))
-    parts = np.split(np.nan_to_num(solution.z), np.cumsum([equal.sum(), capped.sum()]))
-    for chosen, sign, part in zip((equal, capped, floored), (1, 1, -1), parts, strict=True):
-        duals[chosen] += sign * part
-    return _Solution(
-        (values[programme.inputs].reshape(shape) * unit).clip(actuator.low, actuator.high),
-        (2 * weight * programme.distance(values, setpoint) / factor).reshape(shape),
-        ((heating + duals[len(duals) - on_heat.shape[0] :] @ on_heat / watts) / factor).reshape(shape),
-        duals[-steps:].clip(min=0) / factor * (episode.draw is not None),
-        (values[-count:] * watts).reshape(shape) if priced else None,
     )
+    solution = solver.solve()  # whatever its status, the certificate decides
+
+    of_equalities, of_caps, of_floors = np.split(np.nan_to_num(solution.z), [equalities, equalities + caps])
+    duals = np.zeros(len(lower))
+    duals[equal] += of_equalities
+    duals[capped] += of_caps
+    duals[floored] -= of_floors
+    return np.nan_to_num(solution.x), duals
 
 
-def _energy_limits(episode: ExactEpisode, watts: Floats) -> tuple[Any, Any, Floats]:
-    """`on_heat @ heat + on_cooling @ cooling ≤ caps`, in units of `watts`. The heating is the heat plus the cooling."""
+class _EnergyLimits(NamedTuple):
+    """The constraints `on_heat @ heat + on_cooling @ cooling ≤ caps`. The heating is the heat plus the cooling."""
+
+    on_heat: Any
+    on_cooling: Any
+    caps: Floats
+
+
+def _energy_limits(episode: ExactEpisode, watts: Floats) -> _EnergyLimits:
+    """What limits heating and cooling at once where energy is free or paid for, and then any power limit.
+
+    The heat and the cooling are counted in units of `watts`, which has an entry for each step and room.
+    """
     paid = np.flatnonzero(episode.terms.heating_price.ravel() <= 0)
     pick = sparse.eye_array(len(watts), format="csr")[paid]
-    most_heating, most_cooling = ((each.ravel() / watts)[paid] for each in episode.heat_limits)
+    heating_limit, cooling_limit = episode.heat_limits
+    most_heating = (heating_limit.ravel() / watts)[paid]
+    most_cooling = (cooling_limit.ravel() / watts)[paid]
+
     # Their shares of the step add up to at most one. The second set of rows holds where there is no heating at all.
     on_heat = sparse.vstack([sparse.diags_array(most_cooling) @ pick, 0 * pick])
     on_cooling = sparse.vstack([sparse.diags_array(most_heating + most_cooling) @ pick, pick])
     caps = np.r_[most_heating * most_cooling, most_cooling]
-    steps, rooms = episode.terms.weight.shape
+
     if episode.draw is not None:  # the last rows, one for each step, are the power limit
-        total = sparse.kron(sparse.eye_array(steps), np.ones((1, rooms)))
-        heating, cooling = (total @ sparse.diags_array(each.repeat(rooms) * watts) for each in episode.draw)
+        steps, rooms = episode.terms.weight.shape
+        heating_draw, cooling_draw = episode.draw
+        sum_over_rooms = sparse.kron(sparse.eye_array(steps), np.ones((1, rooms)))
+        heating = sum_over_rooms @ sparse.diags_array(heating_draw.repeat(rooms) * watts)
+        cooling = sum_over_rooms @ sparse.diags_array(cooling_draw.repeat(rooms) * watts)
         on_heat = sparse.vstack([on_heat, heating])
         on_cooling = sparse.vstack([on_cooling, heating + cooling])
         caps = np.r_[caps, np.ones(steps)]
-    return on_heat, on_cooling, caps
+    return _EnergyLimits(on_heat, on_cooling, caps)
 
 
 def _descend(episode: ExactEpisode, factor: float, tolerance: float) -> _Solution:
@@ -193,20 +289,23 @@ def _descend(episode: ExactEpisode, factor: float, tolerance: float) -> _Solutio
 
     actuator = episode.model.actuator
     terms = episode.terms
-    shape = episode.terms.setpoint.shape
-    unit = np.where(actuator.equipped, actuator.high - actuator.low, 1.0)
+    shape = terms.setpoint.shape
+    steps, rooms = shape
+    unit = _command_unit(episode)
 
     def cost_and_gradient(scaled: Floats) -> tuple[float, Floats]:
         commands = scaled.reshape(shape) * unit
-        air = episode.states(commands)[:, : shape[1]]
+        air = episode.states(commands)[:, :rooms]
         gradient = episode.gradient(2 * terms.weight * terms.distance(air)) + 2 * terms.effort * commands
         cost = terms.tracking_cost(air) + terms.energy_cost(commands, np.zeros(1))
         return factor * float(cost.sum()), factor * (gradient * unit).ravel()
 
-    low, centre, high = (np.tile(each / unit, shape[0]) for each in (actuator.low, actuator.centre, actuator.high))
+    start = np.tile(actuator.centre / unit, steps)
+    bounds = Bounds(np.tile(actuator.low / unit, steps), np.tile(actuator.high / unit, steps))
     options = {"ftol": tolerance / 100, "gtol": 0.0, "maxcor": 5, "maxiter": 2000}
-    result = minimize(cost_and_gradient, centre, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options)
+    result = minimize(cost_and_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+
     commands = result.x.reshape(shape) * unit
-    return _Solution(
-        commands, 2 * terms.weight * terms.distance(episode.outcome(commands)[0]), np.zeros(shape), np.zeros(shape[0])
-    )
+    air, _ = episode.outcome(commands)
+    on_temperature = 2 * terms.weight * terms.distance(air)
+    return _Solution(commands, on_temperature, on_heat=np.zeros(shape), on_limit=np.zeros(steps))
