@@ -8,7 +8,7 @@ import numpy as np
 from building_env.arrays import Bools, Floats, Values
 from building_env.baselines.mpc.base import MPC, MPCSettings, Problem, Solution
 from building_env.baselines.mpc.centralized import MOST_DENSE_STATES
-from building_env.baselines.mpc.identification import Identifier, Noises, Parameters, Prior, training_prior
+from building_env.baselines.mpc.identification import Estimate, Identifier, Noises, Parameters, Prior, training_prior
 from building_env.baselines.mpc.riccati import RiccatiSolver
 from building_env.engine.batch import Batch
 from building_env.tasks.forecast import Reading
@@ -17,6 +17,8 @@ from building_env.validation import whole_number
 
 @dataclass(frozen=True)
 class InformedSettings(MPCSettings):
+    """The settings that `InformedMPC` describes."""
+
     tolerance: float = 1e-4  # the solver's
     max_iterations: int = 60
     jump_sigmas: float = 3.0  # a larger surprise is put down to a jump in the unknown heat, as when a window opens
@@ -32,6 +34,8 @@ class InformedSettings(MPCSettings):
 
 @dataclass(frozen=True)
 class AdaptiveSettings(InformedSettings):
+    """The settings that `AdaptiveMPC` describes."""
+
     widening: float = 1.0  # of the parameters' spread among training episodes, which is the prior
     doubt: float = 0.1  # a further spread on each, for buildings that are unlike those
     caution: float = 0.3  # the error of linearising, as a share of what their uncertainty does to a step
@@ -44,16 +48,26 @@ class _OwnPlantMPC(MPC):
         super().__init__(env, kind, given)
         if self.task.control != "power":
             raise ValueError(f'{self.family} needs control="power", but the control is "{self.task.control}".')
-        if (states := self.models.rooms * self.models.states) > MOST_DENSE_STATES:
+        states = self.models.rooms * self.models.states
+        if states > MOST_DENSE_STATES:
             raise ValueError(f"{self.family} takes buildings of up to {MOST_DENSE_STATES} states, not {states}.")
+
         settings = self.settings
         self._parameters = Parameters(self.task.model)
-        self._observer = None
-        spreads = max(self.task.sensors.noise_sigma, 1e-3), settings["process_sigma"], settings["drift"]
-        self._noises = Noises(*spreads, self._persistence, settings["jump_sigmas"], settings.get("caution", 0.0))
+        self._observer = None  # each row's `Identifier` takes its place
+        self._noises = Noises(
+            sensor=max(self.task.sensors.noise_sigma, 1e-3),
+            process=settings["process_sigma"],
+            drift=settings["drift"],
+            persistence=self._persistence,
+            jump_sigmas=settings["jump_sigmas"],
+            caution=settings.get("caution", 0.0),
+        )
+        # From the network's nodes to the rooms' padded states
         self._to_rooms = self.models.by_room(np.eye(self.task.network.nodes)).reshape(states, -1)
 
     def _prior(self, row: int) -> Prior:
+        """What is known of the hidden parameters when this row begins an episode."""
         raise NotImplementedError
 
     def allocate(self, rows: int) -> None:
@@ -66,52 +80,92 @@ class _OwnPlantMPC(MPC):
 
     @property
     def factors(self) -> dict[str, Floats]:
-        """The hidden factors that it now plans with, by name: row by channel."""
+        """The hidden factors on the building's description that it now plans with, by name: (row, channel)."""
         if not self._rows:
             raise ValueError("Nothing has been estimated yet: call predict() first.")
-        factors = np.array([self._identifiers[row].best()[0] for row in range(self._rows)])
+        factors = np.array([self._identifiers[row].best().factors for row in range(self._rows)])
         return {name: factors[:, channels] for name, channels in self._parameters.slices.items()}
 
     def _estimate(self, seen: Reading, starting: Bools, signals: Values) -> tuple[Floats, Floats]:
-        parameters = self._parameters
-        to_rooms = self._to_rooms
-        rooms = self.models.rooms
-        disturbances = self.task.model.disturbances(signals)
+        """Update each row's filter and give its solver the likeliest plant. Returns the problem's state and heat."""
+        rows = len(self._solvers)
+        disturbances = self.task.model.disturbances(signals)  # row, step, channel
         commands = seen.granted * self.task.actuator.command(self._last_action)
         states = []
         heats = []
-        for row, solver in enumerate(self._solvers):
+        for row in range(rows):
+            measured = seen.temperature[row]
             if starting[row]:
-                first = seen.temperature[row], disturbances[row, 0]
-                self._identifiers[row] = Identifier(parameters, self._prior(row), self._noises, *first)
+                prior = self._prior(row)
+                first = disturbances[row, 0]
+                self._identifiers[row] = Identifier(self._parameters, prior, self._noises, measured, first)
             else:
-                self._identifiers[row].update(seen.temperature[row], self._last_disturbances[row], commands[row])
-            factors, step, state, unknown = self._identifiers[row].best()
-            heat = parameters.gains(factors, disturbances[row]).T
-            heat[:rooms] += unknown[:, None] * self._persistence ** np.arange(self.horizon)
-            response = to_rooms @ step.response
-            per_input = response @ parameters.inputs(factors) / self.input_per_command
-            solver.plan_with(per_input, to_rooms @ step.transition @ to_rooms.T, response @ to_rooms.T)
-            self._strength[row, :, 0] = factors[parameters.slices["strength"]]  # type: ignore[index]
-            states.append(to_rooms @ state)
-            heats.append(to_rooms @ heat)
+                self._identifiers[row].update(measured, self._last_disturbances[row], commands[row])
+            estimate = self._identifiers[row].best()
+            self._plan_with(row, estimate)
+            states.append(self._to_rooms @ estimate.temperatures)
+            heats.append(self._to_rooms @ self._expected_heat(estimate, disturbances[row]))
         self._last_disturbances: Floats = disturbances[:, 0]
-        return np.reshape(states, (len(states), rooms, -1)), np.reshape(heats, (len(heats), rooms, -1, self.horizon))
+
+        rooms = self.models.rooms
+        state = np.reshape(states, (rows, rooms, -1))
+        heat = np.reshape(heats, (rows, rooms, -1, self.horizon))
+        return state, heat
+
+    def _plan_with(self, row: int, estimate: Estimate) -> None:
+        """Make the estimated plant the row's prediction model."""
+        to_rooms = self._to_rooms
+        response = to_rooms @ estimate.step.response
+        self._solvers[row].plan_with(
+            per_input=response @ self._parameters.inputs(estimate.factors) / self.input_per_command,
+            transition=to_rooms @ estimate.step.transition @ to_rooms.T,
+            response=response @ to_rooms.T,
+        )
+        self._strength[row, :, 0] = estimate.factors[self._parameters.slices["strength"]]  # type: ignore[index]
+
+    def _expected_heat(self, estimate: Estimate, disturbances: Floats) -> Floats:
+        """The W from the forecast disturbances and from the fading unknown heat: (node, step)."""
+        heat = self._parameters.gains(estimate.factors, disturbances).T
+        heat[: self.models.rooms] += estimate.unknown_heat[:, None] * self._persistence ** np.arange(self.horizon)
+        return heat
 
     def _solve(self, problem: Problem, starting: Bools) -> Solution:
-        solved = [
-            solver.solve(Problem._make(each[row : row + 1] for each in problem), starting[row : row + 1])
-            for row, solver in enumerate(self._solvers)
-        ]
-        inputs, air, failed = zip(*solved, strict=True)
-        return Solution(np.concatenate(inputs), np.concatenate(air), sum(failed))
+        solutions = []
+        for row, solver in enumerate(self._solvers):
+            only_row = slice(row, row + 1)
+            row_problem = Problem._make(field[only_row] for field in problem)
+            solutions.append(solver.solve(row_problem, starting[only_row]))
+        return Solution(
+            inputs=np.concatenate([solution.inputs for solution in solutions]),
+            air=np.concatenate([solution.air for solution in solutions]),
+            failed=sum(solution.failed for solution in solutions),
+        )
 
 
 class AdaptiveMPC(_OwnPlantMPC):
     """Identifies the building from its own sensors and actions, and plans with the likeliest one.
 
-    It starts from how the hidden parameters vary among the task's training episodes.
-    `identification.py` has the method.
+    It starts from how the hidden parameters vary among the task's training episodes. `identification.py` has the
+    method. It needs `control="power"`, and a building of at most 100 states.
+
+    Values that were tuned for the task replace the defaults below. It also takes these settings of `CentralizedMPC`:
+    `horizon` in steps, `margin`, `drift` and `process_sigma` in K, `disturbance_hours`, `move_weight`, `smoothing`,
+    `terminal_weight` and `preheat`.
+
+    Args:
+        env: An environment or a task id.
+        **settings: Any of those, and of the keywords below.
+
+    Keyword Args:
+        widening: A factor on the parameters' spread among training episodes, which is the prior. The default is 1.
+        doubt: A further standard deviation on each parameter, as a share of its described value, for buildings that
+            are unlike those. The default is 0.1.
+        caution: The error of linearising, as a share of what the parameters' uncertainty does to a step. The default
+            is 0.3.
+        jump_sigmas: A surprise of more standard deviations than this is put down to a jump in the unknown heat, as
+            when a window opens. The default is 3.
+        tolerance: The solver's stopping tolerance. The default is 1e-4.
+        max_iterations: The most iterations of one solve. The default is 60, and the solver takes no more.
     """
 
     family = "adaptive"
@@ -128,15 +182,32 @@ class InformedMPC(_OwnPlantMPC):
     """Is told the true building, but not the future. It is a mark to reach, and no fair policy.
 
     It reads each episode's hidden parameters from the environment that it is made for, so it must act in that one.
+    It needs `control="power"`, and a building of at most 100 states.
+
+    Values that were tuned for the task replace the defaults below. It also takes these settings of `CentralizedMPC`:
+    `horizon` in steps, `margin`, `drift` and `process_sigma` in K, `disturbance_hours`, `move_weight`, `smoothing`,
+    `terminal_weight` and `preheat`.
+
+    Args:
+        env: The environment that it will act in.
+        **settings: Any of those, and of the keywords below.
+
+    Keyword Args:
+        jump_sigmas: A surprise of more standard deviations than this is put down to a jump in the unknown heat, as
+            when a window opens. The default is 3.
+        tolerance: The solver's stopping tolerance. The default is 1e-4.
+        max_iterations: The most iterations of one solve. The default is 60, and the solver takes no more.
     """
 
     family = "informed"
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env, InformedSettings, settings)
-        self._batch = getattr(getattr(env, "unwrapped", env), "batch", None)
+        unwrapped = getattr(env, "unwrapped", env)
+        self._batch = getattr(unwrapped, "batch", None)
 
     def _prior(self, row: int) -> Prior:
         if not isinstance(self._batch, Batch) or self._batch.size != self._rows:
             raise ValueError("informed reads the true building, so make it for the very environment that it acts in.")
-        return Prior.certain(self._parameters.vector(self._batch.signals(row, slice(1)))[0])
+        first_step = self._batch.signals(row, slice(1))
+        return Prior.certain(self._parameters.vector(first_step)[0])

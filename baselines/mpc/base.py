@@ -14,10 +14,13 @@ from building_env.tasks.forecast import Forecaster, Reading
 from building_env.validation import whole_number
 
 FREE_HEAT = 5.0  # K by which sun and people keep a room above outdoors, roughly
+_WEEK_HOURS = 168
 
 
 @dataclass(frozen=True)
 class MPCSettings(Settings):
+    """The settings of every MPC. `CentralizedMPC` describes them in full."""
+
     horizon: int = 10
     control_horizon: int | None = None  # the last of this many moves is held
     move_weight: float = 0.0  # on the squared change of a command, in the units of the effort term
@@ -42,15 +45,29 @@ class MPCSettings(Settings):
 
 
 class Problem(NamedTuple):
-    """The rooms' problems for a batch. The axes are batch, room and, where it applies, state and then horizon.
+    """The rooms' optimal control problems, for each row of a batch.
 
     A room's *input* is its command, scaled to the kelvin that it adds to the air in one step. Costs are in
     units of the tracking weight. A step costs `weight · (distance outside setpoint ± half band)² + effort · input²`,
     plus the heating or the cooling price times the input's size.
+
+    Attributes:
+        state: The present temperatures in °C, with the air first: (row, room, state).
+        heat: The W from all but the equipment and the neighbours: (row, room, state, step).
+        setpoint: The reference for the air, in °C: (row, room, step).
+        weight: The weight on the squared distance outside the band: (row, room, step).
+        heating_price: The cost of a unit of positive input: (row, room, step).
+        cooling_price: The cost of a unit of negative input: (row, room, step).
+        low: The lowest input: (row, room).
+        high: The highest input: (row, room).
+        last_input: The input of the step before, from which the first move is counted: (row, room).
+        heating_draw: The share of the power limit that a unit of positive input takes: (row, room, step). With no
+            limit, there are no steps.
+        cooling_draw: The same for a unit of negative input.
     """
 
     state: Floats
-    heat: Floats  # W, from all but the equipment and the neighbours
+    heat: Floats
     setpoint: Floats
     weight: Floats
     heating_price: Floats
@@ -58,22 +75,38 @@ class Problem(NamedTuple):
     low: Floats
     high: Floats
     last_input: Floats
-    heating_draw: Floats  # the share of the power limit that a unit of input takes; with no limit, there are no steps
+    heating_draw: Floats
     cooling_draw: Floats
 
 
 class Solution(NamedTuple):
-    """Of the first step, by row and room."""
+    """The first step of the plans.
+
+    Attributes:
+        inputs: The inputs to apply: (row, room).
+        air: The temperatures that they should lead to, in °C: (row, room).
+        failed: The number of solves that did not converge.
+    """
 
     inputs: Floats
-    air: Floats  # the temperatures that they should lead to
-    failed: int  # solves that did not converge
+    air: Floats
+    failed: int
 
 
 class MPC(Policy):
     """Plans in supply temperatures where those are paid for, and otherwise in heat.
 
-    `failed_solves` counts the solves that did not converge, after each of which the last plan went on.
+    Attributes:
+        failed_solves: The number of solves that did not converge, after each of which the last plan went on.
+        horizon: How many steps it plans ahead.
+        models: The rooms' prediction models.
+        input_per_command: For each room, the input of `Problem` that a unit of command gives, in K. Where it plans in
+            heat, the command is in W.
+        cost_unit: The cost that counts as 1 in a `Problem`.
+        effort: Each room's weight on its squared input.
+        move_weight: Each room's weight on the squared change of its input.
+        half_band: Half the width of the band that each room aims for, in K.
+        weight_scale: The factor from the task's tracking weights to the problem's: (room, step).
     """
 
     family: str  # under which tuned.json may hold settings for this kind alone
@@ -82,64 +115,86 @@ class MPC(Policy):
     def __init__(self, env: Any, kind: type[MPCSettings], given: dict[str, Any]) -> None:
         super().__init__(env)
         task = self.task
-        actuator = self.task.actuator
-        cost = self.task.model.cost
-        self.settings = settings = kind.merged(("mpc", self.family), task, given)
+        actuator = task.actuator
+        cost = task.model.cost
+
+        settings = kind.merged(("mpc", self.family), task, given)
         if "horizon" not in given:  # a tuned horizon is a length of time
             settings["horizon"] = max(task.clock.steps_for(settings["horizon"]), settings["control_horizon"] or 1)
-        self.horizon = horizon = whole_number("horizon", settings["horizon"], 1, task.clock.steps_per_day)
+        self.settings = settings
+        self.horizon = whole_number("horizon", settings["horizon"], 1, task.clock.steps_per_day)
         self.failed_solves = 0
-        self._forecaster = Forecaster(task, horizon)
-        self._converts_heat = task.control != "power" and task.cost.reward != "paper"
-        self.models = models = RoomModels(task.model, 0.0 if self._converts_heat else actuator.conductance)
-        source = np.where(actuator.equipped & ~np.bool_(self._converts_heat), actuator.source_per_command, 1.0)
-        self.input_per_command = source * models.kelvin_per_watt
+        self._forecaster = Forecaster(task, self.horizon)
 
+        # The prediction model
+        self._converts_heat = task.control != "power" and task.cost.reward != "paper"
+        if self._converts_heat:
+            models = RoomModels(task.model)
+            watts_per_command = np.ones(models.rooms)
+        else:
+            models = RoomModels(task.model, actuator.conductance)
+            watts_per_command = np.where(actuator.equipped, actuator.source_per_command, 1.0)
+        self.models = models
+        self.input_per_command = watts_per_command * models.kelvin_per_watt
+
+        # The cost
         self.cost_unit = cost.tracking_weight or 1.0
-        per_square = 1 / self.input_per_command**2 / self.cost_unit
-        self.effort = cost.effort * per_square
-        self.move_weight = settings["move_weight"] * actuator.effort_per_command**2 * per_square
+        per_squared_input = 1 / self.input_per_command**2 / self.cost_unit
+        self.effort = cost.effort * per_squared_input
+        self.move_weight = settings["move_weight"] * actuator.effort_per_command**2 * per_squared_input
         if self._converts_heat:  # a change of heat stands for the change of supply temperature that gives it
             self.move_weight = self.move_weight / np.maximum(actuator.conductance, 1e-9) ** 2
         self.half_band = np.maximum(cost.half_band - settings["margin"], 0.0)
-        self.weight_scale = np.full((models.rooms, horizon), 1 / self.cost_unit)
+        self.weight_scale = np.full((models.rooms, self.horizon), 1 / self.cost_unit)
         if settings["terminal_weight"]:
             self.weight_scale[:, -1] *= models.lyapunov_weight()
-        self._watts_per_input = 1 / models.kelvin_per_watt[:, None] / self.cost_unit
-
+        self._price_scale = 1 / models.kelvin_per_watt[:, None] / self.cost_unit  # from a W's price to an input's
         levels = task.generator.price_levels
         self._prices_go_negative = bool(cost.kwh_weight and levels and levels.lowest < 0)
+
+        # The state estimator
         self._persistence = float(np.exp(-task.clock.step_hours / settings["disturbance_hours"]))
-        hidden = task.sensors.noise_sigma or task.generator.parameters or task.generator.openings or models.states > 1
-        observes = hidden if settings["observer"] is None else settings["observer"]
-        self._observer = (
-            Observer(task, settings["drift"], self._persistence, settings["process_sigma"]) if observes else None
-        )
+        self._observer: Observer | None = None
+        if self._needs_observer():
+            self._observer = Observer(task, settings["drift"], self._persistence, settings["process_sigma"])
+
+    def _needs_observer(self) -> bool:
+        """As the setting says, or else wherever the sensors do not tell everything."""
+        if self.settings["observer"] is not None:
+            return bool(self.settings["observer"])
+        generator = self.task.generator
+        has_masses = self.models.states > 1
+        return bool(self.task.sensors.noise_sigma or generator.parameters or generator.openings or has_masses)
 
     def allocate(self, rows: int) -> None:
-        shape = (rows, self.models.rooms)
-        self._last_action = np.zeros((rows, self.task.action_space().shape[0]), np.float32)
-        self._last_heat = np.zeros((*shape, self.models.states))
-        self._last_input = np.zeros(shape)
-        self._ones = np.ones((rows, 1, self.horizon))
+        rooms = self.models.rooms
         actuator = self.task.actuator
-        self._limits = [self._last_input + limit * self.input_per_command for limit in (actuator.low, actuator.high)]
+        self._last_action = np.zeros((rows, self.task.action_space().shape[0]), np.float32)
+        self._last_heat = np.zeros((rows, rooms, self.models.states))
+        self._last_input = np.zeros((rows, rooms))
+        self._ones = np.ones((rows, 1, self.horizon))
+        self._low = np.zeros((rows, rooms)) + actuator.low * self.input_per_command
+        self._high = np.zeros((rows, rooms)) + actuator.high * self.input_per_command
         if self._observer:
             self._observer.allocate(rows)
 
     def _solve(self, problem: Problem, starting: Bools) -> Solution:
+        """Plan for each row. Each kind of MPC does this in its own way."""
         raise NotImplementedError
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
         problem = self.problem(observation, starting)
-        self._last_input, expected, failed = self._solve(problem, starting)
-        if failed:
-            self.failed_solves += failed
-            warnings.warn("A solve did not converge; the last plan goes on.", RuntimeWarning, 2)
-        command = self._last_input / self.input_per_command
+        solution = self._solve(problem, starting)
+        self._last_input = solution.inputs
+        if solution.failed:
+            self.failed_solves += solution.failed
+            warnings.warn("A solve did not converge; the last plan goes on.", RuntimeWarning, stacklevel=2)
+
+        command = solution.inputs / self.input_per_command
         if self._converts_heat:
-            now = problem.state[..., 0]
-            command = self.task.actuator.command_for_heat(command, now + self.models.end_share * (expected - now))
+            air = problem.state[..., 0]
+            mean_air = air + self.models.end_share * (solution.air - air)
+            command = self.task.actuator.command_for_heat(command, mean_air)
         self._last_action = self.task.actuator.action(command)
         return self._last_action.copy()
 
@@ -147,55 +202,94 @@ class MPC(Policy):
         self._last_action = np.array(action, np.float32).reshape(self._last_action.shape)
 
     def problem(self, observation: Singles, starting: Bools) -> Problem:
-        """Take in a batch of observations, which moves the observer on by a step."""
-        model = self.task.model
+        """Set up the rooms' problems from a batch of observations. This moves the observer on by a step.
+
+        Args:
+            observation: The observations, with the axes (row, entry).
+            starting: For each row, whether it begins an episode.
+
+        Returns:
+            What the solver is to minimise in this step.
+        """
         seen = self._forecaster.read(observation)
         signals = self._forecaster.signals(seen)
         state, heat = self._estimate(seen, starting, signals)
-        if "occupied" in signals:
-            signals["occupied"] **= 1 / self.settings["preheat"]
-        terms = model.cost.terms(signals)
-        weight, heating, cooling = (self._by_room(each) for each in (terms.weight, *terms[-2:]))
         air = state[..., 0]
-        setpoint = terms.setpoint.swapaxes(1, 2)
-        if alpha := self.settings["smoothing"]:
-            previous = air
-            for lead in range(self.horizon):
-                previous = setpoint[..., lead] = alpha * previous + (1 - alpha) * setpoint[..., lead]
-        actuator = self.task.actuator
-        low, high = self._limits
-        if self._converts_heat:
-            per_kelvin = actuator.conductance * self.input_per_command
-            low = per_kelvin * (actuator.low - air)
-            high = per_kelvin * (actuator.high - air)
         if starting.any():
             self._last_input = np.where(starting[:, None], self.idle_input(air), self._last_input)
+        low, high = self._input_limits(air)
+
+        if "occupied" in signals:
+            signals["occupied"] **= 1 / self.settings["preheat"]
+        terms = self.task.model.cost.terms(signals)
+        setpoint = terms.setpoint.swapaxes(1, 2)
+        if self.settings["smoothing"]:
+            self._smooth(setpoint, air)
+
+        heating_price = self._by_room(terms.heating_price)
+        cooling_price = self._by_room(terms.cooling_price)
         if self._prices_go_negative:
-            # Being paid for both heating and cooling is not convex. Plan to be paid for the one that the weather asks
-            # for, and to pay as much for the other.
-            heats = (signals["outdoor"].swapaxes(1, 2) < setpoint - FREE_HEAT) | (low[..., None] >= 0)
-            paid = heating < 0
-            heats = heats & (high[..., None] > 0)
-            heating, cooling = np.where(paid & ~heats, -cooling, heating), np.where(paid & heats, -heating, cooling)
-        prices = [each * self._watts_per_input * self._strength for each in (heating, cooling)]
-        draw = [setpoint[..., :0]] * 2
-        if model.power_limit:
-            draw = [
-                each.swapaxes(1, 2) / self.models.kelvin_per_watt[:, None] * self._strength
-                for each in model.draw(signals)
-            ]
+            cold = signals["outdoor"].swapaxes(1, 2) < setpoint - FREE_HEAT
+            cannot_cool = low[..., None] >= 0
+            can_heat = high[..., None] > 0
+            heats = (cold | cannot_cool) & can_heat
+            heating_price, cooling_price = _convex_prices(heating_price, cooling_price, heats)
+        heating_draw, cooling_draw = self._draws(signals, len(observation))
+
+        problem = Problem(
+            state=state,
+            heat=heat,
+            setpoint=setpoint,
+            weight=self._by_room(terms.weight) * self.weight_scale,
+            heating_price=heating_price * self._price_scale * self._strength,
+            cooling_price=cooling_price * self._price_scale * self._strength,
+            low=low,
+            high=high,
+            last_input=self._last_input,
+            heating_draw=heating_draw,
+            cooling_draw=cooling_draw,
+        )
+        # The solvers are compiled for one layout of arrays.
+        return Problem._make(map(np.ascontiguousarray, problem))
+
+    def _smooth(self, setpoint: Floats, air: Floats) -> None:
+        """Turn the set-points, in place, into a first-order reference trajectory that starts from the present air."""
+        alpha = self.settings["smoothing"]
+        reference = air
+        for lead in range(self.horizon):
+            reference = alpha * reference + (1 - alpha) * setpoint[..., lead]
+            setpoint[..., lead] = reference
+
+    def _input_limits(self, air: Floats) -> tuple[Floats, Floats]:
+        """The lowest and the highest input: (row, room). The heat of supply air depends on the room's temperature."""
+        if not self._converts_heat:
+            return self._low, self._high
+        actuator = self.task.actuator
+        per_kelvin = actuator.conductance * self.input_per_command
+        return per_kelvin * (actuator.low - air), per_kelvin * (actuator.high - air)
+
+    def _draws(self, signals: Values, rows: int) -> tuple[Floats, Floats]:
+        """The `heating_draw` and the `cooling_draw` of the problem."""
+        model = self.task.model
+        if not model.power_limit:
+            no_steps = np.empty((rows, self.models.rooms, 0))
+            return no_steps, no_steps
+
+        def per_input(per_watt: Floats) -> Floats:
+            draw: Floats = per_watt.swapaxes(1, 2) / self.models.kelvin_per_watt[:, None] * self._strength
             # Equipment may be weaker than described. The plant cuts any excess, so the first step asks for that more.
-            for each in draw:
-                each[..., 0] *= 1 - getattr(self.task.generator.parameters, "spread", 0.0)
-        parts = (state, heat, setpoint, weight * self.weight_scale, *prices, low, high, self._last_input, *draw)
-        return Problem(*map(np.ascontiguousarray, parts))
+            draw[..., 0] *= 1 - getattr(self.task.generator.parameters, "spread", 0.0)
+            return draw
+
+        heating, cooling = model.draw(signals)
+        return per_input(heating), per_input(cooling)
 
     def _by_room(self, term: Floats) -> Floats:
-        """From a cost term's axes to the problem's."""
+        """From a cost term's axes, (row, step, room) or (room), to the problem's (row, room, step)."""
         return term.swapaxes(1, 2) if term.ndim == 3 else term[:, None] * self._ones
 
     def idle_input(self, air: Floats) -> Floats:
-        """The input that gives no heat."""
+        """The input that gives no heat to rooms at these temperatures in °C. Both have the axes (row, room)."""
         if self._converts_heat:
             return np.zeros_like(air)
         return np.asarray(self.task.actuator.command_for_heat(0.0, air) * self.input_per_command)
@@ -203,21 +297,39 @@ class MPC(Policy):
     idle_lift = idle_input  # its name in release 1.0
 
     def _estimate(self, seen: Reading, starting: Bools, signals: Values) -> tuple[Floats, Floats]:
-        """The rooms' states, and the known heat with the estimated disturbance added."""
-        heat = self.models.by_room(self.task.model.heat_gains(signals).transpose(2, 0, 1)).transpose(2, 0, 1, 3)
-        if self.task.building.leaks:  # a conductance that changes, taken as the heat that it draws at the set-point
-            hour = (seen.step[:, None] + np.arange(self.horizon)) // self.task.clock.steps_per_hour % 168
-            drawn = self.task.network.weekly_leakage[hour] * (signals["setpoint"] - signals["outdoor"])
-            heat[:, :, 0] -= drawn.swapaxes(1, 2)
+        """The problem's `state` and `heat`: the rooms' states, and the known heat plus the estimated disturbance."""
+        heat = self._known_heat(seen, signals)
         if self._observer is None:
             return seen.temperature[..., None] * self.models.is_real, heat
+
         actuator = self.task.actuator
-        share = actuator.airflow_share(self._last_action)
-        source = seen.granted * share * actuator.source_per_command * actuator.command(self._last_action)
-        last_heat = self._last_heat
+        airflow_share = actuator.airflow_share(self._last_action)
+        source = seen.granted * airflow_share * actuator.source_per_command * actuator.command(self._last_action)
+        conductance = airflow_share * actuator.conductance
+        state, unknown_heat = self._observer.update(seen.temperature, starting, self._last_heat, source, conductance)
         self._last_heat = heat[..., 0].copy()
-        state, unknown = self._observer.update(
-            seen.temperature, starting, last_heat, source, share * actuator.conductance
-        )
-        heat[:, :, 0] += unknown[..., None] * self._persistence ** np.arange(self.horizon)
+        heat[:, :, 0] += unknown_heat[..., None] * self._persistence ** np.arange(self.horizon)
         return state, heat
+
+    def _known_heat(self, seen: Reading, signals: Values) -> Floats:
+        """The W that the forecast disturbances bring: (row, room, state, step)."""
+        by_node = self.task.model.heat_gains(signals).transpose(2, 0, 1)  # node, row, step
+        heat = self.models.by_room(by_node).transpose(2, 0, 1, 3)
+        if self.task.building.leaks:  # a conductance that changes, taken as the heat that it draws at the set-point
+            steps = seen.step[:, None] + np.arange(self.horizon)
+            hour = steps // self.task.clock.steps_per_hour % _WEEK_HOURS
+            drawn = self.task.network.weekly_leakage[hour] * (signals["setpoint"] - signals["outdoor"])
+            heat[:, :, 0] -= drawn.swapaxes(1, 2)
+        return heat
+
+
+def _convex_prices(heating: Floats, cooling: Floats, heats: Bools) -> tuple[Floats, Floats]:
+    """The prices of heating and of cooling, changed where they are negative so that the cost stays convex.
+
+    Being paid for both is not convex. The plan is paid for heating where `heats` holds and for cooling elsewhere, and
+    pays as much for the other.
+    """
+    paid = heating < 0
+    convex_heating = np.where(paid & ~heats, -cooling, heating)
+    convex_cooling = np.where(paid & heats, -heating, cooling)
+    return convex_heating, convex_cooling

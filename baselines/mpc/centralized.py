@@ -8,7 +8,7 @@ from building_env.arrays import Bools, Singles
 from building_env.baselines.mpc.base import MPC, MPCSettings, Problem, Solution
 from building_env.validation import choice, whole_number
 
-# Each is loaded only when it is used.
+# The module and the class of each solver. Each is loaded only when it is used.
 _SOLVERS = {
     "gradient": ("gradient", "GradientSolver"),
     "riccati": ("riccati", "RiccatiSolver"),
@@ -20,6 +20,8 @@ MOST_DENSE_STATES = 100  # the Riccati recursion's work grows with their cube
 
 @dataclass(frozen=True)
 class CentralizedSettings(MPCSettings):
+    """The settings that `CentralizedMPC` describes."""
+
     solver: str = "auto"
     tolerance: float = 1e-4  # the solver's
     max_iterations: int = 10_000
@@ -41,17 +43,49 @@ class CentralizedSettings(MPCSettings):
 
 
 class Solver(Protocol):
-    def allocate(self, rows: int) -> None: ...
+    """What the centralized MPC asks of a solver, which is made from the MPC itself."""
 
-    def solve(self, problem: Problem, starting: Bools) -> Solution: ...
+    def allocate(self, rows: int) -> None:
+        """Make room for the plans of this many rows."""
+
+    def solve(self, problem: Problem, starting: Bools) -> Solution:
+        """Plan for each row, from its last plan unless it is `starting`."""
 
 
 class CentralizedMPC(MPC):
     """An MPC that makes one plan for the whole building.
 
-    `env` is an environment or a task id, and the baselines' page lists the settings. `settings["solver"]` names the
-    solver that it took: "gradient" and "riccati" use the problem's structure, and "osqp" is the reference for them.
-    `bilinear.py` takes their place when the airflow or the switches are decided too.
+    Values that were tuned for the task replace the defaults below. The other MPCs share the settings from `horizon` to
+    `process_sigma`.
+
+    Args:
+        env: An environment or a task id.
+        **settings: Any of the keywords below.
+
+    Keyword Args:
+        horizon: How many steps it plans ahead, up to a day. The default lasts as long as 10 of the task's own steps.
+        control_horizon: How many steps' inputs are free. The last of them is then held. By default all are free.
+        move_weight: The weight on the squared change of a command, in the units of the cost's effort term. The default
+            is 0.
+        smoothing: The paper's α, from 0 to below 1. The reference starts at the room's temperature, and keeps this
+            share of its distance from the set-point in each step. The default is 0.
+        terminal_weight: Whether the last step's error is weighed by the solution of the room's Lyapunov equation, so
+            that it stands for all later ones. The default is False.
+        margin: How far inside the comfort band it aims, in K. The default is 0.
+        preheat: A future step counts by its chance of occupancy to the power of 1 / `preheat`. The default is 1.
+        observer: Whether each room has a Kalman filter. By default it has one where the sensors do not tell everything.
+        drift: The filter's standard deviation for the change of the unknown heat in a step, as the K that the heat
+            would add in a step. The default is 0.03.
+        disturbance_hours: The time constant with which that heat is expected to fade, in hours. The default is 2.
+        process_sigma: The filter's standard deviation for the other errors in a step, in K. The default is 0.05.
+        solver: "gradient" or "riccati", which use the problem's structure, or "osqp", which is the reference for them.
+            The default, "auto", takes the first that fits, and `settings["solver"]` then names it.
+        tolerance: The solver's stopping tolerance. The default is 1e-4.
+        max_iterations: The most iterations of one solve. The default is 10,000, of which "riccati" takes at most 60.
+        lowest_airflow_share: Under `control="full"`, the least share of the nominal airflow. Below the default of 1 the
+            airflow is decided too, and the solver of `bilinear.py` takes the place of the others.
+        airflow_weight: The weight on each room's squared airflow in kg/h. The default is 0.
+        switches: Under `control="full"`, whether that solver decides the switches too. By default they are held on.
     """
 
     family = "cmpc"
@@ -59,24 +93,31 @@ class CentralizedMPC(MPC):
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env, CentralizedSettings, settings)
         self._decides_airflow = self.settings["lowest_airflow_share"] < 1 or self.settings["switches"]
-        module, kind = _SOLVERS["bilinear" if self._decides_airflow else self._choose_solver()]
-        self._solver: Solver = getattr(import_module(f"building_env.baselines.mpc.{module}"), kind)(self)
+        name = "bilinear" if self._decides_airflow else self._choose_solver()
+        module_name, class_name = _SOLVERS[name]
+        module = import_module(f"building_env.baselines.mpc.{module_name}")
+        self._solver: Solver = getattr(module, class_name)(self)
 
     def _choose_solver(self) -> str:
+        """Settle "auto" in the settings, or check that the solver that they name fits the problem."""
         settings = self.settings
-        models = self.models
-        cost = self.task.model.cost
-        limited = self.task.model.power_limit
         holds_moves = settings["control_horizon"] not in (None, self.horizon)
         if settings["solver"] == "auto":
-            smooth = not (cost.kwh_weight or limited or models.input_slot.any())
-            small = models.rooms * models.states <= MOST_DENSE_STATES
-            settings["solver"] = "osqp" if holds_moves else "gradient" if smooth else "riccati" if small else "osqp"
+            settings["solver"] = "osqp" if holds_moves else self._first_fitting_solver()
         elif holds_moves and settings["solver"] != "osqp":
             raise ValueError('control_horizon needs solver="osqp" or "auto".')
-        elif limited and settings["solver"] == "gradient":
+        elif self.task.model.power_limit and settings["solver"] == "gradient":
             raise ValueError('A power limit needs solver="riccati", "osqp" or "auto".')
         return str(settings["solver"])
+
+    def _first_fitting_solver(self) -> str:
+        model = self.task.model
+        has_emitters = self.models.input_slot.any()
+        if not (model.cost.kwh_weight or model.power_limit or has_emitters):
+            return "gradient"
+        if self.models.rooms * self.models.states <= MOST_DENSE_STATES:
+            return "riccati"
+        return "osqp"
 
     def allocate(self, rows: int) -> None:
         super().allocate(rows)
