@@ -23,31 +23,44 @@ _SCALES: dict[str, float] = {
     "directed": 1,
     "isotropic": 1,
     "horizon": 1,
+    "beam": 1,
+    "wind_speed": 10,
+    "wind_direction": 0.1,
+    "pressure": 0.002,
+    "sky_loss": 0.5,
 }
-_SCALES |= {"beam": 1, "wind_speed": 10, "wind_direction": 0.1, "pressure": 0.002, "sky_loss": 0.5}
 
 
 @cache
 def load_climate(name: str) -> Weather:
+    """Load a shipped typical year.
+
+    Args:
+        name: One of `CLIMATES`.
+
+    Returns:
+        Its hourly weather, which all callers share.
+    """
     with np.load(FOLDER / f"{name}.npz", allow_pickle=False) as stored:
         if stored["version"] != VERSION:
             raise ValueError(f"The climate {name!r} has format version {stored['version']}, not {VERSION}.")
         series = {key: stored[key] / scale for key, scale in _SCALES.items()}
         site = Site(*stored["site"].tolist())
+
     temperature = series.pop("temperature")
     ghi = series.pop("ghi")
     air = {key: series.pop(key) for key in USUAL_AIR}
     times = NOMINAL_START + np.arange(len(ghi)) * duration(1)
     return Weather(
-        name,
-        temperature,
-        ghi,
-        1.0,
-        times,
-        1.0,
-        0.5,
-        site,
-        Sky(**series),
+        name=name,
+        temperature=temperature,
+        ghi=ghi,
+        step_hours=1.0,
+        times=times,
+        temperature_offset_hours=1.0,
+        sun_offset_hours=0.5,
+        site=site,
+        light=Sky(**series),
         utc_offset_hours=site.utc_offset_hours,
         recorded_air=air,
     )
@@ -57,7 +70,9 @@ def save_climate(name: str, weather: Weather) -> None:
     """Store an hourly EPW year that starts on 1 January."""
     assert weather.site is not None
     series = {"temperature": weather.temperature, "ghi": weather.ghi, **vars(weather.sky), **weather.recorded_air}
+    is_lit = series["directed"] >= 0.5
     for angle in ("zenith", "azimuth"):
-        series[angle] = series[angle] * (series["directed"] >= 0.5)  # unused in the dark, and zeros compress
+        series[angle] = np.where(is_lit, series[angle], 0.0)  # unused in the dark, and zeros compress
+
     stored: dict[str, Any] = {key: np.round(series[key] * scale).astype(np.int16) for key, scale in _SCALES.items()}
     np.savez_compressed(FOLDER / f"{name}.npz", version=VERSION, site=astuple(weather.site), **stored)

@@ -12,6 +12,7 @@ from building_env.weather.sources import is_weather_path, read_weather
 
 KEYWORDS = ("columns", "units", "timezone")
 _QUANTITIES = {"weather": csv_weather.QUANTITIES, "price": csv_prices.QUANTITIES}
+_FILES = ("weather", "price")
 
 
 def read_files(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -24,26 +25,44 @@ def read_files(options: Mapping[str, Any]) -> dict[str, Any]:
         "weather": is_weather_path(options.get("weather")),
         "price": isinstance(options.get("price"), str | os.PathLike),
     }
-    keywords: dict[str, dict[str, Any]] = {file: {"columns": {}, "units": {}} for file in is_file if is_file[file]}
+    arguments: dict[str, dict[str, Any]] = {file: {"columns": {}, "units": {}} for file in _FILES if is_file[file]}
 
-    def concerned(what: str, files: list[str]) -> list[dict[str, Any]]:
-        if not (found := [keywords[file] for file in files if file in keywords]):
+    def given_among(files: list[str], what: str) -> list[str]:
+        """Those of the files that are given. `what` is the option that concerns them, and needs at least one."""
+        given = [file for file in files if is_file[file]]
+        if not given:
             raise ValueError(f"{what} says how to read a file, but none is given as {'= or '.join(files)}=.")
-        return found
+        return given
 
     for keyword in ("columns", "units"):
-        files_of = {name: [file] for file, names in _QUANTITIES.items() for name in names}
-        if keyword == "columns":
-            files_of |= {name: list(is_file) for name in TIME_KEYS}
-            files_of |= {f"{file}.{name}": [file] for file in is_file for name in TIME_KEYS}
+        files_of = _files_by_key(keyword)
         for key, text in checked_names(keyword, options.get(keyword), files_of).items():
-            for each in concerned(f"{keyword}={{{key!r}: ...}}", files_of[key]):
-                each[keyword][key.rpartition(".")[2]] = text
-    if (zones := options.get("timezone")) is not None:
-        for file, zone in zones.items() if isinstance(zones, Mapping) else [(None, zones)]:
-            if isinstance(zones, Mapping) and file not in is_file:
-                raise unknown_name("key of timezone", file, is_file)
-            for each in concerned("timezone=", [file] if file else list(is_file)):
-                each["timezone"] = zone
+            name = key.rpartition(".")[2]
+            for file in given_among(files_of[key], f"{keyword}={{{key!r}: ...}}"):
+                arguments[file][keyword][name] = text
+
+    timezone = options.get("timezone")
+    if isinstance(timezone, Mapping):
+        for key, zone in timezone.items():
+            if key not in _FILES:
+                raise unknown_name("key of timezone", key, _FILES)
+            for file in given_among([key], "timezone="):
+                arguments[file]["timezone"] = zone
+    elif timezone is not None:
+        for file in given_among(list(_FILES), "timezone="):
+            arguments[file]["timezone"] = timezone
+
     readers: dict[str, Any] = {"weather": read_weather, "price": csv_prices.read_prices}
-    return {file: readers[file](options[file], **each) for file, each in keywords.items()}
+    return {file: readers[file](options[file], **arguments[file]) for file in arguments}
+
+
+def _files_by_key(keyword: str) -> dict[str, list[str]]:
+    """The keys that `columns=` or `units=` may have, and the files that each concerns."""
+    files_of = {name: [file] for file, names in _QUANTITIES.items() for name in names}
+    if keyword == "columns":
+        for name in TIME_KEYS:
+            files_of[name] = list(_FILES)
+        for file in _FILES:
+            for name in TIME_KEYS:
+                files_of[f"{file}.{name}"] = [file]
+    return files_of

@@ -15,18 +15,31 @@ WEEK_HOURS = 168
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """Money per kWh and kg of CO₂ per kWh in each hour. Make one with `as_prices` or `read_prices`."""
+    """The price and the carbon intensity of electricity in each hour. Make one with `as_prices` or `read_prices`.
+
+    Attributes:
+        hourly_price: The money per kWh in each hour.
+        hourly_carbon: The kg of CO₂ per kWh in each hour, or None if that is not given.
+        weekly: Whether this is a tariff of 168 hours from Monday 00:00. Otherwise it is whole days from `first_day`.
+        first_day: The day of the year, from 0, on which a series starts.
+        name: The name of the file, or else "tariff" or "arrays".
+        repairs: What was repaired or assumed in reading the prices.
+        dates: The date of each day, where a file gives them.
+        dated: Whether the years of those dates, and so their weekdays, are true ones.
+        utc_offsets: The hours by which each hour's clock is ahead of UTC, where that is known.
+        origin: The format, columns, units and clock of the file that was read.
+    """
 
     hourly_price: Floats = field(repr=False)
     hourly_carbon: Floats | None = field(repr=False)
-    weekly: bool  # a tariff of 168 hours from Monday 00:00; otherwise whole days from `first_day`
-    first_day: int = 0  # of the year, from 0
+    weekly: bool
+    first_day: int = 0
     name: str = "tariff"
     repairs: tuple[str, ...] = ()
-    dates: Times | None = field(default=None, repr=False)  # of each day, where a file gives them
-    dated: bool = False  # whether their years, and so their weekdays, are true ones
-    utc_offsets: Floats | None = field(default=None, repr=False)  # hours by which each hour's clock is ahead of UTC
-    origin: dict[str, Any] = field(default_factory=dict, repr=False)  # a file's format, columns, units and clock
+    dates: Times | None = field(default=None, repr=False)
+    dated: bool = False
+    utc_offsets: Floats | None = field(default=None, repr=False)
+    origin: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         for values in (self.hourly_price, self.hourly_carbon, self.dates, self.utc_offsets):
@@ -34,7 +47,12 @@ class Prices:
                 values.setflags(write=False)  # environments share one series
 
     def describe(self) -> dict[str, Any]:
-        """What was understood, in values that JSON can hold."""
+        """Say what was understood of the source.
+
+        Returns:
+            The name, origin, period and repairs, the least, mean and greatest price per kWh, the number of hours with
+            a negative price, and the mean carbon intensity in kg/kWh. All are values that JSON can hold.
+        """
         return {
             "name": self.name,
             **self.origin,
@@ -60,6 +78,7 @@ def prices_from_values(value: Any) -> Prices:
     for key in given:
         if key not in keys:
             raise unknown_name("price key", key, keys)
+
     hourly = {key: _hourly(key, values) for key, values in given.items() if values is not None}
     carbon = hourly.pop("carbon", None)
     if set(hourly) == {"price"}:
@@ -68,18 +87,29 @@ def prices_from_values(value: Any) -> Prices:
         price = np.concatenate([np.tile(hourly["weekday"], 5), np.tile(hourly["weekend"], 2)])
     else:
         raise ValueError("A tariff needs either 'price', or both 'weekday' and 'weekend' with 1 or 24 values each.")
-    hours = max(len(price), 0 if carbon is None else len(carbon))
-    if carbon is not None and min(len(price), len(carbon)) not in (24, hours):
-        raise ValueError(
-            f"price covers {len(price)} hours but carbon {len(carbon)}. Give 1, 24 or equally many values."
-        )
-    hours = WEEK_HOURS if hours == 24 else hours
+
+    hours = _common_hours(price, carbon)
+    price = np.resize(price, hours)
+    if carbon is not None:
+        carbon = np.resize(carbon, hours)
     weekly = hours == WEEK_HOURS
-    carbon = None if carbon is None else np.resize(carbon, hours)
-    return Prices(np.resize(price, hours), carbon, weekly, name="tariff" if weekly else "arrays")
+    return Prices(price, carbon, weekly, name="tariff" if weekly else "arrays")
+
+
+def _common_hours(price: Floats, carbon: Floats | None) -> int:
+    """The hours that both series are to cover. One day repeats to match the other series, or else to fill a week."""
+    hours = len(price)
+    if carbon is not None:
+        hours = max(len(price), len(carbon))
+        if min(len(price), len(carbon)) not in (24, hours):
+            raise ValueError(
+                f"price covers {len(price)} hours but carbon {len(carbon)}. Give 1, 24 or equally many values."
+            )
+    return WEEK_HOURS if hours == 24 else hours
 
 
 def _hourly(key: str, given: Any) -> Floats:
+    """Whole days of checked hourly values. One number fills a day."""
     try:
         values = np.array(given, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -88,6 +118,7 @@ def _hourly(key: str, given: Any) -> Floats:
         raise ValueError(
             f"{key} must be one number or whole days of 24 hourly values, but its shape is {values.shape}."
         )
+
     values = np.resize(values, max(24, values.size))
     if not np.isfinite(values).all():
         raise ValueError(f"{key}[{np.argmin(np.isfinite(values))}] is not a finite number.")

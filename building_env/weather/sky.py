@@ -14,11 +14,18 @@ GROUND_REFLECTANCE = 0.2
 _SOLAR_CONSTANT = 1367.0  # W/m²
 REFRACTIVE_INDEX = 1.526
 PANE_TRANSMITTANCE = 0.834  # clear 3 mm glass at normal incidence
+_PROBE_TILT = 45  # degrees: a plane that sees every part of the Perez sky
 
 
 @dataclass(frozen=True)
 class Site:
-    """Degrees north and east, and the hours by which local standard time is ahead of UTC."""
+    """A place on the earth, and its clock.
+
+    Attributes:
+        latitude: Degrees north.
+        longitude: Degrees east.
+        utc_offset_hours: The hours by which local standard time is ahead of UTC.
+    """
 
     latitude: float
     longitude: float
@@ -26,8 +33,9 @@ class Site:
 
     def __post_init__(self) -> None:
         for name, limit in (("latitude", 90), ("longitude", 180), ("utc_offset_hours", 14)):
-            if not abs(getattr(self, name)) <= limit:
-                raise ValueError(f"{name} must lie between -{limit} and {limit}, not {getattr(self, name):g}.")
+            value = getattr(self, name)
+            if not abs(value) <= limit:
+                raise ValueError(f"{name} must lie between -{limit} and {limit}, not {value:g}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +51,12 @@ class Sky:
 
     @staticmethod
     def cosine(zenith: Floats, sun_azimuth: Floats, azimuth: float, tilt: float) -> Floats:
-        """Of the angle at which light from these directions meets a plane, or 0 from behind it."""
+        """The cosine of the angle at which light from these directions meets a plane, or 0 from behind it."""
         up = math.cos(math.radians(tilt))
         out = math.sin(math.radians(tilt))
         angle = np.radians(zenith)
-        return np.asarray(
-            np.clip(up * np.cos(angle) + out * np.sin(angle) * np.cos(np.radians(sun_azimuth - azimuth)), 0, 1)
-        )
+        cosine = up * np.cos(angle) + out * np.sin(angle) * np.cos(np.radians(sun_azimuth - azimuth))
+        return np.asarray(np.clip(cosine, 0, 1))
 
     def on_plane(self, ghi: Floats, azimuth: float, tilt: float, glazed: bool) -> Floats:
         """W/m² in each row; if glazed, weighted by the glazing's transmittance relative to normal incidence."""
@@ -57,7 +64,9 @@ class Sky:
         out = math.sin(math.radians(tilt))
         cosine = self.cosine(self.zenith, self.azimuth, azimuth, tilt)
         directed = self.directed * cosine
-        diffuse = self.isotropic * (1 + up) / 2 + self.horizon * out + GROUND_REFLECTANCE * ghi * (1 - up) / 2
+        from_sky = self.isotropic * (1 + up) / 2 + self.horizon * out
+        from_ground = GROUND_REFLECTANCE * ghi * (1 - up) / 2
+        diffuse = from_sky + from_ground
         if glazed:
             cosines, relative, hemispherical = _glazing_curve()
             directed = directed * np.interp(cosine, cosines, relative)
@@ -71,12 +80,14 @@ def double_glazing_transmittance(cosine: Floats) -> Floats:
     index = REFRACTIVE_INDEX
     # A pane passes τ = (1 − r)² a / (1 − r² a²), which gives the share a that survives one straight crossing.
     normal = ((index - 1) / (index + 1)) ** 2
-    straight = (
-        2 * PANE_TRANSMITTANCE / ((1 - normal) ** 2 + math.hypot((1 - normal) ** 2, 2 * PANE_TRANSMITTANCE * normal))
-    )
+    through_faces = (1 - normal) ** 2
+    straight = 2 * PANE_TRANSMITTANCE / (through_faces + math.hypot(through_faces, 2 * PANE_TRANSMITTANCE * normal))
+
+    # The cosines of the ray's angle in the air and, by Snell's law, in the glass
     outside = np.maximum(cosine, 1e-9)
     inside = np.sqrt(1 - (1 - outside**2) / index**2)
     survives = straight ** (1 / inside)
+
     total = np.zeros_like(outside)
     for one, other in ((outside, index * inside), (inside, index * outside)):  # the two polarisations
         face = ((one - other) / (one + other)) ** 2
@@ -88,6 +99,7 @@ def double_glazing_transmittance(cosine: Floats) -> Floats:
 
 @cache
 def _glazing_curve() -> tuple[Floats, Floats, float]:
+    """Cosines of incidence, the transmittance at each relative to normal incidence, and that of diffuse light."""
     cosines = np.linspace(0.0, 1.0, 201)
     passed = double_glazing_transmittance(cosines)
     relative = passed / passed[-1]
@@ -98,7 +110,8 @@ def sun_position(site: Site, local_times: NDArray[np.datetime64]) -> tuple[Float
     """The sun's apparent zenith and azimuth in degrees."""
     pvlib = require("pvlib", "weather")
     pandas = require("pandas", "weather")
-    utc = pandas.DatetimeIndex(local_times - np.timedelta64(round(3600 * site.utc_offset_hours), "s"), tz="UTC")
+    offset = np.timedelta64(round(3600 * site.utc_offset_hours), "s")
+    utc = pandas.DatetimeIndex(local_times - offset, tz="UTC")
     position = pvlib.solarposition.get_solarposition(utc, site.latitude, site.longitude)
     return position["apparent_zenith"].to_numpy(), position["azimuth"].to_numpy()
 
@@ -107,33 +120,40 @@ def rough_sun(utc: NDArray[np.datetime64], latitude: float, longitude: float) ->
     """The cosine of the sun's zenith, and its azimuth in degrees, to within a minute or so and without pvlib."""
     day = (utc - utc.astype("datetime64[Y]")) / np.timedelta64(1, "D")
     season = 2 * np.pi * (day - 80) / 365
-    north = np.radians(latitude)
-    ahead = (9.87 * np.sin(2 * season) - 7.53 * np.cos(season) - 1.5 * np.sin(season)) / 60
+    equation_of_time_hours = (9.87 * np.sin(2 * season) - 7.53 * np.cos(season) - 1.5 * np.sin(season)) / 60
     declination = np.radians(23.45) * np.sin(season)
-    angle = np.radians(15 * (24 * (day % 1) + ahead - 12) + longitude)
-    height = np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(angle)
-    azimuth = np.arctan2(np.sin(angle), np.cos(angle) * np.sin(north) - np.tan(declination) * np.cos(north))
-    return height, 180 + np.degrees(azimuth)
+    hour_angle = np.radians(15 * (24 * (day % 1) + equation_of_time_hours - 12) + longitude)
+
+    north = np.radians(latitude)
+    height = np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(hour_angle)
+    southward = np.cos(hour_angle) * np.sin(north) - np.tan(declination) * np.cos(north)
+    from_south = np.arctan2(np.sin(hour_angle), southward)
+    return height, 180 + np.degrees(from_south)
 
 
 def rough_sky(utc: NDArray[np.datetime64], latitude: float, longitude: float, ghi: Floats) -> Sky:
     """From global light alone and without pvlib: the split of Erbs and others (1982), and the sky of Hay and Davies."""
     height, azimuth = rough_sun(utc, latitude, longitude)
-    clearness = (ghi / (_SOLAR_CONSTANT * height.clip(0.065))).clip(0, 1)
-    middle = np.polyval([12.336, -16.638, 4.388, -0.1604, 0.9511], clearness)
-    diffuse = ghi * np.where(
-        height < 0.05, 1, np.select([clearness <= 0.22, clearness <= 0.8], [1 - 0.09 * clearness, middle], 0.165)
-    )
+    diffuse = ghi * _erbs_diffuse_fraction(ghi, height)
     beam = np.minimum((ghi - diffuse) / height.clip(0.05), _SOLAR_CONSTANT)
-    around = diffuse * beam / _SOLAR_CONSTANT
+    circumsolar = diffuse * beam / _SOLAR_CONSTANT
     return Sky(
-        np.degrees(np.arccos(height.clip(0, 1))),
-        azimuth,
-        beam + around / height.clip(0.1),
-        diffuse - around,
-        0 * ghi,
-        beam,
+        zenith=np.degrees(np.arccos(height.clip(0, 1))),
+        azimuth=azimuth,
+        directed=beam + circumsolar / height.clip(0.1),
+        isotropic=diffuse - circumsolar,
+        horizon=0 * ghi,
+        beam=beam,
     )
+
+
+def _erbs_diffuse_fraction(ghi: Floats, height: Floats) -> Floats:
+    """The share of global light that is diffuse. `height` is the cosine of the sun's zenith."""
+    clearness = (ghi / (_SOLAR_CONSTANT * height.clip(0.065))).clip(0, 1)
+    overcast = 1 - 0.09 * clearness
+    partly_cloudy = np.polyval([12.336, -16.638, 4.388, -0.1604, 0.9511], clearness)
+    fraction = np.select([clearness <= 0.22, clearness <= 0.8], [overcast, partly_cloudy], default=0.165)
+    return np.where(height < 0.05, 1, fraction)  # a sun on the horizon gives no beam
 
 
 def perez_sky(
@@ -155,11 +175,11 @@ def perez_sky(
     dhi = np.where(np.isnan(dhi), np.maximum(ghi - dni * height, 0), dhi)
 
     # Each part is a constant times a factor of geometry, so one plane that sees all three gives the constants.
-    tilt = math.radians(45)
+    tilt = math.radians(_PROBE_TILT)
     air_mass = pvlib.atmosphere.get_relative_airmass(zenith)
     with np.errstate(invalid="ignore", divide="ignore"):
         parts = pvlib.irradiance.perez(
-            45, azimuth, dhi, dni, above_air, zenith, azimuth, air_mass, return_components=True
+            _PROBE_TILT, azimuth, dhi, dni, above_air, zenith, azimuth, air_mass, return_components=True
         )
     part = {name.removeprefix("poa_"): np.where(night, 0.0, np.nan_to_num(values)) for name, values in parts.items()}
     return Sky(

@@ -11,7 +11,7 @@ import numpy as np
 from building_env.arrays import Floats
 from building_env.errors import unknown_name
 from building_env.weather.climates import CLIMATES, load_climate
-from building_env.weather.days import NOMINAL_START, duration
+from building_env.weather.days import NOMINAL_START, Times, duration
 from building_env.weather.prices import Prices, prices_from_values
 from building_env.weather.readers.csv_prices import PRICE, price_columns, read_prices
 from building_env.weather.readers.csv_weather import QUANTITIES, TEMPERATURE, read_csv_weather
@@ -21,7 +21,7 @@ from building_env.weather.readers.readings import Readings, make_weather, warn_o
 from building_env.weather.readers.stamps import TIME_KEYS
 from building_env.weather.readers.table import MAX_ROWS, naming, read_lines
 from building_env.weather.readers.timed import TimedTable, checked_names
-from building_env.weather.readers.zones import as_zone, standard_offset
+from building_env.weather.readers.zones import RECENT_YEAR, as_zone, standard_offset
 from building_env.weather.record import Weather
 
 _SERIES = ("temperature", "ghi", "dni", "dhi")
@@ -41,46 +41,66 @@ def read_weather(
 ) -> Weather:
     """Read an EPW or CSV file, and warn of each repair.
 
-    `latitude`, `longitude` and `utc_offset_hours` give the site, or replace the file's. For a table, `columns` maps
-    "temperature", "ghi", "dni", "dhi" or "time" to a heading, and `units` maps the first four to a unit such as "°F".
-    `timezone`, such as "Europe/Berlin", is the place's, where the file does not give it.
+    Args:
+        path: The file.
+        latitude: The site's latitude in degrees north. It replaces the file's, as the next two do.
+        longitude: Its longitude in degrees east.
+        utc_offset_hours: The hours by which its standard time is ahead of UTC.
+        columns: For a table, a mapping from "temperature", "ghi", "dni", "dhi" or "time" to a heading.
+        units: For a table, a mapping from the first four of those to a unit such as "°F".
+        timezone: The place's time zone, such as "Europe/Berlin", where the file does not give it.
+
+    Returns:
+        The weather, in even steps of local standard time.
+
+    Raises:
+        ValueError: If the file cannot be understood, or has a fault that cannot be repaired.
     """
     columns = checked_names("columns", columns, (*QUANTITIES, *TIME_KEYS))
     units = checked_names("units", units, QUANTITIES)
     zone = None if timezone is None else as_zone(timezone)
+    site = {"latitude": latitude, "longitude": longitude, "utc_offset_hours": utc_offset_hours}
+
     lines = read_lines(path)
     with naming(path):
-        if found := find_location(lines):
+        if epw_start := find_location(lines):
             if units or columns.keys() - TIME_KEYS:
                 raise ValueError("an EPW file has fixed columns and units, so columns= and units= do not apply.")
-            readings = read_epw(lines, *found)
+            location, delimiter = epw_start
+            readings = read_epw(lines, location, delimiter)
             if zone and readings.utc_offset_hours is None:
-                readings.utc_offset_hours = standard_offset(zone, 2024)
+                readings.utc_offset_hours = standard_offset(zone, RECENT_YEAR)
         else:
             readings = read_csv_weather(TimedTable(lines, TEMPERATURE, columns, units, timezone))
-        _set_site(readings, dict(zip(_SITE, (latitude, longitude, utc_offset_hours), strict=True)))
+        _set_site(readings, site)
         weather = make_weather(Path(path).name, readings)
     warn_of(path, weather.repairs)
     return weather
 
 
 def as_weather(value: Any) -> Weather:
-    """Weather from a `Weather`, a climate's name, a path, hourly temperatures, or a mapping of arrays and site."""
+    """Make weather from any value that `weather=` takes, and warn of each repair.
+
+    Args:
+        value: A `Weather`, a climate's name, a path, hourly temperatures in °C, or a mapping of arrays and site.
+
+    Returns:
+        The weather.
+    """
     if isinstance(value, Weather):
         return value
     if is_weather_path(value):
         return read_weather(value)
     if isinstance(value, str):
-        if (name := _climate_name(value)) not in CLIMATES:
+        name = _climate_name(value)
+        if name not in CLIMATES:
             raise unknown_name("climate", value, CLIMATES)
         return load_climate(name)
+
     with naming("weather"):
-        weather = make_weather(
-            "arrays",
-            _from_arrays(
-                dict(value) if hasattr(value, "columns") or isinstance(value, Mapping) else {"temperature": value}
-            ),
-        )
+        has_names = hasattr(value, "columns") or isinstance(value, Mapping)
+        given = dict(value) if has_names else {"temperature": value}
+        weather = make_weather("arrays", _from_arrays(given))
     warn_of("weather", weather.repairs)
     return weather
 
@@ -90,7 +110,10 @@ def is_weather_path(value: Any) -> bool:
     if not isinstance(value, str):
         return isinstance(value, os.PathLike)
     name = _climate_name(value)
-    return name not in CLIMATES and (not re.fullmatch(r"\w{0,100}", name) or Path(value).exists())
+    if name in CLIMATES:
+        return False
+    is_one_word = re.fullmatch(r"\w{0,100}", name)  # and so perhaps a climate that was misspelt
+    return not is_one_word or Path(value).exists()
 
 
 def _climate_name(text: str) -> str:
@@ -98,10 +121,20 @@ def _climate_name(text: str) -> str:
 
 
 def as_prices(value: Any) -> Prices:
-    """Prices from a `Prices`, a path, a number, hourly values, or a mapping such as `weekday` and `weekend`."""
+    """Make prices from what a user passes.
+
+    Args:
+        value: A `Prices`, a path, a number, hourly values, or a mapping such as `weekday` and `weekend`. Numbers are
+            money per kWh.
+
+    Returns:
+        The prices.
+    """
     if isinstance(value, Prices):
         return value
-    return read_prices(value) if isinstance(value, str | os.PathLike) else prices_from_values(value)
+    if isinstance(value, str | os.PathLike):
+        return read_prices(value)
+    return prices_from_values(value)
 
 
 def is_price_file(path: str | os.PathLike[str]) -> bool:
@@ -115,11 +148,13 @@ def is_price_file(path: str | os.PathLike[str]) -> bool:
 
 
 def _from_arrays(given: dict[str, Any]) -> Readings:
+    """The readings in a user's mapping, in which each value holds at the middle of its step."""
     for key in given:
         if key not in _KEYS:
             raise unknown_name("key", key, _KEYS)
     if given.get("temperature") is None:
         raise ValueError("temperature is missing.")
+
     columns = {key: _series(key, given[key]) for key in _SERIES if given.get(key) is not None}
     rows = len(columns["temperature"])
     for key, values in columns.items():
@@ -127,6 +162,15 @@ def _from_arrays(given: dict[str, Any]) -> Readings:
             raise ValueError(f"{key} has {len(values)} values but temperature has {rows}.")
     if len(columns) == 1:
         columns["ghi"] = np.zeros(rows)  # leaving the sun out of arrays is a choice, not a repair
+
+    stamps = _nominal_stamps(given, rows)
+    readings = Readings(stamps, columns, lambda row: f"index {row}", temperature_share=0.5, sun_share=0.5)
+    _set_site(readings, given)
+    return readings
+
+
+def _nominal_stamps(given: Mapping[str, Any], rows: int) -> Times:
+    """The start of each row, from a mapping's `step_hours` and `first_day`."""
     step_hours = _number("step_hours", given.get("step_hours", 1))
     if not np.isclose(3600 * step_hours, STEPS_SECONDS, rtol=1e-3).any():
         raise ValueError(
@@ -135,10 +179,10 @@ def _from_arrays(given: dict[str, Any]) -> Readings:
     first_day = _number("first_day", given.get("first_day", 0))
     if first_day not in range(365):
         raise ValueError(f"first_day must be a whole number from 0 to 364, not {first_day:g}.")
-    stamps = NOMINAL_START + duration(24 * first_day) + np.arange(rows) * duration(round(60 * step_hours) / 60)
-    readings = Readings(stamps, columns, lambda row: f"index {row}", temperature_share=0.5, sun_share=0.5)
-    _set_site(readings, given)
-    return readings
+
+    step_minutes = round(60 * step_hours)
+    start = NOMINAL_START + duration(24 * first_day)
+    return start + np.arange(rows) * duration(step_minutes / 60)
 
 
 def _set_site(readings: Readings, given: Mapping[str, Any]) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from building_env.arrays import Floats
-from building_env.weather.days import WholeDays, duration
+from building_env.weather.days import Times, WholeDays, duration
 from building_env.weather.prices import Prices, prices_from_values
 from building_env.weather.readers import units as known
 from building_env.weather.readers.gaps import even_rows
@@ -36,6 +36,8 @@ QUANTITIES = {
 # A usual price above these, in no stated unit, may be in cents, and is very likely not for one kWh.
 DOUBTFUL_PRICE = 1.5
 UNLIKELY_PRICE = 5.0
+_LARGEST_PRICE = 1e9
+_MOST_CARBON = 5  # kg/kWh
 
 
 def read_prices(
@@ -47,8 +49,18 @@ def read_prices(
 ) -> Prices:
     """Read a table of prices, and perhaps of carbon intensity, into hourly values per kWh. Each repair is warned of.
 
-    `columns` maps "price", "carbon" or "time" to a heading, and `units` maps the first two to a unit such as "EUR/MWh".
-    `timezone`, such as "Europe/Berlin", is the market's: stamps are brought to its clock, or taken to be on it.
+    Args:
+        path: The file.
+        columns: A mapping from "price", "carbon" or "time" to a heading.
+        units: A mapping from "price" or "carbon" to a unit such as "EUR/MWh".
+        timezone: The market's time zone, such as "Europe/Berlin". Stamps are brought to its clock, or taken to be on
+            it if they name no zone.
+
+    Returns:
+        The prices. One day or one week of rows without dates gives a weekly tariff.
+
+    Raises:
+        ValueError: If the file cannot be understood, or has a fault that cannot be repaired.
     """
     columns = checked_names("columns", columns, (*QUANTITIES, *TIME_KEYS))
     units = checked_names("units", units, QUANTITIES)
@@ -60,80 +72,111 @@ def read_prices(
 
 
 def price_columns(timed: TimedTable) -> list[int]:
-    """Those with a price's heading, or else with money in their unit, or else all numbers that could be prices."""
+    """The columns with a price's heading, or else with money in their unit, or else all that could be prices."""
     header = timed.table.header
-    first = timed.table.cells[0]
-    if found := timed.candidates("price", PRICE):
-        return found
-    if found := [at for at, heading in enumerate(header) if re.search(r"(?i)[€$£¢] ?/ ?[km]wh", heading)]:
-        return found
-    titled = any(re.search(r"(?i)(/|per) ?[km]wh", line) for line in timed.table.preamble)
-    if not (titled or "price" in timed.units or header[0] == "column 1"):
+    by_heading = timed.candidates("price", PRICE)
+    if by_heading:
+        return by_heading
+    by_unit = [column for column, heading in enumerate(header) if re.search(r"(?i)[€$£¢] ?/ ?[km]wh", heading)]
+    if by_unit:
+        return by_unit
+
+    unit_in_title = any(re.search(r"(?i)(/|per) ?[km]wh", line) for line in timed.table.preamble)
+    has_no_header = header[0] == "column 1"
+    if not (unit_in_title or "price" in timed.units or has_no_header):
         return []
     others = {*time_headings(header), *matching(header, _CARBON), *matching(header, "year|month|minute|")}
-    plain = [at for at, cell in enumerate(first) if is_value(cell) and not is_stamp(cell)]
-    return [at for at in plain if at not in others and not re.search(r"\d[-/:]\d|\.\d+\.", first[at])]
+    first_row = timed.table.cells[0]
+    return [column for column, cell in enumerate(first_row) if column not in others and _is_plain_number(cell)]
+
+
+def _is_plain_number(cell: str) -> bool:
+    """Whether a cell holds a value that is neither a date nor a time."""
+    return is_value(cell) and not is_stamp(cell) and not re.search(r"\d[-/:]\d|\.\d+\.", cell)
 
 
 def _from_table(timed: TimedTable) -> Prices:
     repairs: list[str] = []
     columns = {"price": _price(timed, repairs)}
-    if (carbon := _carbon(timed)) is not None:
+    carbon = _carbon(timed)
+    if carbon is not None:
         columns["carbon"] = carbon
+
     stamps = timed.stamps
     times, offsets = timed.clock_times()
     is_utc = offsets is not None and not offsets.any() and timed.local_zone is None
     if is_utc:
         repairs.append("the times are in UTC and stay so; pass timezone= to put them on the market's clock")
 
-    source, starts = held_rows(times, stamps.ending, one_day=not stamps.has_dates)
-    held = {name: values[source] for name, values in columns.items()}
-    rows = even_rows(starts, held, lambda row: timed.table.place(source[row]), weekly=True)
+    source_rows, starts = held_rows(times, stamps.ending, one_day=not stamps.has_dates)
+    held = {name: values[source_rows] for name, values in columns.items()}
+    rows = even_rows(starts, held, lambda row: timed.table.place(source_rows[row]), weekly=True)
     days = WholeDays.within(rows.times, rows.step_hours)
     hourly = {name: days.hourly_means(values, rows.step_hours / 2) for name, values in rows.columns.items()}
-    origin = timed.origin(f"kept on the clock of {timed.local_zone}" if timed.local_zone else "kept so", QUANTITIES)
+
+    clock = f"kept on the clock of {timed.local_zone}" if timed.local_zone else "kept so"
+    origin = timed.origin(clock, QUANTITIES)
     notes = tuple(rows.repairs + repairs)
     if not stamps.has_dates and days.count in (1, 7):
         return replace(prices_from_values(hourly), repairs=notes, origin=origin)
-    prices = Prices(hourly["price"], hourly.get("carbon"), False, days.first_day, repairs=notes, origin=origin)
+
+    prices = Prices(
+        hourly_price=hourly["price"],
+        hourly_carbon=hourly.get("carbon"),
+        weekly=False,
+        first_day=days.first_day,
+        repairs=notes,
+        origin=origin,
+    )
     if not stamps.has_dates:
         return prices
-    if offsets is not None:
-        known_times, firsts = np.unique(times, return_index=True)
-        hours = (days.dates[:, None] + np.arange(24) * duration(1)).ravel()
-        offsets = offsets[firsts][np.maximum(np.searchsorted(known_times, hours, side="right") - 1, 0)]
-    return replace(prices, dates=days.dates, dated=stamps.dated, utc_offsets=offsets)
+    utc_offsets = None if offsets is None else _hourly_offsets(times, offsets, days.dates)
+    return replace(prices, dates=days.dates, dated=stamps.dated, utc_offsets=utc_offsets)
+
+
+def _hourly_offsets(times: Times, offsets: Floats, dates: Times) -> Floats:
+    """The offset from UTC in each hour of these dates, which is that of the latest row up to it."""
+    known_times, first_rows = np.unique(times, return_index=True)
+    hours = (dates[:, None] + np.arange(24) * duration(1)).ravel()
+    latest = np.searchsorted(known_times, hours, side="right") - 1
+    return offsets[first_rows][np.maximum(latest, 0)]
 
 
 def _price(timed: TimedTable, repairs: list[str]) -> Floats:
+    """Each row's price per kWh. Large values in no stated unit are warned of or refused."""
     table = timed.table
     price = timed.values("price", QUANTITIES["price"], price_columns(timed))
     if price is None:
         raise ValueError(
             "no header names a time and a price column, as 'time,price' does. "
-            f'Its columns are {table.listed(range(len(table.header)))}. Name one with columns={{"price": HEADING}}.'
+            f'Its columns are {table.all_listed()}. Name one with columns={{"price": HEADING}}.'
         )
     column, unit = timed.taken["price"]
-    if np.any(wrong := np.abs(price) > 1e9):
-        raise table.fault(column, int(wrong.argmax()), "is too large for a price")
+    too_large = np.abs(price) > _LARGEST_PRICE
+    if too_large.any():
+        raise table.fault(column, int(too_large.argmax()), "is too large for a price")
+
     usual = 0.0 if np.isnan(price).all() else float(np.nanmedian(np.abs(price)))
     if unit is None and usual > DOUBTFUL_PRICE:
         heading = table.header[column]
         advice = 'units={"price": "per MWh"}, "cents per kWh" or "per kWh"'
         # A plain `price` is per kWh by our own convention, and some currencies are small.
-        if usual > UNLIKELY_PRICE and not re.fullmatch(r"price|.*\b(jpy|yen|krw|huf|inr|isk)\b.*", words(heading)):
+        may_be_per_kwh = re.fullmatch(r"price|.*\b(jpy|yen|krw|huf|inr|isk)\b.*", words(heading))
+        if usual > UNLIKELY_PRICE and not may_be_per_kwh:
             raise ValueError(f"{heading!r} names no unit, and its values lie near {usual:g}. Pass {advice}.")
         repairs.append(f"prices near {usual:g} name no unit and were taken as per kWh; to settle it, pass {advice}")
     return price
 
 
 def _carbon(timed: TimedTable) -> Floats | None:
+    """Each row's carbon intensity in kg/kWh, or None if the table has none."""
     carbon = timed.values("carbon", QUANTITIES["carbon"])
     if carbon is None or np.isnan(carbon).all():
         return None
-    column = timed.taken["carbon"][0]
+
+    column = timed.taken["carbon"].column
     timed.table.check(column, ~(carbon < 0), "a carbon intensity, which cannot be negative")
-    if np.any(carbon > 5):
+    if np.any(carbon > _MOST_CARBON):
         raise ValueError(
             f"{timed.table.header[column]} reaches {np.nanmax(carbon):g} kg/kWh. Name its unit in the heading, "
             'or pass it as in units={"carbon": "g/kWh"}.'

@@ -11,7 +11,7 @@ from building_env.weather.readers import units
 from building_env.weather.readers.readings import Readings
 from building_env.weather.readers.table import matching
 from building_env.weather.readers.timed import Quantity, TimedTable
-from building_env.weather.readers.zones import as_zone, standard_offset
+from building_env.weather.readers.zones import RECENT_YEAR, as_zone, standard_offset
 
 _UNIT = r"( in)?( deg(rees?)?)?( ?(c|f|k|celsius|fahrenheit|kelvin))?"
 _NOT_AIR = (
@@ -33,13 +33,18 @@ _NOT_SUN = (
 
 
 def _light(*headings: str) -> Quantity:
+    """An irradiance with any of these headings."""
     return Quantity(
-        tuple(_NOT_SUN + each for each in headings), units.IRRADIANCE, (9999, 99999, 999999), -99, tolerance=1.0
+        headings=tuple(_NOT_SUN + heading for heading in headings),
+        units=units.IRRADIANCE,
+        missing=(9999, 99999, 999999),
+        lowest=-99,
+        tolerance=1.0,
     )
 
 
 QUANTITIES = {
-    "temperature": Quantity(TEMPERATURE, units.TEMPERATURE, (999, 999.9, 9999, 9999.9, 99999), tolerance=0.8),
+    "temperature": Quantity(TEMPERATURE, units.TEMPERATURE, missing=(999, 999.9, 9999, 9999.9, 99999), tolerance=0.8),
     "ghi": _light(
         r"(ghi|g h|glo(bal)? ?hor.*|shortwave radiation|allsky sfc sw dwn|hglohor|globalstrahlung)( w.*| k.*)?",
         r"(?!.*(diffuse|direct|normal|beam|terrestrial))(.* )?(ghi|global|solar|sun|irradia|radiation|shortwave).*",
@@ -51,18 +56,21 @@ QUANTITIES = {
 
 
 def read_csv_weather(timed: TimedTable) -> Readings:
+    """What a table says of the weather, of its site and of its clock."""
     columns = _columns(timed)
-    table = timed.table
     facts = timed.facts
     stamps = timed.stamps
-    readings = Readings(stamps.times, columns, table.place, dated=stamps.dated, reports=timed.format.reports)
-    readings.stamps, readings.stamps_utc_offset_hours = timed.standard_times()
+    times, stamps_offset = timed.standard_times()
+    readings = Readings(
+        times,
+        columns,
+        timed.table.place,
+        stamps_utc_offset_hours=stamps_offset,
+        dated=stamps.dated,
+        reports=timed.format.reports,
+    )
 
-    first_hour, last_hour = hour_of_day(stamps.times[[0, -1]])
-    # Stamps from one step past midnight up to a midnight end their rows, unless a move from UTC put them there.
-    has_twin = len(matching(table.header, "(local )?time")) > 1
-    from_one = first_hour * 3600 == timed.step_seconds and last_hour == 0 and not has_twin
-    if stamps.ending or (from_one and not timed.names_its_offset and timed.format.sun_share != 0.5):
+    if stamps.ending or _seem_to_end_their_rows(timed):
         readings.start_share = -1.0
         readings.sun_share = -0.5
         timed.stamps = replace(stamps, ending=True)
@@ -77,33 +85,62 @@ def read_csv_weather(timed: TimedTable) -> Readings:
     return readings
 
 
+def _seem_to_end_their_rows(timed: TimedTable) -> bool:
+    """Stamps from one step past midnight up to a midnight end their rows, unless a move from UTC put them there."""
+    first_hour, last_hour = hour_of_day(timed.stamps.times[[0, -1]])
+    if first_hour * 3600 != timed.step_seconds or last_hour != 0:
+        return False
+    has_twin = len(matching(timed.table.header, "(local )?time")) > 1
+    known_to_start_rows = timed.format.sun_share == 0.5
+    return not (has_twin or timed.names_its_offset or known_to_start_rows)
+
+
 def _columns(timed: TimedTable) -> dict[str, Floats]:
+    """The temperature in °C, and then those of ghi, dni and dhi that the table has, in W/m²."""
+    columns = {"temperature": _temperature(timed)}
+    light = {name: timed.values(name, QUANTITIES[name]) for name in ("ghi", "dni", "dhi")}
+    if light["ghi"] is None and light["dhi"] is not None:
+        beam = timed.values("bhi", QUANTITIES["bhi"])
+        if beam is not None:
+            light["ghi"] = beam + light["dhi"]
+
+    for name, values in light.items():
+        if values is not None:
+            columns[name] = values
+    return columns
+
+
+def _temperature(timed: TimedTable) -> Floats:
+    """Each row's temperature in °C, with NaN where it is missing."""
     temperature = timed.values("temperature", QUANTITIES["temperature"])
     if temperature is None:
         raise ValueError(
             "neither an EPW file nor a table whose header names a time and a temperature column, as "
-            f"'time,temperature' does. Its columns are {timed.table.listed(range(len(timed.table.header)))}. "
+            f"'time,temperature' does. Its columns are {timed.table.all_listed()}. "
             'Name one with columns={"temperature": HEADING}, or with columns={"price": HEADING} in a price file.'
         )
-    # These codes are real values in °F or in tenths.
-    unit = timed.taken["temperature"][1] or units.TEMPERATURE[0]
-    written = (temperature / unit.scale - unit.offset).round(6)
-    temperature[written <= (-999 if unit.name == "0.1 °C" else -99)] = np.nan
-    temperature[np.isin(written, (99, 99.9)) & (unit.scale == 1)] = np.nan
 
-    found = {name: timed.values(name, QUANTITIES[name]) for name in ("ghi", "dni", "dhi")}
-    if found["ghi"] is None and found["dhi"] is not None:
-        beam = timed.values("bhi", QUANTITIES["bhi"])
-        found["ghi"] = None if beam is None else beam + found["dhi"]
-    return {"temperature": temperature} | {name: values for name, values in found.items() if values is not None}
+    # Further codes for no value depend on the unit: they are real values in °F or in tenths.
+    unit = timed.taken["temperature"].unit or units.TEMPERATURE[0]
+    written = (temperature / unit.scale - unit.offset).round(6)
+    lowest = -999 if unit.name == "0.1 °C" else -99
+    temperature[written <= lowest] = np.nan
+    if unit.scale == 1:
+        temperature[np.isin(written, (99, 99.9))] = np.nan
+    return temperature
 
 
 def _local_offset(timed: TimedTable) -> float | None:
-    """That of the place's standard time. What the file says goes before `timezone=`."""
-    if (stated := timed.facts.number("local time zone")) is not None:
+    """The hours by which the place's standard time is ahead of UTC. What the file says goes before `timezone=`."""
+    stated = timed.facts.number("local time zone")
+    if stated is not None:
         return stated
-    year = int(str(timed.stamps.times[0])[:4]) if timed.stamps.dated else 2024
-    if "/" in (name := timed.facts.texts.get("timezone", "")):  # Open-Meteo's one offset may be that of summer time
+
+    year = int(str(timed.stamps.times[0])[:4]) if timed.stamps.dated else RECENT_YEAR
+    zone_name = timed.facts.texts.get("timezone", "")
+    if "/" in zone_name:  # Open-Meteo's one offset may be that of summer time
         with suppress(ValueError):
-            return standard_offset(as_zone(name), year)
-    return timed.facts.utc_offset_hours or (standard_offset(timed.local_zone, year) if timed.local_zone else None)
+            return standard_offset(as_zone(zone_name), year)
+    if timed.facts.utc_offset_hours:  # stamps in UTC say nothing of the place
+        return timed.facts.utc_offset_hours
+    return standard_offset(timed.local_zone, year) if timed.local_zone else None

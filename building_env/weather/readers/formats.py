@@ -28,7 +28,9 @@ class Format:
 
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 _GAP = r'"?[,;\t|] ?"?'
-_LATITUDE, _LONGITUDE, _ZONE = (rf"(?P<{name}>{_NUMBER})" for name in ("latitude", "longitude", "tz"))
+_LATITUDE = rf"(?P<latitude>{_NUMBER})"
+_LONGITUDE = rf"(?P<longitude>{_NUMBER})"
+_ZONE = rf"(?P<tz>{_NUMBER})"
 _PVGIS = r"^time .*\b(t2m|g h|g i)\b.*\n\d{8} \d{4} "
 _PER_MWH = {"price": "per MWh"}
 
@@ -41,7 +43,7 @@ FORMATS = (
     Format(
         "PVGIS, on the horizontal",
         rf"^slope 0 deg.*(\n.*){{0,20}}\n{_PVGIS}",
-        {"ghi": "g i", "dhi": "gd i", "bhi": "gb i"},
+        columns={"ghi": "g i", "dhi": "gd i", "bhi": "gb i"},
         clock="UTC",
     ),
     Format("PVGIS", _PVGIS, clock="UTC"),
@@ -50,20 +52,27 @@ FORMATS = (
     Format(
         "Open-Meteo",
         r"^(?=.*\b(temperature 2m|shortwave radiation)\b).*\b(shortwave|direct|diffuse) radiation\b(?! instant)",
-        {"ghi": "shortwave radiation", "dni": "direct normal irradiance", "dhi": "diffuse radiation"}
-        | {"bhi": "direct radiation"},
+        columns={
+            "ghi": "shortwave radiation",
+            "dni": "direct normal irradiance",
+            "dhi": "diffuse radiation",
+            "bhi": "direct radiation",
+        },
         sun_share=-0.5,
     ),
     Format("SolarAnywhere", r"^observationtime\b", ending=True, site=STATION),
-    Format("Solcast", r"^(?=.*\b(ghi|air ?temp)\b).*\bperiod ?end\b", {"time": "period ?end"}),
+    Format("Solcast", r"^(?=.*\b(ghi|air ?temp)\b).*\bperiod ?end\b", columns={"time": "period ?end"}),
     Format(
-        "SAM", r"^year month day hour (?!.*minute).*\btdry\b", {"ghi": "gh", "dni": "dn", "dhi": "df"}, sun_share=0.5
+        "SAM",
+        r"^year month day hour (?!.*minute).*\btdry\b",
+        columns={"ghi": "gh", "dni": "dn", "dhi": "df"},
+        sun_share=0.5,
     ),
     Format(
         "KNMI",
         r"^stn yyyymmdd hh? ",
-        {"hour": "hh?", "temperature": "t", "ghi": "q"},
-        {"temperature": "0.1 °C", "ghi": "J/cm²"},
+        columns={"hour": "hh?", "temperature": "t", "ghi": "q"},
+        units={"temperature": "0.1 °C", "ghi": "J/cm²"},
         clock="UTC",
         local="Europe/Amsterdam",
         ending=True,
@@ -72,21 +81,21 @@ FORMATS = (
     Format(
         "DWD test reference year",
         r"\bmm dd hh .* b d a e\b",
-        {"month": "mm", "day": "dd", "temperature": "t", "bhi": "b", "dhi": "d"},
+        columns={"month": "mm", "day": "dd", "temperature": "t", "bhi": "b", "dhi": "d"},
         clock="UTC+1",
     ),
     Format(
         "DWD station",
         r"^stations id mess datum ",
-        {"time": "mess datum", "temperature": "tt (tu|10)"},
+        columns={"time": "mess datum", "temperature": "tt (tu|10)"},
         clock="UTC",
         local="Europe/Berlin",
     ),
     Format(
         "NOAA ISD",
         r"^station date source .* wnd .*\btmp\b",
-        {"temperature": "tmp"},
-        {"temperature": "0.1 °C"},
+        columns={"temperature": "tmp"},
+        units={"temperature": "0.1 °C"},
         clock="UTC",
         flags=r",\w",
         reports=True,
@@ -96,15 +105,15 @@ FORMATS = (
     Format(
         "ERA5",
         r"^valid time .*\bt2m\b.*\n.* [23]\d\d \d",
-        {"ghi": "ssrd", "bhi": "fdir"},
-        {"temperature": "K", "ghi": "J/m²", "bhi": "J/m²"},
+        columns={"ghi": "ssrd", "bhi": "fdir"},
+        units={"temperature": "K", "ghi": "J/m²", "bhi": "J/m²"},
         clock="UTC",
         sun_share=-0.5,
     ),
     Format(
         "Modelica",
         r"^double tab1 \d+ (29|30)$",
-        header=("time (s)", "temperature (°C)", *[""] * 6, "ghi", "dni", "dhi"),
+        header=("time (s)", "temperature (°C)", "", "", "", "", "", "", "ghi", "dni", "dhi"),
         sun_share=-0.5,
         site=rf"^#location,.*,{_LATITUDE},{_LONGITUDE},{_ZONE},{_NUMBER}\s*$",
     ),
@@ -112,7 +121,7 @@ FORMATS = (
     Format(
         "ENTSO-E",
         r"^mtu .*day ahead",
-        {"time": "mtu", "price": "day ahead( energy)? price"},
+        columns={"time": "mtu", "price": "day ahead( energy)? price"},
         rows=("sequence", "(.* )?(1|without sequence)|"),
     ),
     Format("Nord Pool", r"\bdelivery start cet\b", units=_PER_MWH, clock="Europe/Oslo"),
@@ -124,27 +133,45 @@ FORMATS = (
         clock="Europe/Madrid",
         header=("year", "month", "day", "period", "price Portugal", "price Spain"),
     ),
-    Format("Octopus", r"\bvalue inc vat\b", {"price": "value inc vat"}, {"price": "p/kWh"}, local="Europe/London"),
+    Format(
+        "Octopus",
+        r"\bvalue inc vat\b",
+        columns={"price": "value inc vat"},
+        units={"price": "p/kWh"},
+        local="Europe/London",
+    ),
     Format("Elexon", r"\bsettlement ?period\b", units=_PER_MWH, local="Europe/London"),
-    Format("AEMO", r"\bsettlementdate .*\brrp\b", {"price": "rrp"}, _PER_MWH, clock="UTC+10", ending=True),
-    Format("PJM", r"\bdatetime beginning (utc|ept)\b", {"price": "total lmp.*"}, _PER_MWH),
+    Format(
+        "AEMO", r"\bsettlementdate .*\brrp\b", columns={"price": "rrp"}, units=_PER_MWH, clock="UTC+10", ending=True
+    ),
+    Format("PJM", r"\bdatetime beginning (utc|ept)\b", columns={"price": "total lmp.*"}, units=_PER_MWH),
     Format(
         "CAISO",
         r"\bintervalstarttime gmt\b",
-        {"time": "intervalstarttime gmt", "price": "mw|value|(lmp )?prc"},
-        _PER_MWH,
+        columns={"time": "intervalstarttime gmt", "price": "mw|value|(lmp )?prc"},
+        units=_PER_MWH,
         local="America/Los_Angeles",
         rows=("lmp type", "lmp"),
     ),
-    Format("ERCOT", r"\bsettlement ?point ?price\b", {"interval": "delivery ?interval"}, _PER_MWH),
-    Format("IESO", r"^date hour hoep\b", {"price": "hoep"}, _PER_MWH, clock="UTC-5"),
-    Format("ComEd", r"^millisutc price$", {"time": "millisutc"}, {"price": "¢/kWh"}, local="America/Chicago"),
+    Format("ERCOT", r"\bsettlement ?point ?price\b", columns={"interval": "delivery ?interval"}, units=_PER_MWH),
+    Format("IESO", r"^date hour hoep\b", columns={"price": "hoep"}, units=_PER_MWH, clock="UTC-5"),
+    Format(
+        "ComEd", r"^millisutc price$", columns={"time": "millisutc"}, units={"price": "¢/kWh"}, local="America/Chicago"
+    ),
     Format("AESO", r"^date he price\b", units=_PER_MWH, ending=True),
-    Format("locational marginal prices", r"\b(lb?mp|locational marginal price)\b", {"price": ".*lb?mp"}, _PER_MWH),
+    Format(
+        "locational marginal prices",
+        r"\b(lb?mp|locational marginal price)\b",
+        columns={"price": ".*lb?mp"},
+        units=_PER_MWH,
+    ),
 )
 
 
 def format_of(top: list[Line]) -> Format:
     """The first format whose marker is in these first lines of a file."""
     text = "\n".join(words(line.text[:2000]) for line in top)
-    return next((each for each in FORMATS if re.search(each.marker, text, re.MULTILINE)), TYPED)
+    for candidate in FORMATS:
+        if re.search(candidate.marker, text, re.MULTILINE):
+            return candidate
+    return TYPED

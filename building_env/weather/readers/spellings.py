@@ -30,7 +30,17 @@ _NOTHING = slice(0, 0)
 _LONGEST = 96  # no stamp is as long
 
 
+class _Spans(NamedTuple):
+    """Where the parts of a stamp lie within its cell."""
+
+    date: slice
+    clock: slice
+    zone: slice
+
+
 class Parts(NamedTuple):
+    """A column of stamps, taken apart."""
+
     dates: list[str]  # the different ones: "" for a time alone, and the whole cell if it holds no time
     date_of_row: Ints
     seconds: Floats  # from midnight; NaN where there is no time, and infinite for an impossible one
@@ -39,27 +49,37 @@ class Parts(NamedTuple):
 
 def take_apart(cells: Cells) -> Parts:
     """Each different shape, date, time of day and offset is parsed once. A year of minutes has under 2,000."""
-    width = min(max(map(len, cells)) // 8 * 8 + 8, _LONGEST)
+    letters = _letters(cells)
+    past_zero = letters - ord("0")  # unsigned, so that only a digit is below 10
+    shape_of_row, example_rows = _distinct(letters - past_zero * (past_zero < 10))  # digits become "0"
+    spans = [_spans(cells[row].translate(_SHAPE)) for row in example_rows]
+
+    def distinct_parts(span_of_shape: list[slice]) -> tuple[list[str], Ints]:
+        """The different texts within these spans, and the index of each row's text."""
+        within = np.zeros((len(span_of_shape), letters.shape[1]), np.uint8)
+        for shape, span in enumerate(span_of_shape):
+            within[shape, span] = 1
+        text_of_row, first_rows = _distinct(letters * within[shape_of_row])
+        texts = [cells[row][span_of_shape[shape_of_row[row]]] for row in first_rows]
+        return texts, text_of_row
+
+    dates, date_of_row = distinct_parts([span.date for span in spans])
+    clocks, clock_of_row = distinct_parts([span.clock for span in spans])
+    zones, zone_of_row = distinct_parts([span.zone for span in spans])
+    seconds = np.array([_seconds(clock) for clock in clocks])
+    offsets = np.array([written_offset(zone) for zone in zones])
+    return Parts(dates, date_of_row, seconds[clock_of_row], offsets[zone_of_row])
+
+
+def _letters(cells: Cells) -> NDArray[np.uint8]:
+    """One byte for each letter, row by position. The rows are padded to whole words of 8 bytes, for `_distinct`."""
+    longest = max(map(len, cells))
+    width = min(longest // 8 * 8 + 8, _LONGEST)
     try:
         fixed = cells.astype(f"S{width}")
     except UnicodeEncodeError:
         fixed = np.array([cell.encode("latin-1", "replace") for cell in cells], f"S{width}")
-    letters = fixed.view(np.uint8).reshape(len(cells), width)
-    shapes, examples = _distinct(letters - (letters - 48) * (letters - 48 < 10))  # digits become "0"
-    spans = [_spans(cells[row].translate(_SHAPE)) for row in examples]
-
-    def part(index: int) -> tuple[list[str], Ints]:
-        within = np.zeros((len(spans), width), np.uint8)
-        for shape, each in enumerate(spans):
-            within[shape, each[index]] = 1
-        codes, rows = _distinct(letters * within[shapes])
-        return [cells[row][spans[shapes[row]][index]] for row in rows], codes
-
-    clocks, clock_of_row = part(1)
-    zones, zone_of_row = part(2)
-    seconds = np.array([*map(_seconds, clocks)])
-    offsets = np.array([*map(written_offset, zones)])
-    return Parts(*part(0), seconds[clock_of_row], offsets[zone_of_row])
+    return fixed.view(np.uint8).reshape(len(cells), width)
 
 
 def _distinct(letters: NDArray[np.uint8]) -> tuple[Ints, Ints]:
@@ -69,35 +89,55 @@ def _distinct(letters: NDArray[np.uint8]) -> tuple[Ints, Ints]:
     codes = np.zeros(len(letters), np.int64)
     for word in letters.view(np.uint64).T:
         if (word != word[0]).any():
-            own, values = pandas.factorize(word)
-            codes = pandas.factorize(codes * len(values) + own)[0]
-    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+            word_codes, values = pandas.factorize(word)
+            codes = pandas.factorize(codes * len(values) + word_codes)[0]
+
+    # The numbers are given out in order, so each first occurs where the highest so far rises.
+    highest = np.maximum.accumulate(codes)
+    return codes, np.flatnonzero(np.diff(highest, prepend=-1))
 
 
 def is_stamp(cell: str) -> bool:
     """Whether a cell holds both a date and a time."""
-    date, clock, _ = _spans(cell.translate(_SHAPE))
+    spans = _spans(cell.translate(_SHAPE))
+    date = cell[spans.date]
     # Unix times of the years 2030 to 2036 also begin with 19 or 20, but rarely go on with a month.
-    is_count = cell[date].isdecimal() and not re.match(r"(19|20)\d\d(0[1-9]|1[0-2])", cell[date])
-    return clock != _NOTHING and is_date(cell[date]) and not is_count
+    is_count = date.isdecimal() and not re.match(r"(19|20)\d\d(0[1-9]|1[0-2])", date)
+    return spans.clock != _NOTHING and is_date(date) and not is_count
 
 
-def _spans(shape: str) -> tuple[slice, slice, slice]:
+def _spans(shape: str) -> _Spans:
+    """The parts of a cell with this shape. A cell that holds no time is all date."""
     if hours := _HOURS.fullmatch(shape[:_LONGEST]):
-        return _NOTHING, slice(*hours.span(1)), _NOTHING
+        return _Spans(date=_NOTHING, clock=_span(hours, 1), zone=_NOTHING)
+
     if len(shape) < _LONGEST:
-        start = (period[1] or period[2]) if (period := _PERIOD.fullmatch(shape)) else shape
+        if period := _PERIOD.fullmatch(shape):
+            shape = period[1] or period[2]
         for form in _FORMS:
-            if match := form.fullmatch(start):
-                date, clock, zone = (slice(*match.span(part)) if match[part] else _NOTHING for part in form.groupindex)
-                return date, clock, zone
-    return slice(None), _NOTHING, _NOTHING
+            if match := form.fullmatch(shape):
+                return _Spans(_span(match, "date"), _span(match, "clock"), _span(match, "zone"))
+    return _Spans(date=slice(None), clock=_NOTHING, zone=_NOTHING)
+
+
+def _span(match: re.Match[str], group: str | int) -> slice:
+    return slice(match.start(group), match.end(group)) if match[group] else _NOTHING
 
 
 def _seconds(clock: str) -> float:
+    """The seconds from midnight to a time of day. They are NaN for no time, and infinite for an impossible one."""
     if not clock:
         return np.nan
-    hour, minute, second, *_ = (*map(int, re.findall(r"\d\d?", clock)), 0, 0)
-    if (half := re.search("[ap]", clock.lower())) and hour <= 12:
-        hour = hour % 12 + 12 * (half[0] == "p")
-    return 3600 * hour + 60 * minute + second if max(minute, second) < 60 else np.inf
+    fields = [int(digits) for digits in re.findall(r"\d\d?", clock)]
+    hour = fields[0]
+    minute = fields[1] if len(fields) > 1 else 0
+    second = fields[2] if len(fields) > 2 else 0
+    if max(minute, second) >= 60:
+        return np.inf
+
+    half_of_day = re.search("[ap]", clock.lower())
+    if half_of_day and hour <= 12:
+        hour %= 12
+        if half_of_day[0] == "p":
+            hour += 12
+    return 3600 * hour + 60 * minute + second

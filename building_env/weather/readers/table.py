@@ -25,6 +25,9 @@ MAX_COLUMNS = 500  # later ones are not looked at
 HEADER_LINES = 200  # the header and the first rows lie within both
 HEADER_CHARACTERS = 200_000
 DELIMITERS = "\t;|, "  # the later ones also turn up within cells
+_MOST_QUOTED_BREAKS = 5  # line breaks within one cell of the first lines
+_LINES_BELOW_HEADER = 6  # among which a header has its first two rows
+_MOST_LISTED = 40  # headings in a message
 
 Cells = NDArray[np.object_]
 
@@ -46,8 +49,18 @@ class Line(NamedTuple):
     text: str
 
 
+class _Header(NamedTuple):
+    """Where a table starts, by positions among the lines of a file's `head`."""
+
+    position: int
+    first_row: int
+    delimiter: str
+
+
 @dataclass(frozen=True)
 class Table:
+    """The rows of a file as text, with their header and the lines above it."""
+
     preamble: list[str]
     delimiter: str
     header: list[str]
@@ -55,32 +68,47 @@ class Table:
     cells: Cells  # text, by row and column
 
     def place(self, row: int) -> str:
+        """How a message names a row."""
         return f"line {self.line_numbers[row]}"
 
     def only(self, rows: Bools) -> "Table":
+        """The table with just these rows."""
         return replace(self, line_numbers=self.line_numbers[rows], cells=self.cells[rows])
 
     def check(self, column: int, good: Bools, kind: str) -> None:
+        """Refuse the first row that is not good, and say what `kind` of value its cell should hold."""
         if not good.all():
             raise self.fault(column, int(good.argmin()), f"is not {kind}")
 
     def fault(self, column: int, row: int, cause: str) -> ValueError:
+        """An error that quotes a cell, with its line and its heading."""
         return ValueError(f"{self.place(row)}: {self.header[column][:80]} {self.cells[row, column][:40]!r} {cause}.")
 
     def named(self, name: str) -> int:
         """The column that a user means: by its whole heading, or by words that only its heading holds."""
-        exact = [index for index, heading in enumerate(self.header) if heading == name]
+        columns = [column for column, heading in enumerate(self.header) if heading == name]
         sought = re.escape(words(name))
-        found = exact or (matching(self.header, sought, rf"(.* )?{sought}( .*)?") if sought else [])
-        if len(found) != 1:
+        if not columns and sought:
+            columns = matching(self.header, sought, rf"(.* )?{sought}( .*)?")
+
+        if not columns:
+            raise ValueError(f"columns= names {name!r}, which fits none of the headings {self.all_listed()}.")
+        if len(columns) > 1:
             raise ValueError(
-                f"columns= names {name!r}, which fits {len(found) or 'none'} of the headings "
-                f"{self.listed(found or range(len(self.header)))}."
+                f"columns= names {name!r}, which fits {len(columns)} of the headings {self.listed(columns)}."
             )
-        return found[0]
+        return columns[0]
 
     def listed(self, columns: Sequence[int]) -> str:
-        return ", ".join(repr(self.header[column][:80]) for column in columns[:40]) + ", …" * (len(columns) > 40)
+        """The headings of these columns, for a message."""
+        headings = [repr(self.header[column][:80]) for column in columns[:_MOST_LISTED]]
+        if len(columns) > _MOST_LISTED:
+            headings.append("…")
+        return ", ".join(headings)
+
+    def all_listed(self) -> str:
+        """The headings of all columns, for a message."""
+        return self.listed(range(len(self.header)))
 
 
 @contextmanager
@@ -95,6 +123,7 @@ def naming(source: object) -> Iterator[None]:
 
 
 def read_lines(path: str | os.PathLike[str]) -> list[str]:
+    """The lines of a file, which must hold something and keep within the limits of size."""
     text = read_text(path, MAX_BYTES)
     if text.count("\n") > MAX_ROWS:
         raise ValueError(f"{path}: too many lines; the limit is {MAX_ROWS:,}.")
@@ -109,19 +138,37 @@ def read_lines(path: str | os.PathLike[str]) -> list[str]:
 
 def head(lines: list[str]) -> list[Line]:
     """The first lines that hold more than delimiters."""
-    found: list[Line] = []
-    end = characters = 0
+    top: list[Line] = []
+    end = 0
+    characters = 0
     for first, line in enumerate(lines):
         if first < end or not line.strip(DELIMITERS + '"\xa0'):
             continue
-        end = first + 1
-        if line.count('"') % 2:
-            end += next((count for count, each in enumerate(lines[end : end + 5], 1) if each.count('"') % 2), 0)
-        found.append(Line(first, end, " ".join(lines[first:end])))
-        characters += len(found[-1].text)
-        if len(found) == HEADER_LINES or characters > HEADER_CHARACTERS:
+        end = _end_of_quote(lines, first)
+        text = " ".join(lines[first:end])
+        top.append(Line(first, end, text))
+        characters += len(text)
+        if len(top) == HEADER_LINES or characters > HEADER_CHARACTERS:
             break
-    return found
+    return top
+
+
+def _end_of_quote(lines: list[str], first: int) -> int:
+    """The index after this line, or after a line soon below it that closes a quote which it leaves open."""
+    if _has_odd_quotes(lines[first]):
+        following = lines[first + 1 : first + 1 + _MOST_QUOTED_BREAKS]
+        for index, line in enumerate(following, first + 1):
+            if _has_odd_quotes(line):
+                return index + 1
+    return first + 1
+
+
+def _has_odd_quotes(line: str) -> bool:
+    return line.count('"') % 2 == 1
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#")
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -144,16 +191,25 @@ def is_value(cell: str) -> bool:
 @lru_cache(maxsize=4096)
 def words(heading: str) -> str:
     """A heading in lower case, without accents, and with single spaces for its punctuation."""
-    plain = unicodedata.normalize("NFKD", heading.replace("º", "°").replace("Â", "")).casefold()
-    return " ".join(re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", plain)))
+    mended = heading.replace("º", "°").replace("Â", "")
+    decomposed = unicodedata.normalize("NFKD", mended).casefold()
+    unaccented = re.sub("[\u0300-\u036f]", "", decomposed)
+    return " ".join(re.findall(r"[^\W_]+", unaccented))
+
+
+def without_brackets(heading: str) -> str:
+    """A heading up to its first bracket."""
+    return re.sub(r"[(\[].*", "", heading)
 
 
 def matching(header: Sequence[str], *patterns: str) -> list[int]:
     """The columns that match the first pattern that any does, with or without what they have in brackets."""
-    names = [(words(heading[:200]), words(re.sub(r"[(\[].*", "", heading[:200]))) for heading in header]
-    for pattern in map(re.compile, patterns):
-        if found := [index for index, forms in enumerate(names) if any(map(pattern.fullmatch, forms))]:
-            return found
+    names = [(words(heading[:200]), words(without_brackets(heading[:200]))) for heading in header]
+    for pattern in patterns:
+        fits = re.compile(pattern).fullmatch
+        columns = [column for column, (whole, bare) in enumerate(names) if fits(whole) or fits(bare)]
+        if columns:
+            return columns
     return []
 
 
@@ -163,58 +219,94 @@ def read_table(lines: list[str], score: Callable[[list[str]], int], header: Sequ
     With `header`, or where the file starts with a row, it has no header of its own.
     """
     top = head(lines)
-    rows = {each: [_is_row(line.text, each) for line in top] for each in DELIMITERS}
-    found = None if header else _find_header(top, rows, score)
-    if found is None:
-        starts = [
-            (at, each) for at in range(len(top) - 1) for each in DELIMITERS if rows[each][at] and rows[each][at + 1]
-        ]
-        if not starts:
-            raise ValueError(
-                "found no table, which is a header such as 'time,temperature' or 'time,price' and at least a whole "
-                f"day of rows. Line {top[0].first + 1} is {top[0].text[:60]!r}."
-            )
-        at, delimiter = starts[0]
-        names = header or [f"column {number + 1}" for number in range(len(split(top[at].text, delimiter)))]
-        return read_rows(lines, top[at].first, delimiter, list(names), [line.text for line in top[:at]], bool(header))
-    at, first_row, delimiter = found
-    names = split(top[at].text.lstrip("# "), delimiter)
-    for line in top[at + 1 : first_row]:
-        if not line.text.lstrip().startswith("#") and (units := split(line.text, delimiter)) != names:
-            units += [""] * len(names)
-            names = [f"{name} ({unit})" if words(unit) else name for name, unit in zip(names, units, strict=False)]
-    return read_rows(lines, top[first_row].first, delimiter, names, [line.text for line in top[:at]])
+    is_row = {delimiter: [_is_row(line.text, delimiter) for line in top] for delimiter in DELIMITERS}
+    start = None if header else _find_header(top, is_row, score)
+    if start is None:
+        return _read_without_header(lines, top, is_row, header)
+
+    names = split(top[start.position].text.lstrip("# "), start.delimiter)
+    for line in top[start.position + 1 : start.first_row]:
+        if not _is_comment(line.text):
+            names = _with_units(names, split(line.text, start.delimiter))
+    preamble = [line.text for line in top[: start.position]]
+    return read_rows(lines, top[start.first_row].first, start.delimiter, names, preamble)
+
+
+def _with_units(names: list[str], units: list[str]) -> list[str]:
+    """The headings, each with its cell from a row of units in brackets. A repeat of the header adds nothing."""
+    if units == names:
+        return names
+    padded = units + [""] * len(names)
+    return [f"{name} ({unit})" if words(unit) else name for name, unit in zip(names, padded, strict=False)]
+
+
+def _read_without_header(
+    lines: list[str], top: list[Line], is_row: dict[str, list[bool]], header: Sequence[str]
+) -> Table:
+    """The table from the first two rows in succession. Its columns have the names in `header`, or else numbers."""
+    position, delimiter = _first_rows(top, is_row)
+    first_row = top[position]
+    names = list(header)
+    if not names:
+        width = len(split(first_row.text, delimiter))
+        names = [f"column {number + 1}" for number in range(width)]
+    preamble = [line.text for line in top[:position]]
+    return read_rows(lines, first_row.first, delimiter, names, preamble, wider=bool(header))
+
+
+def _first_rows(top: list[Line], is_row: dict[str, list[bool]]) -> tuple[int, str]:
+    """The position of the first row that another follows, and their delimiter."""
+    for position in range(len(top) - 1):
+        for delimiter in DELIMITERS:
+            if is_row[delimiter][position] and is_row[delimiter][position + 1]:
+                return position, delimiter
+    raise ValueError(
+        "found no table, which is a header such as 'time,temperature' or 'time,price' and at least a whole "
+        f"day of rows. Line {top[0].first + 1} is {top[0].text[:60]!r}."
+    )
 
 
 def _is_row(line: str, delimiter: str) -> bool:
-    if delimiter not in line or line.lstrip().startswith("#"):
+    """Whether the delimiter parts a line into several cells, of which at least one is a value."""
+    if delimiter not in line or _is_comment(line):
         return False
     cells = split(line, delimiter)
-    return (len(cells) > 1 or line.rstrip(" ").endswith(delimiter)) and any(map(is_value, cells))
+    has_several = len(cells) > 1 or line.rstrip(" ").endswith(delimiter)
+    return has_several and any(map(is_value, cells))
 
 
-def _find_header(
-    top: list[Line], rows: dict[str, list[bool]], score: Callable[[list[str]], int]
-) -> tuple[int, int, str] | None:
-    """Its position, that of its first row, and the delimiter. A title can look like a header, but lies further up."""
-    best = None
+def _could_be_header(cells: list[str]) -> bool:
+    """Whether there are several cells, of which the first and at least half are no values."""
+    if len(cells) < 2 or is_value(cells[0]):
+        return False
+    values = sum(map(is_value, cells))
+    return 2 * values <= len(cells)
+
+
+def _find_header(top: list[Line], is_row: dict[str, list[bool]], score: Callable[[list[str]], int]) -> _Header | None:
+    """The line above some rows that scores best. A title can look like a header, but lies further up."""
+    best: _Header | None = None
     best_rank = (-1, False)
-    plain = [at for at, line in enumerate(top) if not line.text.lstrip().startswith("#")]
-    for at, line in enumerate(top):
-        below = [each for each in plain if each > at][:6]
-        for delimiter, is_row in rows.items():
-            starts = [each for each in below if is_row[each]]
-            cells = split(line.text.lstrip("# "), delimiter) if len(starts) > 1 else []
-            if len(cells) < 2 or is_value(cells[0]) or 2 * sum(map(is_value, cells)) > len(cells):
+    uncommented = [position for position, line in enumerate(top) if not _is_comment(line.text)]
+    for position, line in enumerate(top):
+        below = [later for later in uncommented if later > position][:_LINES_BELOW_HEADER]
+        for delimiter in DELIMITERS:
+            rows_below = [later for later in below if is_row[delimiter][later]]
+            if len(rows_below) < 2:
                 continue
-            rank = score(cells), delimiter != " "
-            if rank == (0, False) or (rank[0] == 0 and is_row[at]):
+            cells = split(line.text.lstrip("# "), delimiter)
+            if not _could_be_header(cells):
                 continue
-            if rank > best_rank or (best is not None and rank == best_rank and at < best[1]):
-                best = (at, starts[0], delimiter)
+            points = score(cells)
+            if points == 0 and (delimiter == " " or is_row[delimiter][position]):
+                continue
+
+            rank = (points, delimiter != " ")
+            best_was_a_title = best is not None and rank == best_rank and position < best.first_row
+            if rank > best_rank or best_was_a_title:
+                best = _Header(position, rows_below[0], delimiter)
                 best_rank = rank
-            if delimiter != " ":
-                break
+            break  # the first delimiter that fits is the line's
     return best
 
 
@@ -225,36 +317,61 @@ def read_rows(
 
     With `wider`, rows may have more cells than the header names.
     """
-    numbers, cells = _parse(lines[first:], first + 1, delimiter, len(header))
-    keep = np.ones(len(cells), bool)  # without the unit from its own row
-    name = re.sub(r" \([^()]*\)$", "", header[0])
-    initial = cells[:, 0].astype("U1")
-    for row in np.flatnonzero(np.isin(initial, ["", "#", "\t", "\xa0", header[0][:1]])):
-        leading = cells[row, 0].strip()
-        second = cells[row, 1].strip()
-        if leading.startswith("#") or not "".join(cells[row]).strip():
-            keep[row] = False
-        elif leading in (name, header[0]) and second and "".join(header[1:2]).startswith(second):
-            keep[row] = False  # the header again
-        elif leading and leading in (name, header[0]):
-            keep[row:] = False  # another table
-            break
+    line_numbers, cells = _parse(lines[first:], first + 1, delimiter, len(header))
+    keep = _is_of_table(cells, header)
     rows = np.flatnonzero(keep)
-    key = next((column for column, cell in enumerate(cells[0]) if is_value(cell)), 0)
-    count = next((count for count in range(len(rows), 0, -1) if is_value(cells[rows[count - 1], key])), 0)
+    count = _count_above_footer(cells, rows)
     if count < 2:
         raise ValueError(f"fewer than two rows start on line {first + 1}; a whole day is needed.")
-    kept = slice(count) if keep[:count].all() else rows[:count]
-    numbers = numbers[kept]
+
+    kept = slice(count) if keep[:count].all() else rows[:count]  # a slice copies nothing
+    line_numbers = line_numbers[kept]
     cells = cells[kept]
     if delimiter in ", " and not wider and len(header) < MAX_COLUMNS:
-        for row in np.flatnonzero(cells[:, len(header)] != ""):
-            if re.match(r"[-+]?\d", cells[row, len(header)]):
-                raise ValueError(
-                    f"line {numbers[row]} has {np.flatnonzero(cells[row] != '')[-1] + 1} cells but the header has "
-                    f"{len(header)}. With decimal commas, separate the cells by semicolons."
-                )
-    return Table(preamble, delimiter, header, numbers, cells[:, : len(header)])
+        _refuse_extra_numbers(cells, line_numbers, len(header))
+    return Table(preamble, delimiter, header, line_numbers, cells[:, : len(header)])
+
+
+def _is_of_table(cells: Cells, header: list[str]) -> Bools:
+    """Which rows are no blanks, comments or repeats of the header, and lie above any further table."""
+    keep = np.ones(len(cells), bool)
+    bare_heading = re.sub(r" \([^()]*\)$", "", header[0])  # without the unit from its own row
+    second_heading = header[1] if len(header) > 1 else ""
+
+    # Looking only at rows with a telling first letter keeps a long file quick.
+    initials = cells[:, 0].astype("U1")
+    for row in np.flatnonzero(np.isin(initials, ["", "#", "\t", "\xa0", header[0][:1]])):
+        leading = cells[row, 0].strip()
+        second = cells[row, 1].strip()
+        starts_like_header = leading in (bare_heading, header[0])
+        if leading.startswith("#") or not "".join(cells[row]).strip():
+            keep[row] = False
+        elif starts_like_header and second and second_heading.startswith(second):
+            keep[row] = False  # the header again
+        elif starts_like_header and leading:
+            keep[row:] = False  # another table
+            break
+    return keep
+
+
+def _count_above_footer(cells: Cells, rows: Ints) -> int:
+    """How many of these rows there are up to the last with a value where the first row has its first."""
+    key_column = next((column for column, cell in enumerate(cells[0]) if is_value(cell)), 0)
+    count = len(rows)
+    while count > 0 and not is_value(cells[rows[count - 1], key_column]):
+        count -= 1
+    return count
+
+
+def _refuse_extra_numbers(cells: Cells, line_numbers: Ints, columns: int) -> None:
+    """A number beyond the header's last column is a sign that decimal commas were taken for delimiters."""
+    for row in np.flatnonzero(cells[:, columns] != ""):
+        if re.match(r"[-+]?\d", cells[row, columns]):
+            width = np.flatnonzero(cells[row] != "")[-1] + 1
+            raise ValueError(
+                f"line {line_numbers[row]} has {width} cells but the header has {columns}. "
+                "With decimal commas, separate the cells by semicolons."
+            )
 
 
 def _parse(lines: list[str], first_number: int, delimiter: str, columns: int) -> tuple[Ints, Cells]:
@@ -266,22 +383,37 @@ def _parse(lines: list[str], first_number: int, delimiter: str, columns: int) ->
         lines = [spaces.sub("\t", line.strip()) for line in lines]
         delimiter = "\t"
     body = "\n".join([*lines, ""]).encode()
-    letters = np.frombuffer(body, np.uint8)
-    marks = letters[(letters == ord(delimiter)) | (letters == ord("\n"))]
-    width = max(columns, int(np.diff(np.flatnonzero(marks == ord("\n")), prepend=-1).max())) + 1
-    if len(lines) * (width - 1) > MAX_CELLS:
-        raise ValueError(f"{len(lines):,} lines of up to {width - 1:,} cells are too many; the limit is {MAX_CELLS:,}.")
-    text = f"{delimiter.join(map(str, range(width)))}\n".encode() + body  # pandas takes the width from the first line
+    widest = max(columns, _most_cells(body, delimiter))
+    if len(lines) * widest > MAX_CELLS:
+        raise ValueError(f"{len(lines):,} lines of up to {widest:,} cells are too many; the limit is {MAX_CELLS:,}.")
+
+    # pandas takes the width from the first line, so a wider one is put before the rest.
+    ruler = delimiter.join(str(column) for column in range(widest + 1))
     try:
-        cells: Cells = pandas.read_csv(
-            io.BytesIO(text),
-            **{"sep": delimiter, "header": None, "dtype": object, "na_filter": False},
-            **{"skip_blank_lines": False, "skipinitialspace": True},
-        ).to_numpy()[1:]
+        frame = pandas.read_csv(
+            io.BytesIO(f"{ruler}\n".encode() + body),
+            sep=delimiter,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
     except pandas.errors.ParserError:
-        odd = next((at for at, line in enumerate(lines) if line.count('"') % 2), 0)
-        raise ValueError(f"line {first_number + odd} or a later one opens a quote that is not closed.") from None
-    numbers = first_number + np.arange(len(cells))
-    if len(cells) < len(lines):  # quoted line breaks
-        numbers[1:] += np.cumsum(["".join(row).count("\n") for row in cells[:-1]], dtype=np.int64)
-    return numbers, cells
+        suspect = next((index for index, line in enumerate(lines) if _has_odd_quotes(line)), 0)
+        raise ValueError(f"line {first_number + suspect} or a later one opens a quote that is not closed.") from None
+    cells: Cells = frame.to_numpy()[1:]
+
+    line_numbers = first_number + np.arange(len(cells))
+    if len(cells) < len(lines):
+        quoted_breaks = ["".join(row).count("\n") for row in cells[:-1]]
+        line_numbers[1:] += np.cumsum(quoted_breaks, dtype=np.int64)
+    return line_numbers, cells
+
+
+def _most_cells(body: bytes, delimiter: str) -> int:
+    """The number of cells in the widest line, if every delimiter parts two."""
+    letters = np.frombuffer(body, np.uint8)
+    cell_ends = letters[(letters == ord(delimiter)) | (letters == ord("\n"))]
+    line_ends = np.flatnonzero(cell_ends == ord("\n"))
+    return int(np.diff(line_ends, prepend=-1).max())

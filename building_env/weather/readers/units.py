@@ -25,14 +25,23 @@ TEMPERATURE = (
     Unit("K", r"\b(deg|temp)?k\b|kelvin", 1, -273.15),
     Unit("0.1 °C", _TENTHS, 0.1),
 )
-_JOULES = {"Wh": 3600.0, "kWh": 3.6e6, "J": 1.0, "kJ": 1e3, "MJ": 1e6}
 POWER = (
     Unit("W", r"\b(w|watts?)\b"),
     Unit("kW", r"\bkw\b", 1000),
-    *(Unit(name, rf"\b{name.lower()}\b", joules, per_row=True) for name, joules in _JOULES.items()),
+    Unit("Wh", r"\bwh\b", 3600.0, per_row=True),
+    Unit("kWh", r"\bkwh\b", 3.6e6, per_row=True),
+    Unit("J", r"\bj\b", 1.0, per_row=True),
+    Unit("kJ", r"\bkj\b", 1e3, per_row=True),
+    Unit("MJ", r"\bmj\b", 1e6, per_row=True),
 )
+
+
+def _per_square_metre(unit: Unit) -> Unit:
+    return unit._replace(name=f"{unit.name}/m²", pattern=rf"\b{unit.name.lower()}( per)? ?m ?2")
+
+
 IRRADIANCE = (
-    *(unit._replace(name=f"{unit.name}/m²", pattern=rf"\b{unit.name.lower()}( per)? ?m ?2") for unit in POWER),
+    *map(_per_square_metre, POWER),
     Unit("J/cm²", r"\bj( per)? cm ?2", 1e4, per_row=True),
     Unit("MJ/hr", r"\bmj hr\b", 1e6 / 3600),  # on a square metre
 )
@@ -43,19 +52,33 @@ PRICE = (
     Unit("cents per kWh", rf"^(?!.*mwh).*{_CENTS}|{_CENTS}( per)? kwh", 1e-2),
     Unit("cents per MWh", r"\b(ct|cents?) mwh", 1e-5),
 )
-_KG = {"kg": ("kg", 1.0), "g": ("g|grams?", 1e-3), "t": ("t|tonnes?", 1e3), "lb": ("lbs?", 0.45359237)}
-CARBON = tuple(
-    Unit(f"{mass}/{energy}", rf"^{condition}.*\b({names})(co2\w*)?\b", kg * share)
-    for energy, condition, share in (("kWh", "(?!.*mwh)", 1.0), ("MWh", "(?=.*mwh)", 1e-3))
-    for mass, (names, kg) in _KG.items()
+_MASSES = (
+    Unit("kg", "kg"),
+    Unit("g", "g|grams?", 1e-3),
+    Unit("t", "t|tonnes?", 1e3),
+    Unit("lb", "lbs?", 0.45359237),
 )
+_PER_ENERGY = (Unit("kWh", "(?!.*mwh)"), Unit("MWh", "(?=.*mwh)", 1e-3))
+
+
+def _carbon_intensity(mass: Unit, energy: Unit) -> Unit:
+    pattern = rf"^{energy.pattern}.*\b({mass.pattern})(co2\w*)?\b"
+    return Unit(f"{mass.name}/{energy.name}", pattern, mass.scale * energy.scale)
+
+
+CARBON = tuple(_carbon_intensity(mass, energy) for energy in _PER_ENERGY for mass in _MASSES)
 
 
 def units_in(text: str, units: Units) -> list[Unit]:
     """The units that some text names. Of several, those that it has in brackets."""
 
     def named(part: str) -> list[Unit]:
-        return [unit for unit in units if re.search(unit.pattern, words(part.replace("¢", " ct ")))]
+        plain = words(part.replace("¢", " ct "))
+        return [unit for unit in units if re.search(unit.pattern, plain)]
 
-    found = named(text := text[:300])
-    return found if len(found) < 2 else named(" ".join(re.findall(r"[(\[](.*?)[)\]]", text))) or found
+    text = text[:300]
+    anywhere = named(text)
+    if len(anywhere) < 2:
+        return anywhere
+    in_brackets = named(" ".join(re.findall(r"[(\[](.*?)[)\]]", text)))
+    return in_brackets if in_brackets else anywhere
