@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from building_env.arrays import Floats, Ints
+from building_env.arrays import Bools, Floats, Ints
 from building_env.fitting.arx import arx_forecasts
 from building_env.fitting.estimation import Estimate, estimate
 from building_env.fitting.forecasting import LEAD_HOURS, Forecasts
@@ -19,6 +19,7 @@ from building_env.fitting.log import Log, read_log
 from building_env.fitting.parameters import Parameters, system_of
 from building_env.model.building import Building
 from building_env.model.building_writer import write_building
+from building_env.weather.days import DAY_SECONDS
 from building_env.weather.readers.readings import ASSUMED_LATITUDE
 
 if TYPE_CHECKING:
@@ -27,36 +28,59 @@ if TYPE_CHECKING:
 _STEADY_HEAT = 0.05  # of its mean: a heater whose spread is less never changes
 _TOGETHER = 0.15  # K: the spread of two rooms' hourly difference, below which they move as one
 _VAGUE = 0.2  # of the heat loss
+_NEAR_PERSISTENCE = 0.9  # of its error: a fit that misses by more is hardly better
+_MOST_PAIRS = 5  # of rooms that a warning names
+_FEWEST_FITTED_ORIGINS = 48  # there is one in each hour
+_FEWEST_HELD_OUT_ORIGINS = 24
+_NUDGE = 1e-5  # of a parameter, to find a slope
+_SPREADS_FOR_95 = 1.96  # standard deviations to either side of a normal distribution's middle
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A building that was fitted to a log's first two thirds, and its forecasts of the last."""
+    """A building that was fitted to a log's first two thirds, and its forecasts of the last.
+
+    Attributes:
+        building: The fitted building.
+        log: The measurements, after their repairs.
+        heat_loss_w_k: The W/K that keep the heated rooms above outdoors and the boundaries, while other rooms float.
+        heat_loss_outdoors_w_k: The part of that which goes to outdoors, in W/K.
+        heat_loss_interval: The low and the high end of the heat loss's 95 % interval, in W/K.
+        errors: For "network", "arx" and "persistence", the mean absolute error in K of the held-out forecasts at each
+            lead from 1 to 24 hours. It is NaN for a lead at which nothing was measured.
+        maes: The same errors over all leads, in K.
+        warnings: What the log cannot tell, in sentences.
+        origins: The log's steps at which the held-out forecasts start.
+        forecasts: The network's forecasts in °C, origin by lead by room.
+    """
 
     building: Building = field(repr=False)
     log: Log = field(repr=False)
-    heat_loss_w_k: float  # that keep the heated rooms above outdoors and the boundaries, while other rooms float
+    heat_loss_w_k: float
     heat_loss_outdoors_w_k: float
-    heat_loss_interval: tuple[float, float]  # of 95 %
-    errors: dict[str, Floats] = field(repr=False)  # "network", "arx" and "persistence": mean K for each lead in hours
-    maes: dict[str, float]  # the same over all leads
+    heat_loss_interval: tuple[float, float]
+    errors: dict[str, Floats] = field(repr=False)
+    maes: dict[str, float]
     warnings: list[str]
-    origins: Ints = field(repr=False)  # the log's steps at which the held-out forecasts start
-    forecasts: Floats = field(repr=False)  # the network's, origin by lead by room
+    origins: Ints = field(repr=False)
+    forecasts: Floats = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
-        """In values that JSON can hold."""
+        """Give the fit's figures.
+
+        Returns:
+            The log's rooms, length and step, the held-out errors in K, the heat loss in W/K, and the repairs and
+            warnings. All are values that JSON can hold.
+        """
         return {
             "rooms": self.log.rooms,
-            "days": len(self.log.times) * self.log.step_seconds / 86400,
+            "days": len(self.log.times) * self.log.step_seconds / DAY_SECONDS,
             "step_minutes": self.log.step_seconds // 60,
             "held_out_from": str(self.log.times[self.origins[0]].astype("datetime64[m]")),
             "held_out_mae_k": self.maes["network"],
             "arx_mae_k": self.maes["arx"],
             "persistence_mae_k": self.maes["persistence"],
-            "mae_k_by_lead_hour": {
-                name: [None if np.isnan(k) else k for k in each.tolist()] for name, each in self.errors.items()
-            },
+            "mae_k_by_lead_hour": {name: _with_none_for_nan(by_lead) for name, by_lead in self.errors.items()},
             "heat_loss_w_k": self.heat_loss_w_k,
             "heat_loss_outdoors_w_k": self.heat_loss_outdoors_w_k,
             "heat_loss_interval_w_k": list(self.heat_loss_interval),
@@ -65,31 +89,46 @@ class Fit:
         }
 
     def findings(self) -> list[str]:
+        """Put the main figures into words.
+
+        Returns:
+            A line on the heat loss, and a line on the errors of the held-out forecasts.
+        """
         low, high = self.heat_loss_interval
-        return [
-            f"Heat loss: {self.heat_loss_w_k:,.1f} W/K, with a 95 % interval from {low:,.1f} to {high:,.1f}."
-            + f" Of that, {self.heat_loss_outdoors_w_k:,.1f} goes to outdoors." * bool(self.log.boundaries),
+        on_loss = f"Heat loss: {self.heat_loss_w_k:,.1f} W/K, with a 95 % interval from {low:,.1f} to {high:,.1f}."
+        if self.log.boundaries:
+            on_loss += f" Of that, {self.heat_loss_outdoors_w_k:,.1f} goes to outdoors."
+        on_errors = (
             f"Mean error of forecasts 1 to {LEAD_HOURS} hours ahead, on the held-out third: "
-            "{network:.2f} K, beside {arx:.2f} for an ARX model and {persistence:.2f} for persistence.".format(
-                **self.maes
-            ),
-        ]
+            f"{self.maes['network']:.2f} K, beside {self.maes['arx']:.2f} for an ARX model and "
+            f"{self.maes['persistence']:.2f} for persistence."
+        )
+        return [on_loss, on_errors]
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the building file, with the findings and the warnings at its top."""
+        """Write the building file, with the findings and the warnings at its top.
+
+        Args:
+            path: The TOML file to write.
+        """
         heading = [
-            f"Fitted to {self.log.name}. Capacities are in J/K, conductances in W/K, gains in W and areas in m²."
-        ]
-        heading += [
+            f"Fitted to {self.log.name}. Capacities are in J/K, conductances in W/K, gains in W and areas in m².",
             "A window's area is that of a clear opening. Its loss is part of its room's. The comfort bands are "
-            "the default ones."
+            "the default ones.",
         ]
-        write_building(
-            self.building, path, [*heading, *self.findings(), *(f"Warning: {each}" for each in self.warnings)]
-        )
+        heading += self.findings()
+        heading += [f"Warning: {warning}" for warning in self.warnings]
+        write_building(self.building, path, heading)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """A Matplotlib figure of the errors by lead and of the held-out forecasts. With `path` it is saved too."""
+        """Draw the errors by lead, and the held-out forecasts beside the measurements.
+
+        Args:
+            path: A file to save the picture in, if it is to be saved.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from building_env.fitting.plot import fit_figure
         from building_env.render.charts import save
 
@@ -108,96 +147,158 @@ def fit_building(
     latitude: float = ASSUMED_LATITUDE,
     progress: Callable[[int, int], object] | None = None,
 ) -> Fit:
-    """Fit a thermal network to a pandas DataFrame, a CSV file or a `Log`, and warn of what the log cannot tell.
+    """Fit a thermal network to measurements, and warn of each repair and of what the log cannot tell.
 
-    `columns`, `units` and `timezone` are those of `read_log`. `latitude`, in degrees north, places the sun on
-    the walls. `progress` hears the iterations done, and the most that there can be.
+    Args:
+        log: A pandas DataFrame, the path of a CSV file, or a `Log`.
+        columns: The headings of the log's columns, as for `read_log`. This and the next two do not apply to a `Log`.
+        units: Their units, as for `read_log`.
+        timezone: The time zone of stamps that name none, as for `read_log`.
+        latitude: The latitude in degrees north, which places the sun on the walls.
+        progress: A function that is called with the iterations done, and the most that there can be.
+
+    Returns:
+        The building that fits the log's first two thirds, and how well it forecasts the last third.
+
+    Raises:
+        ValueError: If the log cannot be read or has too few whole readings, or the latitude is impossible.
     """
     if isinstance(latitude, bool) or not isinstance(latitude, int | float) or not abs(latitude) <= 90:
         raise ValueError(f"latitude must be a number from -90 to 90, not {latitude!r}.")
-    log = log if isinstance(log, Log) else read_log(log, columns=columns, units=units, timezone=timezone)
+    if not isinstance(log, Log):
+        log = read_log(log, columns=columns, units=units, timezone=timezone)
+
     forecasts = Forecasts(log, latitude)
     steps = len(log.times)
     end = 2 * steps // 3
     leads = log.steps_per_hour * np.arange(1, LEAD_HOURS + 1)
     origins = forecasts.origins(end, steps)
     measured, counts = forecasts.targets(origins, leads, steps)
-    if min(len(forecasts.origins(0, end)) / 2, len(origins)) < 24 or not counts.any():
+    fitted_origins = forecasts.origins(0, end)
+    if len(fitted_origins) < _FEWEST_FITTED_ORIGINS or len(origins) < _FEWEST_HELD_OUT_ORIGINS or not counts.any():
         raise ValueError(
             f"{log.name}: a fit needs at least 3 days with all their readings in the log's first two thirds, and 1 in "
             "its last. Cut off the part with the long gaps."
         )
+
     parameters = Parameters(forecasts, end)
     with threadpool_limits(1):  # the matrices are small, and the result is then the same on any number of cores
-        found = estimate(forecasts, parameters, end, progress or (lambda done, total: None))
-        building = parameters.building(found.vector, f"Fitted to {log.name}")
+        best = estimate(forecasts, parameters, end, progress or (lambda done, total: None))
+        building = parameters.building(best.vector, f"Fitted to {log.name}")
         predicted = {
             "network": forecasts.of(system_of(building, forecasts), origins, leads),
             "arx": arx_forecasts(forecasts, end, origins, leads),
             "persistence": forecasts.air[origins, None],
         }
-    missed = {name: (np.abs(each - measured) * counts).sum(axis=(0, 2)) for name, each in predicted.items()}
-    by_lead = np.where(counts.any(axis=(0, 2)), counts.sum(axis=(0, 2)), np.nan)
-    maes = {name: float(each.sum() / counts.sum()) for name, each in missed.items()}
-    loss, interval = _heat_loss(parameters, found)
-    doubts = _doubts(log, forecasts.air[:end], maes, interval[1] / loss - 1)
-    for message in (*(f"{log.name}: {each}." for each in log.repairs), *doubts):
-        warnings.warn(message, stacklevel=2)
-    errors = {name: each / by_lead for name, each in missed.items()}
-    outdoors = parameters.heat_loss(found.vector)[1]
-    return Fit(building, log, loss, outdoors, interval, errors, maes, doubts, origins, predicted["network"])
+    errors, maes = _mean_errors(predicted, measured, counts)
+    loss = parameters.heat_loss(best.vector)
+    low, high = _heat_loss_interval(parameters, best)
 
+    doubts = _doubts(log, forecasts.air[:end], maes, vagueness=high / loss.total - 1)
+    for repair in log.repairs:
+        warnings.warn(f"{log.name}: {repair}.", stacklevel=2)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
 
-def _heat_loss(parameters: Parameters, found: Estimate) -> tuple[float, tuple[float, float]]:
-    loss = parameters.heat_loss(found.vector)[0]
-    slope = (
-        np.array([parameters.heat_loss(found.vector + 1e-5 * each)[0] / loss - 1 for each in np.eye(parameters.size)])
-        / 1e-5
+    return Fit(
+        building=building,
+        log=log,
+        heat_loss_w_k=loss.total,
+        heat_loss_outdoors_w_k=loss.outdoors,
+        heat_loss_interval=(low, high),
+        errors=errors,
+        maes=maes,
+        warnings=doubts,
+        origins=origins,
+        forecasts=predicted["network"],
     )
-    factor = float(np.exp(1.96 * np.sqrt(slope @ found.covariance @ slope)))
-    return loss, (loss / factor, loss * factor)
+
+
+def _with_none_for_nan(values: Floats) -> list[float | None]:
+    return [None if np.isnan(value) else value for value in values.tolist()]
+
+
+def _mean_errors(
+    predicted: dict[str, Floats], measured: Floats, counts: Bools
+) -> tuple[dict[str, Floats], dict[str, float]]:
+    """Each model's mean absolute error at each lead, and over all leads. The arrays run origin by lead by room."""
+    count_by_lead = counts.sum(axis=(0, 2))
+    divisors = np.where(count_by_lead > 0, count_by_lead, np.nan)
+    by_lead = {}
+    overall = {}
+    for name, temperatures in predicted.items():
+        sums = np.sum(np.abs(temperatures - measured) * counts, axis=(0, 2))
+        by_lead[name] = sums / divisors
+        overall[name] = float(sums.sum() / counts.sum())
+    return by_lead, overall
+
+
+def _heat_loss_interval(parameters: Parameters, best: Estimate) -> tuple[float, float]:
+    """The 95 % interval in W/K, from the spread that the parameters' covariance gives the loss's logarithm."""
+    loss = parameters.heat_loss(best.vector).total
+    nudged = np.array([parameters.heat_loss(best.vector + _NUDGE * axis).total for axis in np.eye(parameters.size)])
+    slope = (nudged / loss - 1) / _NUDGE
+    spread = np.sqrt(slope @ best.covariance @ slope)
+    factor = float(np.exp(_SPREADS_FOR_95 * spread))
+    return loss / factor, loss * factor
+
+
+def _steadily_heated_rooms(log: Log, end: int) -> list[str]:
+    """The rooms with a heater that hardly changes in the steps before `end`."""
+    rooms = []
+    for index, room in enumerate(log.rooms):
+        heat = log.heat[:end, index]
+        if log.peaks[index].any() and heat.std() <= _STEADY_HEAT * abs(heat.mean()):
+            rooms.append(room)
+    return rooms
+
+
+def _pairs_that_move_together(log: Log, air: Floats) -> list[str]:
+    """The pairs of rooms, as "a and b", whose hourly temperatures keep the same difference."""
+    hours = len(air) // log.steps_per_hour
+    by_hour = air[: hours * log.steps_per_hour].reshape(hours, log.steps_per_hour, len(log.rooms))
+    hourly = by_hour.mean(axis=1)
+    return [
+        f"{log.rooms[first]} and {log.rooms[second]}"
+        for first, second in combinations(range(len(log.rooms)), 2)
+        if np.std(hourly[:, first] - hourly[:, second]) < _TOGETHER
+    ]
+
+
+def _boundaries_that_follow_the_weather(log: Log, end: int) -> list[str]:
+    """The boundaries whose temperature, in the steps before `end`, is a straight line in the outdoor one."""
+    weather = np.c_[np.ones(end), log.outdoor[:end]]
+    names = []
+    for name, temperature in log.boundaries.items():
+        line = np.linalg.lstsq(weather, temperature[:end])[0]
+        if np.std(temperature[:end] - weather @ line) < _TOGETHER:
+            names.append(name)
+    return names
 
 
 def _doubts(log: Log, air: Floats, maes: dict[str, float], vagueness: float) -> list[str]:
-    heat = log.heat[: len(air)]
+    """What the log cannot tell, in sentences.
+
+    `air` has the temperatures of the steps that were fitted. `vagueness` is the share by which the heat loss's interval
+    reaches above it.
+    """
     doubts = []
-    steady = [
-        room
-        for at, room in enumerate(log.rooms)
-        if log.peaks[at].any() and heat[:, at].std() <= _STEADY_HEAT * abs(heat[:, at].mean())
-    ]
-    if steady:
+    if steady := _steadily_heated_rooms(log, len(air)):
         doubts.append(
             f"The heater never changes in {', '.join(steady)}, so the log cannot tell its effect from other gains, "
             "nor how fast it acts."
         )
-    hourly = (
-        air[: len(air) // log.steps_per_hour * log.steps_per_hour]
-        .reshape(-1, log.steps_per_hour, len(log.rooms))
-        .mean(axis=1)
-    )
-    pairs = [
-        f"{log.rooms[a]} and {log.rooms[b]}"
-        for a, b in combinations(range(len(log.rooms)), 2)
-        if np.std(hourly[:, a] - hourly[:, b]) < _TOGETHER
-    ]
-    if pairs:
-        more = f"; and {len(pairs) - 5} more pairs" * (len(pairs) > 5)
-        doubts.append(
-            "These rooms always move together, so the log cannot tell the links between them: "
-            f"{'; '.join(pairs[:5])}{more}."
-        )
-    weather = np.c_[np.ones(len(air)), log.outdoor[: len(air)]]
-    own = {name: each[: len(air)] for name, each in log.boundaries.items()}
-    if still := [
-        name for name, each in own.items() if np.std(each - weather @ np.linalg.lstsq(weather, each)[0]) < _TOGETHER
-    ]:
+    if pairs := _pairs_that_move_together(log, air):
+        listed = "; ".join(pairs[:_MOST_PAIRS])
+        if len(pairs) > _MOST_PAIRS:
+            listed += f"; and {len(pairs) - _MOST_PAIRS} more pairs"
+        doubts.append(f"These rooms always move together, so the log cannot tell the links between them: {listed}.")
+    if still := _boundaries_that_follow_the_weather(log, len(air)):
         doubts.append(
             f"Nothing but the weather changes in {', '.join(still)}, so the log cannot tell the loss to there from "
-            "a steady "
-            "gain. Trust only the part of the heat loss that goes to outdoors."
+            "a steady gain. Trust only the part of the heat loss that goes to outdoors."
         )
-    if maes["network"] > 0.9 * maes["persistence"]:
+    if maes["network"] > _NEAR_PERSISTENCE * maes["persistence"]:
         doubts.append(
             "The fit forecasts hardly or no better than persistence, so do not trust it. Check the log for heat "
             "that it leaves out."

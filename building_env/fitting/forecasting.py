@@ -8,17 +8,19 @@ from building_env.arrays import Bools, Floats, Ints
 from building_env.compiled import compiled
 from building_env.fitting.log import Log
 from building_env.model.discretisation import phi
-from building_env.weather.days import duration, hour_of_day
+from building_env.weather.days import DAY_SECONDS, duration, hour_of_day
 from building_env.weather.readers.readings import longitude_of
 from building_env.weather.sky import rough_sky
 
 LEAD_HOURS = 24
 SETTLING_HOURS = 6  # of whole readings before an origin, and four times as many before the first
 SIDES = (0.0, 90.0, 180.0, 270.0)
+_LEAST_SETTLED = 0.6  # the share of those hours' readings that must be whole
 _HOURS = np.arange(24) + 0.5
+_FROM_MIDDAY = _HOURS - 12.5
 # Gains that no log holds, such as people's, and the sun's where it was not measured
 PROFILES = {
-    "daytime": np.cos(np.pi * (_HOURS - 12.5) / 11).clip(min=0).round(2) * (np.abs(_HOURS - 12.5) < 6),
+    "daytime": np.where(np.abs(_FROM_MIDDAY) < 6, np.cos(np.pi * _FROM_MIDDAY / 11), 0.0).round(2),
     "evening": np.interp(_HOURS, [15.5, 18.5, 21.5, 24], [0, 1, 1, 0]).round(2),
 }
 
@@ -31,17 +33,32 @@ class System(NamedTuple):
     feed: Floats
 
 
+class Plane(NamedTuple):
+    """The way that a window faces, in degrees."""
+
+    azimuth: float
+    tilt: float
+
+
 @compiled
 def _decay(kept: Floats, values: Floats) -> None:
+    """Add to each step, in place, the share of the step before it that each column keeps."""
     for step in range(1, len(values)):
-        for each in range(len(kept)):
-            values[step, each] += kept[each] * values[step - 1, each]
+        for column in range(len(kept)):
+            values[step, column] += kept[column] * values[step - 1, column]
 
 
 class Forecasts:
     """A forecast knows the heat and the weather to come, and the temperatures only up to its origin.
 
     It starts from the measured air, and from masses that have followed the measured air until then.
+
+    Attributes:
+        log: The measurements.
+        rooms: The number of rooms.
+        air: The measured °C, step by room, with the last reading held through each gap.
+        planes: The planes that windows may lie in, by their names in a `Model`.
+        inputs: The series that drive a `System`, by name and in the order of the columns of its `feed`.
     """
 
     def __init__(self, log: Log, latitude: float) -> None:
@@ -50,74 +67,108 @@ class Forecasts:
         self.log = log
         self.rooms = len(log.rooms)
         self.air: Floats = pandas.DataFrame(log.temperature).ffill().bfill().to_numpy()
-        self.planes, sun = _sun(log, latitude)
+        self.planes = _planes(log)
+
+        self.inputs = {"outdoor": log.outdoor}
+        for name, temperature in log.boundaries.items():
+            self.inputs[f"boundary.{name}"] = temperature
+        self.inputs.update(_sun(log, latitude, self.planes))
+        self.inputs["constant"] = np.ones(len(log.times))
         hour = hour_of_day(log.times).astype(np.int64)
-        self.inputs = {"outdoor": log.outdoor, **{f"boundary.{name}": each for name, each in log.boundaries.items()}}
-        self.inputs |= dict(zip(self.planes, sun, strict=True)) | {"constant": np.ones(len(hour))}
-        self.inputs |= {f"schedule.{name}": profile[hour] for name, profile in PROFILES.items()}
-        self.inputs |= {f"heat.{room}": each for room, each in zip(log.rooms, log.heat.T, strict=True)}
+        for name, profile in PROFILES.items():
+            self.inputs[f"schedule.{name}"] = profile[hour]
+        for room, heat in zip(log.rooms, log.heat.T, strict=True):
+            self.inputs[f"heat.{room}"] = heat
         self._inputs = np.stack(list(self.inputs.values()), axis=1)
 
     def origins(self, first: int, end: int) -> Ints:
         """A step in each hour, between these, whose readings are whole."""
         log = self.log
-        settling = SETTLING_HOURS * self.log.steps_per_hour
+        settling = SETTLING_HOURS * log.steps_per_hour
         measured = ~np.isnan(log.temperature).any(axis=1)
-        recent = np.convolve(measured & log.complete, np.ones(settling))[: len(log.times)] >= 0.6 * settling
+        recent_whole_steps = np.convolve(measured & log.complete, np.ones(settling))[: len(log.times)]
+        usable = measured & (recent_whole_steps >= _LEAST_SETTLED * settling)
+
         steps = np.arange(max(first, 4 * settling), end - log.steps_per_hour)
-        steps = steps[(measured & recent)[steps]]
-        return np.asarray(steps[np.unique(steps // log.steps_per_hour, return_index=True)[1]])
+        steps = steps[usable[steps]]
+        _, first_of_hour = np.unique(steps // log.steps_per_hour, return_index=True)
+        return np.asarray(steps[first_of_hour])
 
     def targets(self, origins: Ints, leads: Ints, end: int) -> tuple[Floats, Bools]:
-        """The measured temperatures, origin by lead by room, and which of them count. Leads are in steps."""
-        later = np.minimum(origins[:, None] + leads, len(self.air) - 1)
-        holes = np.r_[0, np.cumsum(~self.log.complete)]
-        counts = (origins[:, None] + leads < end) & (holes[later] == holes[origins, None])
-        measured = self.log.temperature[later]
-        return np.nan_to_num(measured), counts[..., None] & ~np.isnan(measured)
+        """The measured temperatures, origin by lead by room, and which of them count. Leads are in steps.
+
+        One counts if it was measured before `end`, and the heat and the weather are known all the way to it.
+        """
+        steps = origins[:, None] + leads
+        within_log = np.minimum(steps, len(self.air) - 1)
+        gaps_before = np.r_[0, np.cumsum(~self.log.complete)]
+        reached = (steps < end) & (gaps_before[within_log] == gaps_before[origins, None])
+        measured = self.log.temperature[within_log]
+        return np.nan_to_num(measured), reached[..., None] & ~np.isnan(measured)
 
     def of(self, system: System, origins: Ints, leads: Ints) -> Floats:
-        """Origin by lead by room.
+        """A network's forecasts in °C, origin by lead by room.
 
         The network is linear, so each is one run through the whole log, plus the decay of its error at the origin.
         """
-        capacity, loss, feed = system
         rooms = self.rooms
         seconds = self.log.step_seconds
         end = min(origins[-1] + leads[-1] + 1, len(self.air))
         air = self.air[:end]
-        heat = self._inputs[:end] @ feed.T
-        own = loss.diagonal()[rooms:]
-        first, second = phi(exponent := -seconds * own / capacity[rooms:])
-        from_air = air @ -loss[:rooms, rooms:]
-        masses = np.empty((end, len(own)))
-        masses[1:] = (first * (heat[:-1, rooms:] + from_air[:-1]) + second * np.diff(from_air, axis=0)) * (
-            seconds / capacity[rooms:]
-        )
-        masses[0] = (heat[:, rooms:] + from_air)[: origins[0].clip(1, 86400 // seconds)].mean(axis=0) / own
-        _decay(np.exp(exponent), masses)
+        heat = self._inputs[:end] @ system.feed.T
+        masses = self._masses(system, air, heat, origins[0])
 
-        root = np.sqrt(capacity)
-        rates, modes = np.linalg.eigh(loss / root / root[:, None])
+        # Scaled by the roots of its capacities the network is symmetric, and each of its modes decays by itself.
+        root = np.sqrt(system.capacity)
+        rates, modes = np.linalg.eigh(system.loss / root / root[:, None])
+        heat_to_modes = modes / root[:, None] * (seconds * phi(-seconds * rates)[0])
+        modes_to_air = (modes[:rooms] / root[:rooms, None]).T
         run = np.zeros((end, len(rates)))
-        run[1:] = heat[:-1] @ (modes / root[:, None] * (seconds * phi(-seconds * rates)[0]))
+        run[1:] = heat[:-1] @ heat_to_modes
         _decay(np.exp(-seconds * rates), run)
-        error = np.concatenate([air[origins], masses[origins]], axis=1) * root @ modes - run[origins]
-        shapes = (modes[:rooms] / root[:rooms, None]).T
+        uncorrected = (run @ modes_to_air).take(origins[:, None] + leads, axis=0, mode="clip")
+
+        starts = np.concatenate([air[origins], masses[origins]], axis=1)
+        error = (starts * root) @ modes - run[origins]
         fading = np.exp(-seconds * np.outer(leads, rates))
-        corrections = (error @ (fading.T[:, :, None] * shapes[:, None]).reshape(len(rates), -1)).reshape(
-            len(origins), -1, rooms
-        )
-        return np.asarray((run @ shapes).take(origins[:, None] + leads, axis=0, mode="clip") + corrections)
+        response = fading.T[:, :, None] * modes_to_air[:, None]  # mode by lead by room
+        corrections = error @ response.reshape(len(rates), -1)
+        return np.asarray(uncorrected + corrections.reshape(len(origins), -1, rooms))
+
+    def _masses(self, system: System, air: Floats, heat: Floats, first_origin: np.int64) -> Floats:
+        """The temperatures of the masses, step by mass, as they follow air that moves linearly within each step."""
+        rooms = self.rooms
+        seconds = self.log.step_seconds
+        capacity = system.capacity[rooms:]
+        conductance = system.loss.diagonal()[rooms:]
+        from_air = air @ -system.loss[:rooms, rooms:]
+        inflow = heat[:, rooms:] + from_air
+
+        # They start in balance with the mean of the first day, or of the steps before the first origin.
+        masses = np.empty((len(air), len(capacity)))
+        first_steps = first_origin.clip(1, DAY_SECONDS // seconds)
+        masses[0] = inflow[:first_steps].mean(axis=0) / conductance
+
+        exponent = -seconds * conductance / capacity
+        of_level, of_rise = phi(exponent)
+        masses[1:] = (of_level * inflow[:-1] + of_rise * np.diff(from_air, axis=0)) * (seconds / capacity)
+        _decay(np.exp(exponent), masses)
+        return masses
 
 
-def _sun(log: Log, latitude: float) -> tuple[dict[str, tuple[float, float]], list[Floats]]:
-    """The planes, by their names in a `Model`, with their azimuths and tilts; and the W/m² through glass on each."""
+def _planes(log: Log) -> dict[str, Plane]:
+    """The four walls. Without dates the sun's path is unknown, so there is only the horizontal."""
     if log.ghi is None:
-        return {}, []
-    middles = log.times + duration(log.step_seconds / 7200)
-    sky = rough_sky(middles, latitude, longitude_of(log.ghi, middles, 0), log.ghi)
-    planes = [(side, 90.0) for side in SIDES] if log.dated else [(0.0, 0.0)]
-    return {f"sun_window_{a:g}_{t:g}": (a, t) for a, t in planes}, [
-        sky.on_plane(log.ghi, *each, glazed=True) for each in planes
-    ]
+        return {}
+    planes = [Plane(side, 90.0) for side in SIDES] if log.dated else [Plane(0.0, 0.0)]
+    return {f"sun_window_{plane.azimuth:g}_{plane.tilt:g}": plane for plane in planes}
+
+
+def _sun(log: Log, latitude: float, planes: dict[str, Plane]) -> dict[str, Floats]:
+    """The W/m² through glass on each plane."""
+    if log.ghi is None:
+        return {}
+    step_hours = log.step_seconds / 3600
+    middles = log.times + duration(step_hours / 2)
+    sky = rough_sky(middles, latitude, longitude_of(log.ghi, middles, zone=0), log.ghi)
+    return {name: sky.on_plane(log.ghi, plane.azimuth, plane.tilt, glazed=True) for name, plane in planes.items()}

@@ -1,7 +1,7 @@
 """The network that is fitted, as a function of a vector that is zero at the prior's middle and has unit spread."""
 
-from itertools import combinations
-from typing import Any
+from itertools import chain, combinations, product
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,26 @@ from building_env.model.network import Network
 _QUICKEST_EMITTER = 60.0  # s
 _INSTANT = 240.0  # s; a quicker emitter is written as part of its room's air
 _NEGLIGIBLE = 0.001  # of a room's heat loss, for a link, or of its usual gains
+_MOST_SPREADS = 7  # by which a parameter may lie from the prior's middle
+_GROWING_WITH_SIZE = ("air", "mass", "air to mass", "air loss", "mass loss")
+
+_Values = dict[str, Floats]  # the parameters in their own units, by group
+_Entry = dict[str, Any]  # a table of a building file
+
+
+class _Group(NamedTuple):
+    """Parameters of one kind, and their prior."""
+
+    shape: tuple[int, ...]
+    middle: float
+    spread: float  # of the logarithm
+
+
+class HeatLoss(NamedTuple):
+    """A building's heat loss in W/K, and the part of it that goes to outdoors."""
+
+    total: float
+    outdoors: float
 
 
 class Parameters:
@@ -30,112 +50,112 @@ class Parameters:
         self._forecasts = forecasts
         self._heated = np.flatnonzero(log.peaks.any(axis=1))
         self._pairs = np.array(list(combinations(range(rooms), 2)), np.int64).reshape(-1, 2).T
-        self._column = {name: at for at, name in enumerate(forecasts.inputs)}
-        apart = np.abs(forecasts.air[:end].mean(axis=1) - log.outdoor[:end]).mean()
-        self._unit = unit = (
-            max(np.abs(log.heat[:end]).sum(axis=1).mean() / max(apart, 3), log.peaks.sum() / 200) / rooms
-        )  # W/K
-        # Each group's shape, its middle, and the spread of its logarithm
-        self._groups: dict[str, tuple[tuple[int, ...], float, float]] = {
-            "air": ((rooms,), 3 * 3600 * unit, 1.5),
-            "mass": ((rooms,), 40 * 3600 * unit, 1.5),
-            "air to mass": ((rooms,), 8 * unit, 1.5),
-            "air loss": ((rooms,), 0.4 * unit, 1.5),
-            "mass loss": ((rooms,), 0.6 * unit, 1.5),
-            "links": (self._pairs[0].shape, 1.5 * unit / rooms, 2.0),
-            "boundaries": ((rooms, len(log.boundaries)), 0.15 * unit, 2.0),
-            "windows": ((rooms, len(forecasts.planes)), 0.005 * unit, 2.0),
-            "solar odds": ((rooms * bool(forecasts.planes),), 1.5, 1.5),  # of the mass against the air
-            "profiles": ((rooms, len(PROFILES)), 0.3 * unit, 2.0),
-            "emitter seconds": (self._heated.shape, 300.0, 2.0),
-            "emitter": (self._heated.shape, 1.5 * unit, 1.5),
-            "gain": ((rooms,), 1.0, 1.0),  # its logarithm is the gain, which may be negative
+        self._column = {name: column for column, name in enumerate(forecasts.inputs)}
+
+        unit = _usual_room_loss(forecasts, end)
+        self._unit = unit
+        rooms_with_sun = rooms if forecasts.planes else 0
+        self._groups = {
+            "air": _Group((rooms,), middle=3 * 3600 * unit, spread=1.5),
+            "mass": _Group((rooms,), middle=40 * 3600 * unit, spread=1.5),
+            "air to mass": _Group((rooms,), middle=8 * unit, spread=1.5),
+            "air loss": _Group((rooms,), middle=0.4 * unit, spread=1.5),
+            "mass loss": _Group((rooms,), middle=0.6 * unit, spread=1.5),
+            "links": _Group(self._pairs[0].shape, middle=1.5 * unit / rooms, spread=2.0),
+            "boundaries": _Group((rooms, len(log.boundaries)), middle=0.15 * unit, spread=2.0),
+            "windows": _Group((rooms, len(forecasts.planes)), middle=0.005 * unit, spread=2.0),
+            "solar odds": _Group((rooms_with_sun,), middle=1.5, spread=1.5),  # of the mass against the air
+            "profiles": _Group((rooms, len(PROFILES)), middle=0.3 * unit, spread=2.0),
+            "emitter seconds": _Group(self._heated.shape, middle=300.0, spread=2.0),
+            "emitter": _Group(self._heated.shape, middle=1.5 * unit, spread=1.5),
+            "gain": _Group((rooms,), middle=1.0, spread=1.0),  # its logarithm is the gain, which may be negative
         }
-        sizes = [int(np.prod(shape)) for shape, *_ in self._groups.values()]
-        self._ends = np.cumsum(sizes)[:-1]
+
+        groups = self._groups.values()
+        sizes = [int(np.prod(group.shape)) for group in groups]
         self.size = sum(sizes)
-        self._middle, self._spread = (np.repeat([each[at] for each in self._groups.values()], sizes) for at in (1, 2))
+        self._ends = np.cumsum(sizes)[:-1]
+        self._middle = np.repeat([group.middle for group in groups], sizes)
+        self._spread = np.repeat([group.spread for group in groups], sizes)
+
         # A room with no heater is likely to be a small one, such as a porch.
-        for name, part in zip(self._groups, np.split(self._middle, self._ends), strict=True):
-            if name in ("air", "mass", "air to mass", "air loss", "mass loss"):
-                part[~log.peaks.any(axis=1)] /= 3
+        unheated = ~log.peaks.any(axis=1)
+        middles = self._by_group(self._middle)
+        for name in _GROWING_WITH_SIZE:
+            middles[name][unheated] /= 3
 
-    def values(self, vector: Floats) -> dict[str, Floats]:
-        parts = np.split(self._middle * np.exp(self._spread * vector.clip(-7, 7)), self._ends)
-        found = {
-            name: part.reshape(shape) for (name, (shape, *_)), part in zip(self._groups.items(), parts, strict=True)
-        }
-        found["gain"] = self._unit * (1 + 4 * np.log(found["gain"]))
-        found["emitter seconds"] += _QUICKEST_EMITTER
-        found["solar share"] = found["solar odds"] / (1 + found["solar odds"])
-        return found
+    def values(self, vector: Floats) -> _Values:
+        """The parameters that a vector stands for, in SI units."""
+        factors = np.exp(self._spread * vector.clip(-_MOST_SPREADS, _MOST_SPREADS))
+        values = self._by_group(self._middle * factors)
+        values["gain"] = self._unit * (1 + 4 * np.log(values["gain"]))
+        values["emitter seconds"] += _QUICKEST_EMITTER
+        values["solar share"] = values["solar odds"] / (1 + values["solar odds"])
+        return values
 
-    def heat_loss(self, vector: Floats) -> tuple[float, float]:
-        return heat_loss(self.system(vector), self._heated, 1 + len(self._forecasts.log.boundaries))
+    def heat_loss(self, vector: Floats) -> HeatLoss:
+        """The heat loss of the network that a vector stands for."""
+        outside = 1 + len(self._forecasts.log.boundaries)
+        return heat_loss(self.system(vector), self._heated, outside)
 
     def system(self, vector: Floats) -> System:
-        of = self.values(vector)
+        """The network that a vector stands for. Its nodes are the rooms' air, then their masses, then the emitters."""
+        values = self.values(vector)
         rooms = self._forecasts.rooms
         heated = self._heated
-        column = self._column
         air = np.arange(rooms)
         mass = rooms + np.arange(rooms)
         emitter = 2 * rooms + np.arange(len(heated))
-        between = np.zeros((2 * rooms + len(heated),) * 2)
-        between[air, mass] = of["air to mass"]
-        between[heated, emitter] = of["emitter"]
-        between[*self._pairs] = of["links"]
+        capacity = np.r_[values["air"], values["mass"], values["emitter"] * values["emitter seconds"]]
+        nodes = len(capacity)
+
+        between = np.zeros((nodes, nodes))
+        between[air, mass] = values["air to mass"]
+        between[heated, emitter] = values["emitter"]
+        between[self._pairs[0], self._pairs[1]] = values["links"]
         between += between.T
-        feed = np.zeros((len(between), len(column)))
-        sun = 1 + of["boundaries"].shape[1]
-        feed[air, 0] = of["air loss"]
-        feed[mass, 0] = of["mass loss"]
-        feed[air, 1:sun] = of["boundaries"]
+
+        # The columns of the feed, in the order of `Forecasts.inputs`
+        outdoor = self._column["outdoor"]
+        constant = self._column["constant"]
+        boundaries = slice(outdoor + 1, outdoor + 1 + values["boundaries"].shape[1])
+        sun = slice(boundaries.stop, constant)
+        profiles = slice(constant + 1, constant + 1 + len(PROFILES))
+        heaters = profiles.stop + heated
+
+        # So far the feed holds only conductances to the outside, which are losses too.
+        feed = np.zeros((nodes, len(self._column)))
+        feed[air, outdoor] = values["air loss"]
+        feed[mass, outdoor] = values["mass loss"]
+        feed[air, boundaries] = values["boundaries"]
         loss = np.diag(between.sum(axis=1) + feed.sum(axis=1)) - between
+
         if self._forecasts.planes:
-            feed[mass, sun : column["constant"]] = of["solar share"][:, None] * of["windows"]
-            feed[air, sun : column["constant"]] = of["windows"] - feed[mass, sun : column["constant"]]
-        feed[mass, column["constant"]] = of["gain"]
-        feed[air, column["constant"] + 1 : -rooms] = of["profiles"]
-        feed[emitter, heated - rooms] = 1
-        return System(np.r_[of["air"], of["mass"], of["emitter"] * of["emitter seconds"]], loss, feed)
+            feed[mass, sun] = values["solar share"][:, None] * values["windows"]
+            feed[air, sun] = values["windows"] - feed[mass, sun]
+        feed[mass, constant] = values["gain"]
+        feed[air, profiles] = values["profiles"]
+        feed[emitter, heaters] = 1
+        return System(capacity, loss, feed)
 
     def building(self, vector: Floats, name: str) -> Building:
-        """Without the parts that are too small to matter."""
-        of = self.values(vector)
+        """The building that a vector stands for, without the parts that are too small to matter."""
+        values = self.values(vector)
         log = self._forecasts.log
-        least = _NEGLIGIBLE * self._unit
-        rooms: list[dict[str, Any]] = []
-        masses: list[dict[str, Any]] = []
-        for at, room in enumerate(log.rooms):
-            rooms.append({"name": room, "capacity": of["air"][at], "outdoor_conductance": of["air loss"][at]})
-            masses.append(
-                {
-                    "name": _free_name(f"{room} mass", log),
-                    "room": room,
-                    "capacity": of["mass"][at],
-                    "conductance": of["air to mass"][at],
-                }
-            )
-            masses[-1] |= {"outdoor_conductance": of["mass loss"][at], "gain": of["gain"][at]}
-            masses[-1] |= {"solar_share": of["solar share"][at]} if self._forecasts.planes else {}
-        for at, conductance, seconds in zip(self._heated.tolist(), of["emitter"], of["emitter seconds"], strict=True):
-            heating, cooling = 10 * np.ceil(log.peaks[at] / 10)
-            rooms[at]["equipment"] = {"heating": heating, "cooling": cooling}
-            if seconds < _INSTANT:
-                rooms[at]["capacity"] += conductance * seconds
-                continue
-            rooms[at]["equipment"]["heats"] = emitter = _free_name(f"{log.rooms[at]} emitter", log)
-            masses.append(
-                {"name": emitter, "room": log.rooms[at], "capacity": conductance * seconds, "conductance": conductance}
-            )
-        ends = [*combinations(log.rooms, 2), *((room, name) for room in log.rooms for name in log.boundaries)]
-        links = zip(ends, np.r_[of["links"], of["boundaries"].ravel()], strict=True)
-        windows = [
-            {"room": room, "conductance": 0.0, "area": area, "azimuth": azimuth, "tilt": tilt, "solar_gain": 1.0}
-            for (azimuth, tilt), areas in zip(self._forecasts.planes.values(), of["windows"].T, strict=True)
-            for room, area in zip(log.rooms, areas, strict=True)
-            if area >= min(least / 10, areas.max())
+        rooms = [
+            {"name": room, "capacity": capacity, "outdoor_conductance": conductance}
+            for room, capacity, conductance in zip(log.rooms, values["air"], values["air loss"], strict=True)
+        ]
+        masses = self._masses(values)
+        self._add_heaters(values, rooms, masses)
+
+        boundaries = [
+            {"name": boundary, "temperature": [temperature.mean().round(1)]}
+            for boundary, temperature in log.boundaries.items()
+        ]
+        gains = [
+            {"schedule": profile, "heats": list(zip(log.rooms, watts, strict=True))}
+            for profile, watts in zip(PROFILES, values["profiles"].T, strict=True)
         ]
         return validated(
             {
@@ -143,46 +163,128 @@ class Parameters:
                 "name": name[:100],
                 "rooms": rooms,
                 "masses": masses,
-                "links": [{"between": between, "conductance": each} for between, each in links if each > least],
-                "windows": windows,
-                "boundaries": [
-                    {"name": key, "temperature": [each.mean().round(1)]} for key, each in log.boundaries.items()
-                ],
-                "gains": [
-                    {"schedule": profile, "heats": list(zip(log.rooms, watts, strict=True))}
-                    for profile, watts in zip(PROFILES, of["profiles"].T, strict=True)
-                ],
+                "links": self._links(values),
+                "windows": self._windows(values),
+                "boundaries": boundaries,
+                "gains": gains,
                 "schedules": {profile: {"weekday": shares.tolist()} for profile, shares in PROFILES.items()},
             }
         )
 
+    def _by_group(self, flat: Floats) -> _Values:
+        """A view of each group's part of an array, in the group's shape."""
+        parts = np.split(flat, self._ends)
+        return {
+            name: part.reshape(group.shape) for (name, group), part in zip(self._groups.items(), parts, strict=True)
+        }
+
+    def _masses(self, values: _Values) -> list[_Entry]:
+        log = self._forecasts.log
+        masses = []
+        for index, room in enumerate(log.rooms):
+            mass = {
+                "name": _free_name(f"{room} mass", log),
+                "room": room,
+                "capacity": values["mass"][index],
+                "conductance": values["air to mass"][index],
+                "outdoor_conductance": values["mass loss"][index],
+                "gain": values["gain"][index],
+            }
+            if self._forecasts.planes:
+                mass["solar_share"] = values["solar share"][index]
+            masses.append(mass)
+        return masses
+
+    def _add_heaters(self, values: _Values, rooms: list[_Entry], masses: list[_Entry]) -> None:
+        """Give each heated room its equipment, and its emitter either as a mass or as part of its air."""
+        log = self._forecasts.log
+        for index, conductance, seconds in zip(self._heated, values["emitter"], values["emitter seconds"], strict=True):
+            room = rooms[index]
+            heating, cooling = 10 * np.ceil(log.peaks[index] / 10)
+            room["equipment"] = {"heating": heating, "cooling": cooling}
+
+            capacity = conductance * seconds
+            if seconds < _INSTANT:
+                room["capacity"] += capacity
+            else:
+                emitter = _free_name(f"{room['name']} emitter", log)
+                room["equipment"]["heats"] = emitter
+                masses.append({"name": emitter, "room": room["name"], "capacity": capacity, "conductance": conductance})
+
+    def _links(self, values: _Values) -> list[_Entry]:
+        """The links that matter: first those between rooms, and then those from rooms to boundaries."""
+        log = self._forecasts.log
+        ends = [*combinations(log.rooms, 2), *product(log.rooms, log.boundaries)]
+        conductances = np.r_[values["links"], values["boundaries"].ravel()]
+        return [
+            {"between": between, "conductance": conductance}
+            for between, conductance in zip(ends, conductances, strict=True)
+            if conductance > _NEGLIGIBLE * self._unit
+        ]
+
+    def _windows(self, values: _Values) -> list[_Entry]:
+        """The windows that matter, and in any case the largest in each plane."""
+        negligible_area = _NEGLIGIBLE * self._unit / 10
+        windows = []
+        for plane, areas in zip(self._forecasts.planes.values(), values["windows"].T, strict=True):
+            least_area = min(negligible_area, areas.max())
+            for room, area in zip(self._forecasts.log.rooms, areas, strict=True):
+                if area >= least_area:
+                    window = {
+                        "room": room,
+                        "conductance": 0.0,
+                        "area": area,
+                        "azimuth": plane.azimuth,
+                        "tilt": plane.tilt,
+                        "solar_gain": 1.0,
+                    }
+                    windows.append(window)
+        return windows
+
+
+def _usual_room_loss(forecasts: Forecasts, end: int) -> float:
+    """A rough W/K for one room, from the steps before `end`. Its floors are for mild weather and for little heat."""
+    log = forecasts.log
+    mean_watts = np.abs(log.heat[:end]).sum(axis=1).mean()
+    mean_kelvin = np.abs(forecasts.air[:end].mean(axis=1) - log.outdoor[:end]).mean()
+    by_heat = mean_watts / max(mean_kelvin, 3)
+    by_peaks = log.peaks.sum() / 200
+    return float(max(by_heat, by_peaks) / forecasts.rooms)
+
 
 def _free_name(name: str, log: Log) -> str:
-    return _free_name(f"{name}'", log) if name in log.rooms or name in log.boundaries else name
+    """The name, with as many primes as set it apart from the log's rooms and boundaries."""
+    while name in log.rooms or name in log.boundaries:
+        name += "'"
+    return name
 
 
 def system_of(building: Building, forecasts: Forecasts) -> System:
-    """As the environments would step the building, but with its boundaries as they were measured."""
+    """The network as the environments would step the building, but with its boundaries as they were measured."""
     model = Model(Network(building), occupied=False)
     plant = model.plant({})
-    names = [name for each in model.channels.values() for name in each] + [
-        f"heat.{room.name}" for room in building.rooms
-    ]
-    columns = dict(
-        zip(names, np.c_[model.gain_matrix(plant).toarray(), model.input_matrix(plant).toarray()].T, strict=True)
-    )
-    feed = np.stack([columns.get(name, np.zeros(len(plant.capacity))) for name in forecasts.inputs], axis=1)
+
+    names = list(chain.from_iterable(model.channels.values()))
+    names += [f"heat.{room.name}" for room in building.rooms]
+    gains_and_heaters = np.c_[model.gain_matrix(plant).toarray(), model.input_matrix(plant).toarray()]
+    columns = dict(zip(names, gains_and_heaters.T, strict=True))
+
+    no_effect = np.zeros(len(plant.capacity))
+    feed = np.stack([columns.get(name, no_effect) for name in forecasts.inputs], axis=1)
     return System(plant.capacity, model.loss_matrix(plant).toarray(), feed)
 
 
-def heat_loss(system: System, heated: Ints, outside: int) -> tuple[float, float]:
+def heat_loss(system: System, heated: Ints, outside: int) -> HeatLoss:
     """The W/K that keep the heated rooms above all that is outside, and the part of that which goes to outdoors.
 
     Rooms without a heater find their own temperature, as in ISO 13789: a log cannot tell what it would take to heat
-    them. The system's first inputs, so many of them, are the temperatures outside.
+    them. The system's first inputs, `outside` in number, are the temperatures outside.
     """
-    warmer = np.ones(len(system.loss))
-    free = np.setdiff1d(np.arange(len(system.loss)), heated)
-    warmer[free] = np.linalg.solve(system.loss[np.ix_(free, free)], -system.loss[np.ix_(free, heated)].sum(axis=1))
-    lost = warmer @ system.feed[:, :outside]
-    return float(lost.sum()), float(lost[0])
+    nodes = len(system.loss)
+    floating = np.setdiff1d(np.arange(nodes), heated)
+    from_heated = -system.loss[np.ix_(floating, heated)].sum(axis=1)
+    kelvin_above = np.ones(nodes)
+    kelvin_above[floating] = np.linalg.solve(system.loss[np.ix_(floating, floating)], from_heated)
+
+    lost = kelvin_above @ system.feed[:, :outside]
+    return HeatLoss(total=float(lost.sum()), outdoors=float(lost[0]))
