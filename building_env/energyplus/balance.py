@@ -15,144 +15,229 @@ from scipy.sparse.linalg import splu
 
 from building_env.arrays import Floats
 from building_env.energyplus import films
-from building_env.energyplus.description import OUTDOORS, Description, Surface
+from building_env.energyplus.description import OUTDOORS, Description, Glazing, Layer, Surface
 
 PERIOD_HOURS = np.array([np.inf, 2000, 700, 240, 96, 48, 24, 12, 8, 6, 4, 2, 1])
 FREQUENCIES = 2j * np.pi / (3600 * PERIOD_HOURS)
+STEADY = 0  # the place of the infinite period
 DAILY = 6  # the place of the 24 hours
 BEAM_SHARE = 0.55  # of the sun through windows, which lands on the floor
 Complexes = NDArray[np.complex128]
 Input = tuple[str, Any]  # a kind, and the zone or the boundary
 
+_DEEPEST = 30  # penetration depths; nothing passes a thicker layer
+_FIRST_CONVECTION = 1.8  # W/(m²·K), at each inner face until a better constant is chosen
+_INNER_FILM_RESISTANCE = 0.14  # m²·K/W, roughly
+_ROOF_TILT = 60  # degrees; a flatter surface is a roof
+_FLOOR_TILT = 150  # and one that is turned further is a floor
+
+
+class Beyond(NamedTuple):
+    """The boundary behind a surface's outer layer."""
+
+    name: str
+    resistance: float  # m²·K/W on the way there
+
 
 class Outside(NamedTuple):
-    film: Floats
-    usual: float
+    """The outer face of a surface that meets outdoors."""
+
+    film: Floats  # W/(m²·K), for each of FLUXES and WINDS
+    usual_film: float
     source: Input  # the group of faces that it belongs to
     weight: float  # its m² in that source: of sun that enters, for a window, and of flux that gets in, for a wall
 
 
+class Response(NamedTuple):
+    """What a unit of each input brings about, at one frequency."""
+
+    flows: Complexes  # the W into each zone's air, by zone and input
+    rises: Complexes  # the K of each inner face above that air, by surface and input
+
+
+def _layer_matrix(resistance: float, capacity: float) -> Complexes:
+    """For each frequency, the 2 × 2 matrix that links the temperature and the flux on a layer's two sides."""
+    depth = np.sqrt(FREQUENCIES * resistance * capacity) + 1e-9
+    kept_share = np.minimum(1, _DEEPEST / np.abs(depth))
+    depth = depth * kept_share
+    kept_resistance = resistance * kept_share
+
+    ratio = np.sinh(depth) / depth
+    storage = depth**2 / np.maximum(kept_resistance, 1e-12)
+    matrix = np.array([[np.cosh(depth), kept_resistance * ratio], [storage * ratio, np.cosh(depth)]])
+    return matrix.transpose(2, 0, 1)
+
+
 @lru_cache(maxsize=1024)
-def _transmission(layers: tuple[tuple[float, float], ...]) -> tuple[Complexes, Complexes]:
-    """For each frequency, the W/m² that a kelvin draws into the inner face: its own, and one beyond the outer layer."""
+def _transmission(layers: tuple[Layer, ...]) -> tuple[Complexes, Complexes]:
+    """For each frequency, the W/m² drawn into the inner face: by a kelvin there, and by one beyond the outer layer."""
     matrix = np.tile(np.eye(2, dtype=np.complex128), (len(FREQUENCIES), 1, 1))
     for resistance, capacity in reversed(layers):
-        depth = np.sqrt(FREQUENCIES * resistance * capacity) + 1e-9
-        thinned = np.minimum(1, 30 / np.abs(depth))  # nothing passes a thicker layer
-        depth = depth * thinned
-        part = resistance * thinned
-        ratio = np.sinh(depth) / depth
-        stored = depth**2 / np.maximum(part, 1e-12)
-        matrix = matrix @ np.array([[np.cosh(depth), part * ratio], [stored * ratio, np.cosh(depth)]]).transpose(
-            2, 0, 1
-        )
+        matrix = matrix @ _layer_matrix(resistance, capacity)
     return matrix[:, 1, 1] / matrix[:, 0, 1], -1 / matrix[:, 0, 1]
 
 
+def _light_shares(surface: Surface) -> tuple[float, float, float]:
+    """Of light from within the zone: what a wall absorbs, what a window does not reflect, and what its glass keeps."""
+    glazing = surface.construction.glazing
+    if glazing is None:
+        return surface.construction.absorptance.inside, 0.0, 0.0
+    unreflected = 1 - glazing.inner_reflectance
+    kept = max(unreflected - glazing.transmittance, 0) / 2  # the other half of what it absorbs goes outward
+    return 0.0, unreflected, kept
+
+
+def _is_floor(surface: Surface) -> bool:
+    return len(surface.vertices) > 0 and surface.tilt > _FLOOR_TILT
+
+
 class Balance:
-    """`boundaries` gives, by surface, the name of what lies beyond it and the resistance on the way there.
+    """The heat balance of a model's surfaces. `boundaries` says what lies beyond them, by each surface's number.
 
     The inputs are ("air", zone) and ("boundary", name) in K, ("long", zone) and ("short", zone) for radiant gains in W,
     and ("windows", zone), ("walls", zone) and ("roof", zone) for the sources in W/m².
+
+    Arrays run over `surfaces`, and a surface's `place` is its position in that list.
     """
 
-    def __init__(self, description: Description, boundaries: dict[int, tuple[str, float]]) -> None:
+    def __init__(self, description: Description, boundaries: dict[int, Beyond]) -> None:
         self.surfaces = list(description.surfaces.values())
         self._zones = description.zones
-        self._place = {number: at for at, number in enumerate(description.surfaces)}
-        self.zone = np.array([each.zone for each in self.surfaces])
-        self.area = np.array([each.area * self._zones[each.zone].multiplier for each in self.surfaces])
-        self._radiation = np.zeros(len(self.zone))
-        emissivity = np.array([s.construction.emissivity[1] for s in self.surfaces])
-        self.outside: dict[int, Outside] = {}
-        self._beyond: dict[int, tuple[str, float]] = {self._place[number]: each for number, each in boundaries.items()}
-        self._drives: dict[Input, Floats] = {}
-        for zone in np.unique(self.zone).tolist():
-            own = self.zone == zone
-            self._radiation[own] = films.radiant_films(self.area[own], emissivity[own])
-            self._drives["long", zone] = (
-                own * self.area * emissivity.clip(1e-5) / (self.area * emissivity.clip(1e-5))[own].sum()
-            )
+        self._place = {number: place for place, number in enumerate(description.surfaces)}
+        self.zone = np.array([surface.zone for surface in self.surfaces])
+        self.area = np.array([surface.area * self._zones[surface.zone].multiplier for surface in self.surfaces])
+        self.convection = np.full(len(self.surfaces), _FIRST_CONVECTION)
+
+        self._radiation = np.zeros(len(self.surfaces))  # W/(m²·K), to the zone's mean radiant temperature
+        self._gain_shares: dict[Input, Floats] = {}  # of a radiant gain, on each inner face
+        self._sunlight: dict[int, Floats] = {}  # the same for the sun that enters each zone
+        self._spread_long_wave()
         self._spread_light()
-        for at, surface in enumerate(self.surfaces):
+
+        self._beyond = {self._place[number]: beyond for number, beyond in boundaries.items()}
+        self.outside: dict[int, Outside] = {}
+        for place, surface in enumerate(self.surfaces):
             if surface.beyond == OUTDOORS:
-                film = films.outer_film(surface, description.wind_factor(surface.vertices[:, 2].mean()))
-                self._beyond[at] = "outdoors", 1 / films.usual_film(film)
-                self.outside[at] = self._exposed(at, surface, film)
-        self.inputs: list[Input] = [("air", zone) for zone in range(len(self._zones))]
-        self.inputs += [("boundary", name) for name in dict.fromkeys(name for name, _ in self._beyond.values())]
-        self.inputs += [*self._drives, *dict.fromkeys(each.source for each in self.outside.values())]
-        self.column = {key: at for at, key in enumerate(self.inputs)}
-        self.convection = np.full(len(self.zone), 1.8)
+                height = surface.vertices[:, 2].mean()
+                outside = self._exposed(place, films.outer_film(surface, description.wind_factor(height)))
+                self.outside[place] = outside
+                self._beyond[place] = Beyond("outdoors", 1 / outside.usual_film)
+
+        self.inputs = self._list_inputs()
+        self.column = {key: column for column, key in enumerate(self.inputs)}
+
+    def _list_inputs(self) -> list[Input]:
+        """Each input once. The air comes first, so a zone's number is also the column of its air."""
+        inputs: list[Input] = [("air", zone) for zone in range(len(self._zones))]
+        inputs += [("boundary", beyond.name) for beyond in self._beyond.values()]
+        inputs += list(self._gain_shares)
+        inputs += [outside.source for outside in self.outside.values()]
+        return list(dict.fromkeys(inputs))
+
+    def _spread_long_wave(self) -> None:
+        """Set the radiant films. Long-wave gains are absorbed in proportion to area and emissivity."""
+        emissivity = np.array([surface.construction.emissivity.inside for surface in self.surfaces])
+        emitting_area = self.area * emissivity.clip(films.LEAST_EMISSIVITY)
+        for zone in np.unique(self.zone).tolist():
+            in_zone = self.zone == zone
+            self._radiation[in_zone] = films.radiant_films(self.area[in_zone], emissivity[in_zone])
+            self._gain_shares["long", zone] = np.where(in_zone, emitting_area, 0.0) / emitting_area[in_zone].sum()
 
     def _spread_light(self) -> None:
         """Diffuse light is absorbed in proportion to area and absorptance. What a window does not reflect is lost."""
-        glass = [each.construction.glazing for each in self.surfaces]
-        absorbs = np.array(
-            [0.0 if g else s.construction.absorptance[1] for s, g in zip(self.surfaces, glass, strict=True)]
-        )
-        loses = np.array([1 - each.inner_reflectance if each else 0.0 for each in glass])
-        kept = np.array(
-            [max(1 - each.inner_reflectance - each.transmittance, 0) / 2 if each else 0.0 for each in glass]
-        )
-        floors = self.area * [len(each.vertices) > 0 and each.tilt > 150 for each in self.surfaces]
-        self._sunlight: dict[int, Floats] = {}
+        absorbed, unreflected, kept = np.array([_light_shares(surface) for surface in self.surfaces]).T
+        is_floor = np.array([_is_floor(surface) for surface in self.surfaces])
         for zone in np.unique(self.zone).tolist():
-            own = self.area * (self.zone == zone)
-            self._drives["short", zone] = diffuse = own * (absorbs + kept) / max(own @ (absorbs + loses), 1e-9)
-            floor = floors * (self.zone == zone)
-            beam = BEAM_SHARE * floor * absorbs / max(floor.sum(), 1e-9)
+            area = np.where(self.zone == zone, self.area, 0.0)
+            diffuse = area * (absorbed + kept) / max(area @ (absorbed + unreflected), 1e-9)
+            floor_area = np.where(is_floor, area, 0.0)
+            beam = BEAM_SHARE * floor_area * absorbed / max(floor_area.sum(), 1e-9)
+            self._gain_shares["short", zone] = diffuse
             self._sunlight[zone] = beam + (1 - beam.sum()) * diffuse
 
-    def _exposed(self, at: int, surface: Surface, film: Floats) -> Outside:
-        usual = films.usual_film(film)
-        if glazing := surface.construction.glazing:
-            return Outside(film, usual, ("windows", surface.zone), self.area[at] * max(glazing.solar_gain, 1e-3))
-        weight = self.area[at] * self.inward_share(surface, usual)
-        return Outside(film, usual, ("roof" if surface.tilt < 60 else "walls", surface.zone), weight)
+    def _exposed(self, place: int, film: Floats) -> Outside:
+        """The outer face of the surface at this place, in its zone's windows, roof or walls."""
+        surface = self.surfaces[place]
+        glazing = surface.construction.glazing
+        usual_film = films.usual_film(film)
+        if glazing:
+            kind = "windows"
+            share = max(glazing.solar_gain, 1e-3)
+        else:
+            kind = "roof" if surface.tilt < _ROOF_TILT else "walls"
+            share = self.inward_share(surface, usual_film)
+        return Outside(film, usual_film, source=(kind, surface.zone), weight=self.area[place] * share)
 
     @staticmethod
     def inward_share(surface: Surface, outer_film: float) -> float:
-        """Of a flux on the outer face, roughly."""
-        return 1 / (1 + outer_film * (sum(resistance for resistance, _ in surface.construction.layers) + 0.14))
+        """Roughly the share of a flux on the outer face that reaches the zone."""
+        resistance = sum(layer.resistance for layer in surface.construction.layers)
+        return 1 / (1 + outer_film * (resistance + _INNER_FILM_RESISTANCE))
 
-    def solve(self, frequency: int) -> tuple[Complexes, Complexes]:
-        """For a unit of each input: the W into each zone's air, and each inner face's rise above that air."""
-        count = len(self.zone)
-        zones = len(self._zones)
+    def solve(self, frequency: int) -> Response:
+        """The response to each input, at this place of FREQUENCIES."""
+        face_count = len(self.surfaces)
+        zone_count = len(self._zones)
+        faces = np.arange(face_count)
         convection = self.area * self.convection
         radiation = self.area * self._radiation
-        faces = np.arange(count)
+
+        # The unknowns are the temperatures of the inner faces, and then each zone's mean radiant temperature.
+        walls, drives = self._face_equations(frequency, convection, radiation)
+        to_radiant = sparse.coo_array((radiation, (faces, self.zone)), (face_count, zone_count))
+        radiant = sparse.diags_array(to_radiant.sum(axis=0) + 1e-9)
+        matrix = sparse.block_array([[walls, -to_radiant], [-to_radiant.T, radiant]])
+        drives = np.pad(drives, ((0, zone_count), (0, 0)))
+
+        rises = splu(sparse.csc_array(matrix)).solve(drives)[:face_count]
+        rises[faces, self.zone] -= 1  # where the input is the face's own air, that is a kelvin warmer too
+        to_air = sparse.csr_array((convection, (self.zone, faces)), (zone_count, face_count))
+        return Response(to_air @ rises, rises)
+
+    def _face_equations(self, frequency: int, convection: Floats, radiation: Floats) -> tuple[Any, Complexes]:
+        """The sparse matrix of W/K among the inner faces, and the W that a unit of each input brings to each face."""
+        face_count = len(self.surfaces)
         entries: dict[tuple[int, int], complex] = defaultdict(complex)
-        drives = np.zeros((count + zones, len(self.inputs)), np.complex128)
-        drives[faces, self.zone] = convection
-        for key, shares in self._drives.items():
-            drives[:count, self.column[key]] = shares
-        for at, surface in enumerate(self.surfaces):
-            name, resistance = self._beyond.get(at, ("", 0.0))
-            own, other = (
-                self.area[at] * each[frequency]
-                for each in _transmission(((resistance, 0.0), *surface.construction.layers))
-            )
-            entries[at, at] += own + convection[at] + radiation[at]
-            if not name:
-                entries[at, self._place.get(surface.beyond, at)] += other
+        drives = np.zeros((face_count, len(self.inputs)), np.complex128)
+        drives[np.arange(face_count), self.zone] = convection
+        for key, shares in self._gain_shares.items():
+            drives[:, self.column[key]] = shares
+
+        for place, surface in enumerate(self.surfaces):
+            inner, across = self._conduction(place, frequency)
+            entries[place, place] += inner + convection[place] + radiation[place]
+            if place not in self._beyond:  # it backs on to another surface, or on to itself
+                entries[place, self._place.get(surface.beyond, place)] += across
                 continue
-            drives[at, self.column["boundary", name]] = -other
-            if (outside := self.outside.get(at)) and (glazing := surface.construction.glazing):
-                # What the glass absorbs and passes inward is put on its inner face, which loses a share of it again.
-                secondary = (glazing.solar_gain - glazing.transmittance) * (
-                    1 + own.real / (convection[at] + radiation[at])
-                )
-                drives[at, self.column[outside.source]] += self.area[at] * max(secondary, 0)
-                drives[:count, self.column[outside.source]] += (
-                    self.area[at] * glazing.transmittance * self._sunlight[surface.zone]
-                )
-            elif outside:
-                drives[at, self.column[outside.source]] -= other / outside.usual
-        to_star = sparse.coo_array((radiation, (faces, self.zone)), (count, zones))
-        walls = sparse.coo_array((list(entries.values()), tuple(np.array(list(entries)).T)), (count, count))
-        matrix = sparse.block_array([[walls, -to_star], [-to_star.T, sparse.diags_array(to_star.sum(axis=0) + 1e-9)]])
-        warmer = splu(sparse.csc_array(matrix)).solve(drives)[:count]
-        warmer[faces, self.zone] -= 1
-        return sparse.csr_array((convection, (self.zone, faces)), (zones, count)) @ warmer, warmer
+            drives[place, self.column["boundary", self._beyond[place].name]] = -across
+
+            outside = self.outside.get(place)
+            if outside is None:
+                continue
+            source = self.column[outside.source]
+            glazing = surface.construction.glazing
+            if glazing:
+                outward_ratio = inner.real / (convection[place] + radiation[place])
+                self._add_window_sun(drives[:, source], place, glazing, outward_ratio)
+            else:
+                drives[place, source] -= across / outside.usual_film
+
+        rows, columns = np.array(list(entries)).T
+        return sparse.coo_array((list(entries.values()), (rows, columns)), (face_count, face_count)), drives
+
+    def _conduction(self, place: int, frequency: int) -> tuple[complex, complex]:
+        """The W drawn into a surface's inner face: by a kelvin there, and by one beyond the surface."""
+        outer_resistance = self._beyond[place].resistance if place in self._beyond else 0.0
+        layers = (Layer(outer_resistance, 0.0), *self.surfaces[place].construction.layers)
+        inner, across = _transmission(layers)
+        return self.area[place] * inner[frequency], self.area[place] * across[frequency]
+
+    def _add_window_sun(self, watts: Complexes, place: int, glazing: Glazing, outward_ratio: float) -> None:
+        """Add to each inner face's `watts` what 1 W/m² on this window brings it.
+
+        What the glass absorbs and passes inward is put on its inner face. That face loses `outward_ratio` to outdoors
+        for each W that it gives to the zone, so it gets that much more.
+        """
+        secondary = (glazing.solar_gain - glazing.transmittance) * (1 + outward_ratio)
+        watts[place] += self.area[place] * max(secondary, 0)
+        watts += self.area[place] * glazing.transmittance * self._sunlight[self.surfaces[place].zone]

@@ -11,36 +11,50 @@ from importlib import import_module
 from typing import Any, TextIO
 
 _AIR = "Zone Air Temperature"  # at the step's end; the "mean" one is over the step
+_STDOUT = 1
+_STDERR = 2
 
 
 def run(settings: dict[str, Any], answers: TextIO) -> int:
+    """Run the engine to its end, with a turn after each step past the lead-in, and give its exit code."""
     sys.path.append(settings["packages"])
     api = import_module("pyenergyplus.api").EnergyPlusAPI()
     exchange = api.exchange
     state = api.state_manager.new_state()
-    lead_in = settings["lead_in"]
-    airs: list[int] = []
+    lead_in_left = settings["lead_in"]
+    sensors: list[int] = []  # the engine's handles, which exist only once it runs
     heaters: list[int] = []
 
+    def schedule_handle(name: str) -> int:
+        return int(exchange.get_actuator_handle(state, "Schedule:Constant", "Schedule Value", name))
+
     def take_over() -> None:
-        names = [settings["ideal"], *settings["heaters"]]
-        ideal, *found = (exchange.get_actuator_handle(state, "Schedule:Constant", "Schedule Value", n) for n in names)
-        heaters.extend(found)
-        airs.extend(exchange.get_variable_handle(state, _AIR, zone) for zone in settings["zones"])
-        if min(ideal, *heaters, *airs) < 0:
+        """Find the handles, and switch the ideal equipment off."""
+        ideal = schedule_handle(settings["ideal"])
+        heaters.extend(schedule_handle(name) for name in settings["heaters"])
+        sensors.extend(exchange.get_variable_handle(state, _AIR, zone) for zone in settings["zones"])
+        if min(ideal, *heaters, *sensors) < 0:
             raise LookupError("The EnergyPlus model lacks a zone that its building names.")
         exchange.set_actuator_value(state, ideal, 0.0)
 
+    def take_turn() -> None:
+        temperatures = [exchange.get_variable_value(state, sensor) for sensor in sensors]
+        print(json.dumps(temperatures), file=answers, flush=True)
+        powers = json.loads(input())
+        for heater, watts in zip(heaters, powers, strict=True):
+            exchange.set_actuator_value(state, heater, watts)
+
     def after_step(_: Any) -> None:
-        nonlocal lead_in
-        if exchange.warmup_flag(state) or (lead_in := lead_in - 1) > 0:
+        nonlocal lead_in_left
+        if exchange.warmup_flag(state):
+            return
+        lead_in_left -= 1
+        if lead_in_left > 0:
             return
         try:
-            if not airs:
+            if not sensors:
                 take_over()
-            print(json.dumps([exchange.get_variable_value(state, each) for each in airs]), file=answers, flush=True)
-            for heater, watts in zip(heaters, json.loads(input()), strict=True):
-                exchange.set_actuator_value(state, heater, watts)
+            take_turn()
         except Exception as error:  # which the engine would swallow, and go on
             print(error, file=sys.stderr, flush=True)
             os._exit(1)
@@ -53,6 +67,6 @@ def run(settings: dict[str, Any], answers: TextIO) -> int:
 
 
 if __name__ == "__main__":
-    with os.fdopen(os.dup(1), "w", encoding="ascii") as own:
-        os.dup2(2, 1)  # so that nothing that the engine prints gets among the answers
-        sys.exit(run(json.loads(input()), own))
+    with os.fdopen(os.dup(_STDOUT), "w", encoding="ascii") as to_parent:
+        os.dup2(_STDERR, _STDOUT)  # so that nothing that the engine prints gets among the answers
+        sys.exit(run(json.loads(input()), to_parent))

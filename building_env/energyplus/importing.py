@@ -2,22 +2,23 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from building_env.arrays import Floats
+from building_env.arrays import Bools, Floats
 from building_env.energyplus import outside
-from building_env.energyplus.balance import FREQUENCIES, Balance, Complexes, Input
+from building_env.energyplus.balance import FREQUENCIES, STEADY, Balance, Complexes, Input
 from building_env.energyplus.description import Description, describe
 from building_env.energyplus.engine import Objects
 from building_env.energyplus.linearising import settle_convection
 from building_env.energyplus.objects import packed, read_envelope, zones_named
 from building_env.energyplus.reduction import Lags, reduce_zone
-from building_env.energyplus.usage import LONG_WAVE, SHORT_WAVE, TO_AIR, Usage, without_files
+from building_env.energyplus.usage import GAIN_KINDS, LONG_WAVE, SHORT_WAVE, TO_AIR, Usage, without_files
 from building_env.model.building import OUTDOORS, Building
 from building_env.model.building_writer import building_text, validated, write_building
 from building_env.model.exposure import DIFFERENCES, USUAL_DENSITY, USUAL_DIFFERENCE, USUAL_WIND, WINDS
@@ -28,31 +29,53 @@ from building_env.weather.readers.table import naming
 
 MASSES = 3
 DESIGN_TEMPERATURES = -20.0, 38.0  # °C, at which equipment is sized
-MARGIN = 1.15  # a factor on the design load, and W/m² on top of it
-RECOVERY = 30.0
+MARGIN = 1.15  # a factor on the design load
+RECOVERY = 30.0  # W/m² on top of that
+_MOST_MASSES = 8
+_STAGES = 5
 _USUAL_SIZES = {"windows": 200.0, "walls": 200.0, "roof": 400.0}  # W/m², of a cycle in each source
 _OUTDOOR_SWING = 5.0  # K; other boundaries change only by the month
 _THROUGH_WALLS = ("walls", "roof")
-_LEAST_SPILL = 0.01, 0.0005  # of an input, that is followed into another zone: from a held zone, and from a free one
+_INPUT_OF_GAIN = {TO_AIR: "air", LONG_WAVE: "long", SHORT_WAVE: "short"}
+_LEAST_SPILL_FROM_HELD = 0.01  # of an input in a held zone, that is followed into another zone
+_LEAST_SPILL_FROM_FREE = 0.0005
 _LEAST_LINK = 0.002  # of a zone's steady conductance
+_LEAST_BOUNDARY = 1e-3  # W/K, from a zone to a boundary
+_LEAST_WRITTEN = 1e-4  # of a node's conductance to a boundary, or of the heat that it gets
+_NAME_LENGTH = 100
+_STEM_LENGTH = 90  # of a name to which a word is added
 
 
 @dataclass(frozen=True)
 class Imported:
-    """A building, and what there is to say of its import."""
+    """A building, and what there is to say of its import.
+
+    Attributes:
+        building: The building, with a room for each zone.
+        source: The name of the model's file.
+        left_out: The number of objects that were left out, by their type.
+        notes: Sentences on what the import assumed or replaced.
+        reduction_errors: For each room by name, the largest miss in the heat that reaches its air over cycles of four
+            hours and longer, as a share of its usual flows. docs/energyplus.md says more.
+    """
 
     building: Building
-    source: str  # the model's file
-    left_out: Counter[str]  # the number of objects, by type
+    source: str
+    left_out: Counter[str]
     notes: list[str]
-    reduction_errors: dict[str, float]  # by room; docs/energyplus.md defines them
+    reduction_errors: dict[str, float]
 
     @property
     def text(self) -> str:
+        """The building file as TOML, under a comment that gives the source, the notes and what was left out."""
         return building_text(self.building, self._heading)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the building file."""
+        """Write the building file.
+
+        Args:
+            path: Where to write it.
+        """
         write_building(self.building, path, self._heading)
 
     @property
@@ -68,52 +91,59 @@ class Imported:
 def import_model(
     path: str | os.PathLike[str], masses: int = MASSES, progress: Callable[[int, int], object] | None = None
 ) -> Imported:
-    """Turn an IDF or epJSON file into a building with a room for each zone, and so many `masses` in each room.
+    """Turn an EnergyPlus model into a building with a room for each zone.
 
     A room stands for all copies of its zone. Zones that had a thermostat get ideal heating and cooling, sized by their
-    design loads. `progress` hears the stages done, and their number.
+    design loads.
+
+    Args:
+        path: The model, as an IDF or epJSON file.
+        masses: The number of masses in each room, from 1 to 8.
+        progress: A function that is called with the number of stages done, and the number of all stages.
+
+    Returns:
+        The building, with notes on its import.
+
+    Raises:
+        ValueError: If the model cannot be read, the engine rejects it, or a linear network cannot represent it.
     """
-    whole_number("masses", masses, 1, 8)
-    report = progress or (lambda done, total: None)
+    whole_number("masses", masses, 1, _MOST_MASSES)
+
+    def report(stages_done: int) -> None:
+        if progress:
+            progress(stages_done, _STAGES)
+
     envelope = read_envelope(path)
     objects = envelope.objects
     notes = envelope.notes
     with naming(path):
-        report(0, 5)
+        report(0)
         description = describe(objects)
-        report(1, 5)
+        report(1)
         usage = Usage(objects, description)
-        report(2, 5)
+        report(2)
+
         beyond, boundaries = outside.boundaries(objects, description, usage.hourly, notes)
         balance = Balance(description, beyond)
         held = np.array([zone.name in envelope.conditioned for zone in description.zones])
-        ranges = {
-            name: (min(b["temperature"]), max(b["temperature"]))
-            for name, b in boundaries.items()
-            if not b.get("outdoor_share")
-        }
-        settle_convection(balance, held, _usual_leakage(usage, len(held)), usage.daily_gains(), ranges)
+        leakage = _usual_leakage(usage, len(held))
+        settle_convection(balance, held, leakage, usage.daily_gains(), _ground_ranges(boundaries))
         network = _Network(objects, description, balance, usage, held, masses)
-        report(3, 5)
+        report(3)
+
         faces = outside.faces(objects, description, balance)
-        report(4, 5)
+        report(4)
+
         contents = {
             "format_version": 1,
-            "name": next(iter(objects["Building"]))[:100] or "building",
+            "name": next(iter(objects["Building"]))[:_NAME_LENGTH] or "building",
             "rooms": network.rooms(),
             "masses": network.masses,
             "links": network.links,
             "boundaries": [{"name": name, **fields} for name, fields in boundaries.items()],
-            "sources": [
-                {"name": f"{network.names[key[1]][:90]} {key[0]}", "heats": heats, "faces": own}
-                for key, own in faces.items()
-                if (heats := network.heats({key: 1.0}))
-            ],
+            "sources": network.sources(faces),
             "gains": network.gains(),
-            "leaks": [
-                {"room": network.names[zone], "schedule": schedule, "airflow": airflow.tolist()}
-                for (zone, schedule), airflow in usage.leaks.items()
-            ],
+            "leaks": network.leaks(),
             "schedules": usage.schedules,
             "energyplus": {
                 "zones": [(zone.name, zone.multiplier) for zone in description.zones],
@@ -121,161 +151,238 @@ def import_model(
             },
         }
         building = _equipped(contents, description)
-        report(5, 5)
-    algorithms = {
-        name for each in balance.surfaces for name in each.convection if "Adaptive" in name or "Diffuser" in name
-    }
-    notes += [f"{name} convection is taken as TARP inside and DOE-2 outside." for name in sorted(algorithms)]
-    return Imported(
-        building, Path(path).name, envelope.left_out, notes, dict(zip(network.names, network.errors, strict=True))
-    )
+        report(5)
+
+    notes += _convection_notes(description)
+    return Imported(building, Path(path).name, envelope.left_out, notes, network.errors)
 
 
 def _usual_leakage(usage: Usage, zones: int) -> Floats:
+    """Each zone's infiltration in W/K, at the usual wind and difference of temperature."""
+    usual = DIFFERENCES.index(USUAL_DIFFERENCE), WINDS.index(USUAL_WIND)
     leakage = np.zeros(zones)
     for (zone, _), airflow in usage.leaks.items():
-        leakage[zone] += (
-            AIR_HEAT_CAPACITY * USUAL_DENSITY * airflow[DIFFERENCES.index(USUAL_DIFFERENCE), WINDS.index(USUAL_WIND)]
-        )
+        leakage[zone] += AIR_HEAT_CAPACITY * USUAL_DENSITY * airflow[usual]
     return leakage
 
 
+def _ground_ranges(boundaries: dict[str, dict[str, Any]]) -> dict[str, tuple[float, float]]:
+    """The lowest and the highest °C of each boundary that does not follow outdoors."""
+    return {
+        name: (min(fields["temperature"]), max(fields["temperature"]))
+        for name, fields in boundaries.items()
+        if not fields.get("outdoor_share")
+    }
+
+
+def _convection_notes(description: Description) -> list[str]:
+    """A note for each of the model's algorithms of convection that another stands in for."""
+    algorithms: set[str] = set()
+    for surface in description.surfaces.values():
+        algorithms.update(surface.convection)
+    replaced = sorted(name for name in algorithms if "Adaptive" in name or "Diffuser" in name)
+    return [f"{name} convection is taken as TARP inside and DOE-2 outside." for name in replaced]
+
+
 def _equipped(contents: dict[str, Any], description: Description) -> Building:
-    needs = summarise(validated(contents), *DESIGN_TEMPERATURES)["rooms"]
+    """The building of these contents, with its equipment sized by the design loads."""
+    coldest, hottest = DESIGN_TEMPERATURES
+    needs = summarise(validated(contents), coldest, hottest)["rooms"]
     for room, need, zone in zip(contents["rooms"], needs, description.zones, strict=True):
         if room["equipment"]:
-            extra = RECOVERY * zone.multiplier * max(zone.floor_area, 1)
+            recovery = RECOVERY * zone.multiplier * max(zone.floor_area, 1)
             room["equipment"] = {
-                each: round(MARGIN * need[f"{each}_needed"] + extra, -1) for each in ("heating", "cooling")
+                "heating": round(MARGIN * need["heating_needed"] + recovery, -1),
+                "cooling": round(MARGIN * need["cooling_needed"] + recovery, -1),
             }
     return validated(contents)
 
 
+class _ReducedZone(NamedTuple):
+    """A zone as the nodes of the network: its air, and then a mass for each lag."""
+
+    lags: Lags
+    nodes: list[str]
+    scale: Floats  # the W that each node must get, for one to reach the air through it
+
+
 class _Network:
-    """Each zone's lags as masses, and the steady flows as links."""
+    """The parts of the building file, with each zone's lags as masses, and the steady flows as links."""
 
     def __init__(
-        self, objects: Objects, description: Description, balance: Balance, usage: Usage, held: Any, masses: int
+        self, objects: Objects, description: Description, balance: Balance, usage: Usage, held: Bools, masses: int
     ) -> None:
         self._objects = objects
         self._zones = description.zones
         self._usage = usage
         self._held = held
-        spelt = {name.upper(): name for name in objects["Zone"]}
-        self.names = [spelt.get(zone.name, zone.name) for zone in self._zones]
         self._column = balance.column
-        count = len(self.names)
-        self._flows: Complexes = np.stack([balance.solve(at)[0] for at in range(len(FREQUENCIES))], axis=2)
-        self._lags: list[Lags] = []
-        self._nodes: list[list[str]] = []
-        self._scale: list[Floats] = []  # the W that a node must get, for one to reach the air through it
+        spellings = {name.upper(): name for name in objects["Zone"]}
+        self.names = [spellings.get(zone.name, zone.name) for zone in self._zones]
+
+        # The W into each zone's air, by zone, input and frequency
+        flows = [balance.solve(frequency).flows for frequency in range(len(FREQUENCIES))]
+        self._flows: Complexes = np.stack(flows, axis=2)
+        self._peak_gains = np.zeros((len(self.names), GAIN_KINDS))
+        for watts in usage.gains.values():
+            self._peak_gains += np.abs(watts)
+
+        self._reduced: list[_ReducedZone] = []
         self.masses: list[dict[str, Any]] = []
         self.links: list[dict[str, Any]] = []
-        self.errors: list[float] = []
-        peaks = sum((np.abs(each) for each in usage.gains.values()), np.zeros((count, 3)))
-        for zone in range(count):
-            sizes: dict[Input, float] = {(kind, zone): size for kind, size in _USUAL_SIZES.items()}
-            sizes["boundary", OUTDOORS] = _OUTDOOR_SWING
-            sizes |= {("long", zone): peaks[zone, LONG_WAVE], ("short", zone): peaks[zone, SHORT_WAVE]}
-            inputs = [key for key in sizes if key in self._column]
-            responses = np.array([sizes[key] * self._flows[zone, self._column[key]] for key in inputs])
-            signed = np.array([kind in _THROUGH_WALLS for kind, _ in inputs])
-            # Walls between zones store heat as they would if both sides moved together, and pass it on at once.
-            drawn = -self._flows[zone, :count].sum(axis=0)
-            lags, error = reduce_zone(drawn - drawn[0], drawn[0].real, responses, signed, masses)
+        self.errors: dict[str, float] = {}
+        for zone, name in enumerate(self.names):
+            lags, error = self._reduce(zone, masses)
             self._add_masses(zone, lags)
-            self.errors.append(error)
+            self.errors[name] = error
         self._join_rooms()
 
+    def _reduce(self, zone: int, masses: int) -> tuple[Lags, float]:
+        """The lags that best answer a zone's own inputs at their usual sizes, and their error."""
+        sizes: dict[Input, float] = {(kind, zone): size for kind, size in _USUAL_SIZES.items()}
+        sizes["boundary", OUTDOORS] = _OUTDOOR_SWING
+        sizes["long", zone] = self._peak_gains[zone, LONG_WAVE]
+        sizes["short", zone] = self._peak_gains[zone, SHORT_WAVE]
+        inputs = [key for key in sizes if key in self._column]
+        responses = np.array([sizes[key] * self._flows[zone, self._column[key]] for key in inputs])
+        signed = np.array([kind in _THROUGH_WALLS for kind, _ in inputs])
+
+        # Walls between zones store heat as they would if both sides moved together, and pass it on at once.
+        drawn = -self._flows[zone, : len(self.names)].sum(axis=0)
+        return reduce_zone(drawn - drawn[STEADY], drawn[STEADY].real, responses, signed, masses)
+
+    def _boundary_conductances(self, zone: int, lags: Lags) -> dict[str, Floats]:
+        """For each boundary that a zone feels, the W/K that reach its air at once and through each lag."""
+        conductances = {}
+        for (kind, name), column in self._column.items():
+            response = self._flows[zone, column]
+            steady = response[STEADY].real
+            if kind == "boundary" and steady > _LEAST_BOUNDARY:
+                conductances[name] = lags.shares(response) * steady
+        return conductances
+
     def _add_masses(self, zone: int, lags: Lags) -> None:
-        """A mass with g to the air and h to a boundary passes `g h / (g + h)`, and draws `g² / (g + h)` on top."""
-        name = self.names[zone]
-        nodes = [name, *(f"{name[:90]} mass {number + 1}" for number in range(len(lags.seconds)))]
-        passed = {
-            key[1]: lags.shares(response) * response[0].real
-            for key, at in self._column.items()
-            if key[0] == "boundary" and (response := self._flows[zone, at])[0].real > 1e-3
-        }
-        inner = lags.conductance + sum(passed.values(), np.zeros(len(nodes)))[1:]
-        scale = np.r_[1.0, inner / lags.conductance]
-        for node, conductance, factor, seconds in zip(nodes[1:], inner, scale[1:], lags.seconds, strict=True):
-            self.masses.append(
-                {
-                    "name": node,
-                    "room": name,
-                    "capacity": max(seconds * conductance * factor, 1.0),
-                    "conductance": conductance,
-                }
-            )
-        for boundary, through in passed.items():
-            self.links += [
-                {"between": (node, boundary), "conductance": each}
-                for node, each in zip(nodes, through * scale, strict=True)
-                if each > 1e-4
-            ]
-        self._lags.append(lags)
-        self._nodes.append(nodes)
-        self._scale.append(scale)
+        """Add a mass for each of a zone's lags, and the links from its air and its masses to the boundaries.
+
+        A mass with g to the air and h to a boundary passes `g h / (g + h)`, and draws `g² / (g + h)` on top.
+        """
+        room = self.names[zone]
+        mass_names = [f"{room[:_STEM_LENGTH]} mass {number + 1}" for number in range(len(lags.seconds))]
+        nodes = [room, *mass_names]
+        passed = self._boundary_conductances(zone, lags)
+        passed_in_all = sum(passed.values(), np.zeros(len(nodes)))
+        to_air = lags.conductance + passed_in_all[1:]
+        mass_scale = to_air / lags.conductance
+        scale = np.r_[1.0, mass_scale]
+
+        capacities = lags.seconds * to_air * mass_scale
+        for name, capacity, conductance in zip(mass_names, capacities, to_air, strict=True):
+            self.masses.append({"name": name, "room": room, "capacity": max(capacity, 1.0), "conductance": conductance})
+        for boundary, through_nodes in passed.items():
+            for node, conductance in zip(nodes, through_nodes * scale, strict=True):
+                if conductance > _LEAST_WRITTEN:
+                    self.links.append({"between": (node, boundary), "conductance": conductance})
+        self._reduced.append(_ReducedZone(lags, nodes, scale))
 
     def _join_rooms(self) -> None:
-        """Where multipliers differ, the engine lets each side see its own. The link is then right for the free zone."""
-        felt = self._flows[:, : len(self.names), 0].real
-        for one, other in zip(*np.triu_indices(len(felt), 1), strict=True):
-            pair = felt[one, other], felt[other, one]
-            conductance = pair[int(self._held[one])] if self._held[one] != self._held[other] else min(pair)
-            if conductance > _LEAST_LINK * min(-felt[one, one], -felt[other, other]):
-                self.links.append({"between": (self.names[one], self.names[other]), "conductance": conductance})
+        """Add the links between rooms.
+
+        Where multipliers differ, the engine lets each side see its own. The link is then right for the free zone.
+        """
+        felt = self._flows[:, : len(self.names), STEADY].real  # the W/K that a row's air gets from a column's
+        for first, second in combinations(range(len(self.names)), 2):
+            if self._held[first] == self._held[second]:
+                conductance = min(felt[first, second], felt[second, first])
+            elif self._held[first]:
+                conductance = felt[second, first]
+            else:
+                conductance = felt[first, second]
+            smaller_loss = min(-felt[first, first], -felt[second, second])
+            if conductance > _LEAST_LINK * smaller_loss:
+                self.links.append({"between": (self.names[first], self.names[second]), "conductance": conductance})
 
     def heats(self, amounts: dict[Input, float]) -> list[tuple[str, float]]:
-        """What each node must get for so much of each input."""
-        total: dict[str, float] = defaultdict(float)
-        for (kind, own), amount in amounts.items():
-            if kind == "air":
-                total[self.names[own]] += amount
-                continue
-            responses = amount * self._flows[:, self._column[kind, own]]
-            steady = responses[:, 0].real
-            reached = np.abs(steady) > _LEAST_SPILL[int(not self._held[own])] * np.abs(steady.sum()) + 1e-9
-            for zone in np.flatnonzero(reached):
-                watts = steady[zone] + (zone == own) * steady[~reached].sum()
-                for node, each in zip(
-                    self._nodes[zone],
-                    watts
-                    * self._lags[zone].shares(responses[zone], kind in _THROUGH_WALLS and zone == own)
-                    * self._scale[zone],
-                    strict=True,
-                ):
-                    total[node] += each
-        return [(node, each) for node, each in total.items() if abs(each) > 1e-4]
+        """The W that each node must get for so much of each input."""
+        totals: dict[str, float] = defaultdict(float)
+        for (kind, home_zone), amount in amounts.items():
+            for node, watts in self._spread(kind, home_zone, amount):
+                totals[node] += watts
+        return [(node, watts) for node, watts in totals.items() if abs(watts) > _LEAST_WRITTEN]
+
+    def _spread(self, kind: str, home_zone: int, amount: float) -> Iterator[tuple[str, float]]:
+        """The nodes that one input heats, each with its W. What hardly reaches another zone stays in its own."""
+        if kind == "air":
+            yield self.names[home_zone], amount
+            return
+
+        responses = amount * self._flows[:, self._column[kind, home_zone]]
+        steady = responses[:, STEADY].real
+        least_spill = _LEAST_SPILL_FROM_HELD if self._held[home_zone] else _LEAST_SPILL_FROM_FREE
+        reached = np.abs(steady) > least_spill * np.abs(steady.sum()) + 1e-9
+        for zone in np.flatnonzero(reached):
+            at_home = zone == home_zone
+            watts = steady[zone]
+            if at_home:
+                watts += steady[~reached].sum()
+            reduced = self._reduced[zone]
+            shares = reduced.lags.shares(responses[zone], signed=at_home and kind in _THROUGH_WALLS)
+            yield from zip(reduced.nodes, watts * shares * reduced.scale, strict=True)
+
+    def sources(self, faces: dict[Input, list[dict[str, Any]]]) -> list[dict[str, Any]]:
+        """The fields of each zone's windows, walls and roof, given their faces."""
+        sources = []
+        for (kind, zone), source_faces in faces.items():
+            heats = self.heats({(kind, zone): 1.0})
+            if heats:
+                name = f"{self.names[zone][:_STEM_LENGTH]} {kind}"
+                sources.append({"name": name, "heats": heats, "faces": source_faces})
+        return sources
 
     def gains(self) -> list[dict[str, Any]]:
-        kinds = {TO_AIR: "air", LONG_WAVE: "long", SHORT_WAVE: "short"}
+        """The fields of one gain for each schedule."""
         gains = []
         for schedule, watts in self._usage.gains.items():
-            amounts = {(kinds[kind], zone): watts[zone, kind] for zone, kind in np.argwhere(watts).tolist()}
-            if heats := self.heats(amounts):
+            amounts = {(_INPUT_OF_GAIN[kind], zone): watts[zone, kind] for zone, kind in np.argwhere(watts).tolist()}
+            heats = self.heats(amounts)
+            if heats:
                 gains.append({"schedule": schedule, "heats": heats})
         return gains
 
+    def leaks(self) -> list[dict[str, Any]]:
+        """The fields of one leak for each room and schedule."""
+        return [
+            {"room": self.names[zone], "schedule": schedule, "airflow": airflow.tolist()}
+            for (zone, schedule), airflow in self._usage.leaks.items()
+        ]
+
     def rooms(self) -> list[dict[str, Any]]:
-        """With equipment that is yet to be sized."""
-        factors = dict.fromkeys((zone.name for zone in self._zones), 1.0)
-        given = self._objects.get("ZoneCapacitanceMultiplier:ResearchSpecial", {}).values()
-        for fields in sorted(given, key=lambda each: bool(each.get("zone_or_zonelist_name"))):
-            named = zones_named(self._objects, place) if (place := fields.get("zone_or_zonelist_name")) else factors
-            factors |= dict.fromkeys(named, float(fields.get("temperature_capacity_multiplier", 1.0)))
-        levels = sorted({round(zone.corners[0, 2]) for zone in self._zones})
+        """The fields of each room, with equipment that is yet to be sized."""
+        factors = self._capacity_factors()
+        floor_heights = sorted({round(zone.lowest_corner[2]) for zone in self._zones})
         rooms = []
-        for at, (zone, (low, high)) in enumerate((zone, zone.corners) for zone in self._zones):
-            air = AIR_HEAT_CAPACITY * USUAL_DENSITY * zone.volume * zone.multiplier * factors[zone.name]
-            rooms.append(
-                {
-                    "name": self.names[at],
-                    "capacity": max(air + self._lags[at].stored, 1.0),
-                    "occupancy": self._usage.occupancy[at],
-                    "equipment": {"heating": 1.0, "cooling": 1.0} if self._held[at] else None,
-                    "floor": levels.index(round(low[2])),
-                    "plan": [*low[:2], *(high - low)[:2].clip(0.1)],
-                }
-            )
+        for index, zone in enumerate(self._zones):
+            air_capacity = AIR_HEAT_CAPACITY * USUAL_DENSITY * zone.volume * zone.multiplier * factors[zone.name]
+            x, y, z = zone.lowest_corner
+            width, depth, _ = (zone.highest_corner - zone.lowest_corner).clip(min=0.1)
+            room = {
+                "name": self.names[index],
+                "capacity": max(air_capacity + self._reduced[index].lags.stored, 1.0),
+                "occupancy": self._usage.occupancy[index],
+                "equipment": {"heating": 1.0, "cooling": 1.0} if self._held[index] else None,
+                "floor": floor_heights.index(round(z)),
+                "plan": [x, y, width, depth],
+            }
+            rooms.append(room)
         return rooms
+
+    def _capacity_factors(self) -> dict[str, float]:
+        """The model's factor on the heat capacity of each zone's air, by the zone's name."""
+        factors = {zone.name: 1.0 for zone in self._zones}
+        multipliers = self._objects.get("ZoneCapacitanceMultiplier:ResearchSpecial", {}).values()
+        # One that names no zone is for all. It goes first, so that the others override it.
+        for fields in sorted(multipliers, key=lambda fields: bool(fields.get("zone_or_zonelist_name"))):
+            place = fields.get("zone_or_zonelist_name")
+            zones = zones_named(self._objects, place) if place else list(factors)
+            for zone in zones:
+                factors[zone] = float(fields.get("temperature_capacity_multiplier", 1.0))
+        return factors

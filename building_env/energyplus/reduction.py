@@ -11,13 +11,15 @@ import numpy as np
 from scipy.optimize import minimize, nnls
 
 from building_env.arrays import Bools, Floats
-from building_env.energyplus.balance import DAILY, FREQUENCIES, PERIOD_HOURS, Complexes
+from building_env.energyplus.balance import DAILY, FREQUENCIES, PERIOD_HOURS, STEADY, Complexes
 
 _WEIGHTS = np.array([0, 0.3, 0.4, 0.5, 0.7, 0.8, 1, 0.7, 0.5, 0.4, 0.3, 0.2, 0.12])  # of PERIOD_HOURS
 _LEAST_LAG = 0.03  # of the daily admittance, so that no mass is so loosely tied that its temperature runs away
 _RESTRAINT = 0.03  # on the size of signed shares
-_LIMITS = np.log(3600 * np.array([0.15, 500]))
-_STATED = PERIOD_HOURS >= 4
+_LIMITS = np.log(3600 * np.array([0.15, 500]))  # on the logarithm of a lag's seconds
+_STATED = PERIOD_HOURS >= 4  # the periods over which the error is stated
+_STORAGE_SECONDS = 600.0  # which gives the column of instant storage a size like that of the lags' columns
+_MOST_ITERATIONS = 200
 
 
 class Lags(NamedTuple):
@@ -28,64 +30,105 @@ class Lags(NamedTuple):
     stored: float  # J/K that follow the air at once
 
     def shares(self, response: Complexes, signed: bool = False) -> Floats:
-        """Of an input's steady heat: what arrives at once, and what arrives through each lag.
+        """The shares of an input's steady heat that arrive at once, and through each lag.
 
         Only `signed` shares can give the long delay of a heavy wall.
         """
-        return _shares(self.seconds, response / response[0].real, signed)[0]
+        shares, _ = _fit_shares(self.seconds, response, signed)
+        return shares
 
 
-def _least_squares(columns: Complexes, target: Complexes) -> tuple[Floats, Complexes]:
-    weighted = _WEIGHTS[:, None] * np.c_[columns, target]
-    stacked = np.concatenate([weighted.real, weighted.imag])
-    solution = nnls(stacked[:, :-1], stacked[:, -1], maxiter=200)[0]
-    return solution, columns @ solution - target
+def _weighted_rows(columns: Complexes) -> Floats:
+    """A real least-squares problem's rows: the weighted real part at each frequency, and then the imaginary part."""
+    weighted = _WEIGHTS[:, None] * columns
+    return np.concatenate([weighted.real, weighted.imag])
 
 
-def _shares(seconds: Floats, response: Complexes, signed: bool) -> tuple[Floats, Complexes]:
+def _fit_shares(seconds: Floats, response: Complexes, signed: bool) -> tuple[Floats, Complexes]:
+    """The shares that best give this response, and their miss at each frequency, both relative to its steady value."""
+    relative = response / response[STEADY].real
+    lag_responses = 1 / (1 + np.outer(FREQUENCIES, np.r_[0, seconds]))
+    misses = lag_responses - relative[:, None]
+
     # With shares that add up to 1 the error is linear in them, so their sum is free to be scaled afterwards.
-    misses = 1 / (1 + np.outer(FREQUENCIES, np.r_[0, seconds])) - response[:, None]
-    weighted = _WEIGHTS[:, None] * misses
-    stacked = np.concatenate([weighted.real, weighted.imag, np.ones((1, misses.shape[1]))])
+    count = misses.shape[1]
+    sum_row = np.ones(count)
+    rows = np.vstack([_weighted_rows(misses), sum_row])
     if signed:
-        shares = np.linalg.solve(stacked.T @ stacked + _RESTRAINT**2 * np.eye(misses.shape[1]), stacked[-1])
+        shares = np.linalg.solve(rows.T @ rows + _RESTRAINT**2 * np.eye(count), sum_row)
     else:
-        shares = nnls(stacked, np.eye(len(stacked))[-1], maxiter=200)[0]
+        target = np.zeros(len(rows))
+        target[-1] = 1  # no miss, and a sum of 1
+        shares, _ = nnls(rows, target, maxiter=_MOST_ITERATIONS)
     return shares / shares.sum(), misses @ shares / shares.sum()
 
 
-def _lags(seconds: Floats, admittance: Complexes) -> tuple[Lags, Complexes]:
-    scaled = np.outer(FREQUENCIES, np.r_[600.0, seconds])
+def _fit_lags(seconds: Floats, admittance: Complexes) -> tuple[Lags, Complexes]:
+    """The lags of these time constants that best give the admittance, and their miss at each frequency."""
+    storage_column = FREQUENCIES * _STORAGE_SECONDS
+    scaled = np.outer(FREQUENCIES, seconds)
+    columns = np.c_[storage_column, scaled / (1 + scaled)]
+
+    # Each lag has the least conductance to begin with, and the fit may only add to that.
     least = _LEAST_LAG * abs(admittance[DAILY]) + 1e-6
-    columns = np.c_[scaled[:, 0], scaled[:, 1:] / (1 + scaled[:, 1:])]
-    solution, miss = _least_squares(columns, admittance - least * columns[:, 1:].sum(axis=1))
-    return Lags(seconds, solution[1:] + least, 600 * solution[0]), miss
+    target = admittance - least * columns[:, 1:].sum(axis=1)
+    rows = _weighted_rows(np.c_[columns, target])
+    solution, _ = nnls(rows[:, :-1], rows[:, -1], maxiter=_MOST_ITERATIONS)
+
+    lags = Lags(seconds, conductance=solution[1:] + least, stored=_STORAGE_SECONDS * solution[0])
+    return lags, columns @ solution - target
+
+
+def _first_guess(masses: int) -> Floats:
+    """The logarithms of the seconds from which the search starts."""
+    hours = np.geomspace(0.7, 20, masses) if masses > 1 else np.array([5.0])
+    return np.log(3600 * hours)
+
+
+def _seconds(logarithms: Floats) -> Floats:
+    shortest, longest = _LIMITS
+    return np.asarray(np.exp(logarithms.clip(shortest, longest)))
 
 
 def reduce_zone(
     admittance: Complexes, steady: float, responses: Complexes, signed: Bools, masses: int
 ) -> tuple[Lags, float]:
-    """The lags, and their error.
+    """Choose the lags of one zone.
 
-    `admittance` is the W that the air draws for each K beyond its `steady` W/K. `responses` runs input by frequency,
-    in the W that each brings at its usual size, and `signed` says which may have negative shares. The error is the
-    largest miss over cycles of four hours and longer, as a share of all those W, with the air's own at a swing of 1 K.
+    Args:
+        admittance: The W that the air draws for each K beyond its steady losses, by frequency.
+        steady: Those losses, in W/K.
+        responses: The W that each input brings at its usual size, by input and frequency.
+        signed: Whether each input may have negative shares.
+        masses: The number of lags.
+
+    Returns:
+        The lags, and their error. That is the largest miss over cycles of four hours and longer, as a share of all
+        those W, with the air's own at a swing of 1 K.
     """
-    present = np.abs(responses[:, 0]) > 1e-9
+    present = np.abs(responses[:, STEADY]) > 1e-9
     responses = responses[present]
     signed = signed[present]
-    sizes = np.r_[1.0, np.abs(responses[:, 0])]
+    sizes = np.abs(responses[:, STEADY])
 
     def misses(logarithms: Floats) -> Complexes:
-        seconds = np.exp(logarithms.clip(*_LIMITS))
-        rows = [
-            _lags(seconds, admittance)[1],
-            *(_shares(seconds, each / each[0].real, sign)[1] for each, sign in zip(responses, signed, strict=True)),
-        ]
-        return np.asarray(sizes[:, None] * np.array(rows))
+        """The W that are missed at each frequency: of the admittance, and then of each input."""
+        seconds = _seconds(logarithms)
+        _, admittance_miss = _fit_lags(seconds, admittance)
+        rows = [admittance_miss]
+        for response, size, is_signed in zip(responses, sizes, signed, strict=True):
+            _, relative_miss = _fit_shares(seconds, response, is_signed)
+            rows.append(size * relative_miss)
+        return np.array(rows)
 
-    first = np.log(3600 * np.geomspace(0.7, 20, masses)) if masses > 1 else np.log([3600 * 5.0])
+    def squared_error(logarithms: Floats) -> float:
+        return float(np.sum(np.abs(misses(logarithms) * _WEIGHTS) ** 2))
+
+    first = _first_guess(masses)
     options = {"initial_simplex": first + np.eye(masses + 1, masses), "xatol": 0.1, "fatol": np.inf}
-    best = minimize(lambda x: np.sum(np.abs(misses(x) * _WEIGHTS) ** 2), first, method="Nelder-Mead", options=options).x
-    error = np.abs(misses(best)).sum(axis=0) / (sizes[1:].sum() + np.abs(admittance + steady) + 1e-9)
-    return _lags(np.sort(np.exp(best.clip(*_LIMITS))), admittance)[0], float(error[_STATED].max())
+    best = minimize(squared_error, first, method="Nelder-Mead", options=options).x
+
+    lags, _ = _fit_lags(np.sort(_seconds(best)), admittance)
+    usual_watts = sizes.sum() + np.abs(admittance + steady) + 1e-9
+    error = np.abs(misses(best)).sum(axis=0) / usual_watts
+    return lags, float(error[_STATED].max())

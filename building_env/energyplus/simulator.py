@@ -1,5 +1,6 @@
 """`simulator="energyplus"`: an episode whose rooms' temperatures come from the engine."""
 
+import math
 import warnings
 import weakref
 from collections.abc import Callable, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from building_env.arrays import Ints
+from building_env.arrays import Floats, Ints
 from building_env.energyplus.engine import packaged
 from building_env.energyplus.epw import epw_text
 from building_env.energyplus.objects import unpacked
@@ -51,75 +52,111 @@ class EngineBatch(Batch):
             advice = 'For the same on the network, give disable=["parameters", "openings"].'
             warnings.warn(f"EnergyPlus runs the model as it is. {advice}", stacklevel=1)
         packaged("model")  # so that a missing extra shows at once
+
         super().__init__(task, size, threads)
         self._objects = unpacked(origin.model)
         self._zones = [zone for zone, _ in origin.zones]
         self._copies = np.array([copies for _, copies in origin.zones])
-        self._substeps = -(-_FEWEST_STEPS // task.clock.steps_per_hour)
+        self._substeps = math.ceil(_FEWEST_STEPS / task.clock.steps_per_hour)
         self._run: EngineRun | None = None
 
     def reset(self, episodes: Ints | None = None, seeds: Sequence[int | None] | None = None, start: Any = None) -> None:
+        """Draw an episode as any batch does, and run a new engine through the lead-in to its start."""
         super().reset(episodes, seeds, start)
         self.close()
+        self._run = self._start_engine()
+        self._stop = weakref.finalize(self, self._run.stop)
+        self.memory.temperature[: self.task.network.rooms, 0] = self._run.temperatures()
+
+    def _start_engine(self) -> EngineRun:
+        """A run under the weather of the episode that was drawn."""
         clock = self.task.clock
-        network = self.task.network
         outdoors = self.task.generator.outdoors
         assert isinstance(outdoors, RecordedWeather)
-        now = {
-            name: int(each[0, 0])
-            for name, each in self.signals(0, slice(1)).items()
-            if name in ("record", "day", "day_of_year")
-        }
-        weather = as_weather((outdoors.records + outdoors.test_only)[now["record"]])
-        of_year = min(now["day_of_year"], 365) - 1
-        first = now["day"] - weather.first_day - LEAD_IN_DAYS
-        text = epw_text(weather, first, of_year - LEAD_IN_DAYS, clock.days + LEAD_IN_DAYS)
-        held = zip(self._zones, network.comfort_band.tolist(), network.comfort_counts, strict=True)
-        bands = {zone: (low, high) for zone, (low, high), counts in held if counts}
-        self._run = EngineRun(
-            self._objects, self._zones, bands, text, of_year, clock.days, clock.steps_per_hour * self._substeps
+        first_signals = self.signals(0, slice(1))
+        record = int(first_signals["record"][0, 0])
+        day = int(first_signals["day"][0, 0])
+        day_of_year = int(first_signals["day_of_year"][0, 0])
+
+        weather = as_weather((outdoors.records + outdoors.test_only)[record])
+        first_of_year = min(day_of_year, 365) - 1  # from zero, in the engine's year, which has no leap day
+        weather_text = epw_text(
+            weather,
+            first=day - weather.first_day - LEAD_IN_DAYS,
+            first_of_year=first_of_year - LEAD_IN_DAYS,
+            days=clock.days + LEAD_IN_DAYS,
         )
-        self._stop = weakref.finalize(self, self._run.stop)
-        self.memory.temperature[: network.rooms, 0] = self._run.temperatures()
+        return EngineRun(
+            self._objects,
+            self._zones,
+            self._lead_in_bands(),
+            weather_text,
+            first=first_of_year,
+            days=clock.days,
+            steps_per_hour=clock.steps_per_hour * self._substeps,
+        )
+
+    def _lead_in_bands(self) -> dict[str, tuple[float, float]]:
+        """The comfort band of each zone whose comfort counts."""
+        network = self.task.network
+        bands = {}
+        for room, zone in enumerate(self._zones):
+            if network.comfort_counts[room]:
+                low, high = network.comfort_band[room].tolist()
+                bands[zone] = (low, high)
+        return bands
 
     def reset_one(self, seed: int | None, start: Any) -> None:
         self.reset(seeds=[seed], start=start)
 
     def close(self) -> None:
+        """Stop the engine, if it runs."""
         if self._run:
             self._stop()
             self._run = None
 
     @cached_property
     def one(self) -> tuple[Callable[[bool], int], Ports]:
+        """As `Batch.one`, with the engine's step after the network's."""
         on_network, ports = super().one
-        cost = self.task.model.cost
-        memory = self.memory
-        rooms = self.task.network.rooms
         report = dict(zip(self.room_fields, ports.report, strict=True))
-        batch = weakref.proxy(self)
+        batch = weakref.proxy(self)  # a cycle would keep the engine running after the batch is dropped
 
         def advance(stepping: bool) -> int:
-            stepping = stepping and memory.step[0] < batch.task.clock.steps
+            stepping = stepping and batch.memory.step[0] < batch.task.clock.steps
             if stepping and batch._run is None:
                 raise ValueError("The environment was closed: call reset() first.")
-            if (finished := on_network(stepping)) < 0 or not stepping:
+            finished = on_network(stepping)
+            if finished < 0 or not stepping:  # the action was refused, or there was none
                 return finished
-            watts = (report["heat_kwh"] / cost.kwh_per_watt / batch._copies).tolist()
-            for _ in range(batch._substeps):
-                report["temperature"][:] = memory.temperature[:rooms, 0] = batch._run.step(watts)
-            terms = cost.terms({**report, "outdoor": memory.totals[kernel.OUTDOOR]})
-            report["tracking_cost"][:] = terms.tracking_cost(report["temperature"])
-            if "discomfort" in report:
-                report["discomfort"][:] = (
-                    np.abs(terms.distance(report["temperature"])) * report["occupied"] * cost.counts
-                )
-            memory.totals[kernel.REWARD] = -cost.reward_scale * (report["tracking_cost"] + report["energy_cost"]).sum()
+
+            batch._step_engine(report)
+            batch._score_comfort(report)
             if finished:
                 batch.close()
-            return on_network(False)
+            return on_network(False)  # which observes the engine's temperatures
 
         return advance, ports
+
+    def _step_engine(self, report: dict[str, Floats]) -> None:
+        """Give the engine the step's heat, and put its temperatures in place of the network's."""
+        assert self._run
+        watts = (report["heat_kwh"] / self.task.model.cost.kwh_per_watt / self._copies).tolist()
+        for _ in range(self._substeps):
+            temperatures = self._run.step(watts)
+            report["temperature"][:] = temperatures
+            self.memory.temperature[: len(temperatures), 0] = temperatures
+
+    def _score_comfort(self, report: dict[str, Floats]) -> None:
+        """Work out the step's comfort and reward anew, from the report's temperatures."""
+        cost = self.task.model.cost
+        totals = self.memory.totals
+        terms = cost.terms({**report, "outdoor": totals[kernel.OUTDOOR]})
+        report["tracking_cost"][:] = terms.tracking_cost(report["temperature"])
+        if "discomfort" in report:
+            distance = np.abs(terms.distance(report["temperature"]))
+            report["discomfort"][:] = distance * report["occupied"] * cost.counts
+        totals[kernel.REWARD] = -cost.reward_scale * (report["tracking_cost"] + report["energy_cost"]).sum()
 
     def __getstate__(self) -> dict[str, Any]:
         if self._run:
