@@ -14,6 +14,7 @@ import time
 from functools import partial
 from pathlib import Path
 from statistics import median
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -35,123 +36,208 @@ from building_env.model.network import Network
 CLIMATES = ("Chicago", "Phoenix")
 BAND = (21.0, 24.0)
 TASK = "Office-v0"
+BATCH = 4096
+TURNS = 3
+RESETS = 100
+RESAMPLES = 10_000
+REFERENCES = ("pi", "cmpc")
+# The targets: an annual error within a share of that load, or of heating plus cooling, and the hourly CV(RMSE)
+SHARE_OF_LOAD = 0.1
+SHARE_OF_BOTH = 0.02
+MOST_VARIATION = 0.15
+LEAST_MWH = 0.05  # a smaller load is shown as zero, without its error
 
 
-def errors(ours: Floats, engines: Floats) -> tuple[list[float], float, bool]:
-    """From hourly heating and cooling: each one's annual error, the hourly CV(RMSE), and whether all are on target."""
-    missed = (ours - engines).sum(axis=0)
+class Errors(NamedTuple):
+    """How our loads differ from the engine's."""
+
+    annual: list[float]  # of heating and of cooling, each as a share of the engine's
+    variation: float  # the CV(RMSE) of the hourly net load
+    on_target: bool
+
+
+def errors(ours: Floats, engines: Floats) -> Errors:
+    """Compare two years of loads, each in W by hour and by heating or cooling."""
+    difference = ours - engines
+    missed = difference.sum(axis=0)
     totals = engines.sum(axis=0)
-    variation = float(np.sqrt(np.mean(((ours - engines) @ [1, -1]) ** 2)) / engines.sum(axis=1).mean())
-    within = (np.abs(missed) <= np.maximum(0.1 * totals, 0.02 * totals.sum())).all() and variation <= 0.15
-    return (missed / totals.clip(1)).tolist(), variation, bool(within)
+    net_difference = difference[:, 0] - difference[:, 1]
+    variation = float(np.sqrt(np.mean(net_difference**2)) / engines.sum(axis=1).mean())
+
+    allowed = np.maximum(SHARE_OF_LOAD * totals, SHARE_OF_BOTH * totals.sum())
+    on_target = (np.abs(missed) <= allowed).all() and variation <= MOST_VARIATION
+    return Errors((missed / totals.clip(1)).tolist(), variation, bool(on_target))
 
 
-def compare_model(keep: Path | None, model: Path) -> str:
+def print_row(cells: list[str]) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_heading(columns: list[str]) -> None:
+    """Start a table whose columns after the first hold numbers."""
+    print_row(columns)
+    print("|---|" + "--:|" * (len(columns) - 1))
+
+
+def packaged_file(kind: str, word: str) -> Path:
+    """The engine's "model" or "weather" file that has this word in its name."""
+    return next(packaged(kind).glob(f"*{word}*"))
+
+
+def short_name(model: Path) -> str:
+    """As in "2019 OfficeSmall"."""
+    name = model.stem.removesuffix("_STD2019_Denver").removesuffix("New2004_Chicago")
+    return name.replace("RefBldg", "2004 ").replace("ASHRAE901_", "2019 ")
+
+
+def loads_on_engine(model: Path, climate: str, keep: Path | None) -> Floats:
+    """The whole building's W by hour and by heating or cooling, from the folder `keep` if they are there."""
+    stored = keep / f"{model.stem}-{climate}.npy" if keep else None
+    if stored and stored.exists():
+        by_zone = np.load(stored, allow_pickle=False)
+    else:
+        envelope = read_envelope(model)
+        weather = packaged_file("weather", climate)
+        by_zone = engine_loads(envelope.objects, envelope.conditioned, weather, BAND).astype(np.float32)
+        if stored:
+            np.save(stored, by_zone)
+    return np.asarray(by_zone.sum(axis=2, dtype=np.float64))
+
+
+def compare_model(keep: Path | None, model: Path) -> list[str]:
+    """A model's row in the table of accuracy."""
     imported = import_model(model)
-    envelope = read_envelope(model)
     network = Network(imported.building)
-    name = model.stem.replace("_STD2019_Denver", "").replace("New2004_Chicago", "").replace("RefBldg", "2004 ")
-    cells = [
-        name.replace("ASHRAE901_", "2019 "),
-        str(network.rooms),
-        f"{100 * np.mean([*imported.reduction_errors.values()]):.0f}",
-    ]
+    reduction_error = np.mean(list(imported.reduction_errors.values()))
+    cells = [short_name(model), str(network.rooms), f"{100 * reduction_error:.0f}"]
     for climate in CLIMATES:
-        weather = next(packaged("weather").glob(f"*{climate}*"))
-        stored = keep and keep / f"{model.stem}-{climate}.npy"
-        if stored and stored.exists():
-            engines = np.load(stored, allow_pickle=False)
-        else:
-            engines = engine_loads(envelope.objects, envelope.conditioned, weather, BAND).astype(np.float32)
-            if stored:
-                np.save(stored, engines)
-        engines = engines.sum(axis=2, dtype=np.float64)
-        annual, variation, within = errors(
-            ideal_loads(network, read_weather(weather), network.comfort_counts).sum(axis=2), engines
-        )
+        weather = read_weather(packaged_file("weather", climate))
+        engines = loads_on_engine(model, climate, keep)
+        ours = ideal_loads(network, weather, network.comfort_counts).sum(axis=2)
+        annual, variation, on_target = errors(ours, engines)
         for mwh, error in zip(engines.sum(axis=0) / 1e6, annual, strict=True):
-            cells.append(f"{mwh:,.1f} ({100 * error:+.0f} %)" if mwh >= 0.05 else "0.0")
-        cells.append(f"{100 * variation:.1f}" + " **miss**" * (not within))
-    return f"| {' | '.join(cells)} |"
+            cells.append(f"{mwh:,.1f} ({100 * error:+.0f} %)" if mwh >= LEAST_MWH else "0.0")
+        mark = "" if on_target else " **miss**"
+        cells.append(f"{100 * variation:.1f}{mark}")
+    return cells
 
 
 def accuracy(workers: int, keep: Path | None) -> None:
+    """Each of the engine's models, imported, against the engine's own loads."""
     if keep:
         keep.mkdir(parents=True, exist_ok=True)
-    columns = [f"{climate}: {what}" for climate in CLIMATES for what in ("heating", "cooling", "CV(RMSE), %")]
-    print(f"| Model | Zones | Reduction, % | {' | '.join(columns)} |\n|---{'|--:' * 8}|")
-    models = [(model,) for model in sorted(packaged("model").glob("*.idf"))]
-    for row in run_jobs(partial(compare_model, keep), models, workers, None):
-        print(row, flush=True)
+    columns = ["Model", "Zones", "Reduction, %"]
+    for climate in CLIMATES:
+        columns += [f"{climate}: heating", f"{climate}: cooling", f"{climate}: CV(RMSE), %"]
+    print_heading(columns)
+
+    jobs = [(model,) for model in sorted(packaged("model").glob("*.idf"))]
+    for cells in run_jobs(partial(compare_model, keep), jobs, workers, None):
+        print_row(cells)
+
+
+def episode_rates(env: Any, steps: int) -> tuple[float, float]:
+    """Steps a second over one episode: with its reset, and without."""
+    action = 0.1 * env.action_space.sample()
+    before_reset = time.perf_counter()
+    env.reset()
+    after_reset = time.perf_counter()
+    for _ in range(steps):
+        env.step(action)
+    end = time.perf_counter()
+    return steps / (end - before_reset), steps / (end - after_reset)
+
+
+def engine_alone_rate() -> float:
+    """Steps a second of the engine by itself, over a year of the office under ideal equipment."""
+    office = read_envelope(packaged_file("model", "OfficeSmall"))
+    weather = packaged_file("weather", "Chicago")
+    start = time.perf_counter()
+    loads = engine_loads(office.objects, office.conditioned, weather, BAND)
+    steps = 4 * len(loads)  # it takes four in an hour
+    return steps / (time.perf_counter() - start)
+
+
+def held_after_resets(env: Any, resets: int) -> tuple[float, int]:
+    """The MB and the open files that this process holds after so many resets."""
+    for _ in range(resets):
+        env.reset()
+    process = psutil.Process()
+    open_files = process.num_fds() if os.name == "posix" else 0
+    return process.memory_info().rss / 1e6, open_files
 
 
 def speed() -> None:
     """Steps a second, resets included, taking turns; then the engine's own use of memory and files."""
     engine = gym.make(TASK, simulator="energyplus")
-    batch = gym.make_vec(TASK, 4096)
+    batch = gym.make_vec(TASK, BATCH)
     steps = make_task(TASK).clock.steps
-    rates = []
-    for _ in range(3):
-        seconds = []
-        for env in (engine, batch):
-            action = 0.1 * env.action_space.sample()
-            start = time.perf_counter()
-            env.reset()
-            begun = time.perf_counter()
-            for _ in range(steps):
-                env.step(action)
-            seconds.append([time.perf_counter() - start, time.perf_counter() - begun])
-        rates.append([steps / seconds[0][0], steps / seconds[0][1], 4096 * steps / seconds[1][0]])
-    whole, stepping, network = (median(each) for each in zip(*rates, strict=True))
+    whole_rates = []
+    stepping_rates = []
+    network_rates = []
+    for _turn in range(TURNS):
+        with_reset, without_reset = episode_rates(engine, steps)
+        whole_rates.append(with_reset)
+        stepping_rates.append(without_reset)
+        batch_rate, _ = episode_rates(batch, steps)
+        network_rates.append(BATCH * batch_rate)
+
+    whole = median(whole_rates)
+    stepping = median(stepping_rates)
+    network = median(network_rates)
     print(f"The engine: {whole:,.0f} steps a second, or {stepping:,.0f} without its resets. A batch: {network:,.0f}.")
     print(f"That is {network / whole:,.0f} times, or {network / stepping:,.0f} times without the engine's resets.")
-    office = read_envelope(next(packaged("model").glob("*OfficeSmall*")))
-    start = time.perf_counter()
-    engine_loads(office.objects, office.conditioned, next(packaged("weather").glob("*Chicago*")), BAND)
-    alone = 4 * 8760 / (time.perf_counter() - start)
+    alone = engine_alone_rate()
     print(f"The engine alone, for a year: {alone:,.0f} steps a second. The batch is {network / alone:,.0f} times that.")
-    process = psutil.Process()
-    used = []
-    for count in (5, 100):
-        for _ in range(count):
-            engine.reset()
-        used.append((process.memory_info().rss / 1e6, process.num_fds() if os.name == "posix" else 0))
-    print(f"100 resets added {used[1][0] - used[0][0]:.0f} MB and {used[1][1] - used[0][1]} open files.")
+
+    memory_before, files_before = held_after_resets(engine, 5)
+    memory_after, files_after = held_after_resets(engine, RESETS)
+    print(f"{RESETS} resets added {memory_after - memory_before:.0f} MB and {files_after - files_before} open files.")
 
 
 def paired_interval(costs: Floats, reference: Floats) -> str:
-    weeks = np.random.default_rng(0).integers(len(costs), size=(10_000, len(costs)))
-    low, high = 100 * np.quantile(costs[weeks].sum(axis=1) / reference[weeks].sum(axis=1) - 1, [0.025, 0.975])
+    """The 95 % interval of how much more the weeks cost than under the reference, by resampling them in pairs."""
+    weeks = np.random.default_rng(0).integers(len(costs), size=(RESAMPLES, len(costs)))
+    excess = costs[weeks].sum(axis=1) / reference[weeks].sum(axis=1) - 1
+    low, high = 100 * np.quantile(excess, [0.025, 0.975])
     return f"{low:+.1f} to {high:+.1f} %"
 
 
 def transfer(workers: int) -> None:
     """Each baseline's test weeks: on the network from its shipped entry, and on the engine."""
-    network = {}
-    engine = {}
-    references = ("pi", "cmpc")
-    for each in baselines_of(make_task(TASK)):
-        if each.name != "random":
-            result = evaluate(each.name, TASK, settings=each.settings, workers=workers, simulator="energyplus")
-            network[each.name] = np.array([episode.cost for episode in read_entry(each.path(SHIPPED, TASK)).episodes])
-            engine[each.name] = np.array([episode.cost for episode in result.episodes])
+    network_costs = {}
+    engine_costs = {}
+    for baseline in baselines_of(make_task(TASK)):
+        if baseline.name == "random":
+            continue
+        result = evaluate(baseline.name, TASK, settings=baseline.settings, workers=workers, simulator="energyplus")
+        entry = read_entry(baseline.path(SHIPPED, TASK))
+        network_costs[baseline.name] = np.array([episode.cost for episode in entry.episodes])
+        engine_costs[baseline.name] = np.array([episode.cost for episode in result.episodes])
+
     columns = ["Policy", "Cost on the network", "On EnergyPlus", "A week's difference, on average"]
-    print(f"| {' | '.join(columns + [f'Against `{name}`' for name in references])} |\n|---{'|--:' * 5}|")
-    for name, costs in engine.items():
-        cells = [f"`{name}`", f"{network[name].mean():.2f}", f"{costs.mean():.2f}"]
-        cells.append(f"{100 * np.abs(network[name] / costs - 1).mean():.1f} %")
-        cells += [paired_interval(costs, engine[other]) * (name != other) for other in references]
-        print(f"| {' | '.join(cells)} |")
+    print_heading(columns + [f"Against `{reference}`" for reference in REFERENCES])
+    for name, costs in engine_costs.items():
+        difference = np.abs(network_costs[name] / costs - 1).mean()
+        cells = [f"`{name}`", f"{network_costs[name].mean():.2f}", f"{costs.mean():.2f}", f"{100 * difference:.1f} %"]
+        for reference in REFERENCES:
+            cells.append("" if name == reference else paired_interval(costs, engine_costs[reference]))
+        print_row(cells)
 
 
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("what", choices=["accuracy", "speed", "transfer"])
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--keep", type=Path)
     given = parser.parse_args()
-    {
-        "accuracy": partial(accuracy, given.workers, given.keep),
-        "speed": speed,
-        "transfer": partial(transfer, given.workers),
-    }[given.what]()
+    if given.what == "accuracy":
+        accuracy(given.workers, given.keep)
+    elif given.what == "speed":
+        speed()
+    else:
+        transfer(given.workers)
+
+
+if __name__ == "__main__":
+    main()

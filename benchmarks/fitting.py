@@ -19,6 +19,8 @@ from building_env.model.network import Network
 from building_env.weather.climates import load_climate
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "buildings"
+LOG_DAYS = 42
+LATITUDE = 42  # of Chicago
 
 
 def simulated_log(building: Building, days: int, climate: str = "chicago", start: str = "02-05", seed: int = 0) -> Any:
@@ -28,52 +30,70 @@ def simulated_log(building: Building, days: int, climate: str = "chicago", start
         run = rollout("thermostat", "SixRoomHouse-v0", seed, days=days, start=start, **options)
     steps = run.to_frame()
     sensors = run.task.layout.decode(run.trace["observation"][:-1])
+
     log = pd.DataFrame({"time": steps["time"], "outdoor": sensors["outdoor+0h"][:, 0]})
-    log["ghi"] = load_climate(climate).ghi[(24 * (steps["day_of_year"] - 1) + steps["hour_of_day"]).astype(int)]
+    hour_of_year = (24 * (steps["day_of_year"] - 1) + steps["hour_of_day"]).astype(int)
+    log["ghi"] = load_climate(climate).ghi[hour_of_year]
+
     network = run.task.network
     for boundary, monthly in zip(network.building.boundaries, network.boundary_temperature.T, strict=True):
         beyond = monthly[steps["time"].dt.month - 1]
         log[f"boundary.{boundary.name}"] = beyond + boundary.outdoor_share * (log["outdoor"] - beyond)
-    for at, room in enumerate(building.rooms):
-        log[f"temperature.{room.name}"] = sensors["temperature"][:, at]
+
+    watts_per_kwh = 1000 * run.task.clock.steps_per_hour
+    for index, room in enumerate(building.rooms):
+        log[f"temperature.{room.name}"] = sensors["temperature"][:, index]
         if room.equipment:
-            log[f"heat.{room.name}"] = 4000 * steps[f"heat_kwh.{room.name}"]
+            log[f"heat.{room.name}"] = watts_per_kwh * steps[f"heat_kwh.{room.name}"]
     return log
 
 
 def true_heat_loss(building: Building) -> tuple[float, float]:
-    """In all, and to outdoors alone: the steady heat that holds the equipped rooms 1 K above all that is outside."""
+    """The steady W that hold the equipped rooms 1 K above all that is outside: in all, and to outdoors alone."""
     network = Network(building)
     conductance = network.loss_matrix().toarray()
-    held = np.flatnonzero([room.equipment for room in building.rooms])
-    response = np.linalg.inv(conductance)[:, held]
-    heat = np.linalg.solve(response[held], np.ones(len(held)))
-    return float(heat.sum()), float(network.conductance[: network.nodes] @ response @ heat)
+    held = np.flatnonzero([room.equipment is not None for room in building.rooms])
+    rise_per_watt = np.linalg.inv(conductance)[:, held]
+    heat = np.linalg.solve(rise_per_watt[held], np.ones(len(held)))
+    to_outdoors = network.conductance[: network.nodes] @ rise_per_watt @ heat
+    return float(heat.sum()), float(to_outdoors)
+
+
+def recovery_cells(building: Building) -> list[str]:
+    """Fit a log of the building, and set the result beside the truth."""
+    log = simulated_log(building, LOG_DAYS)
+    true_loss, true_to_outdoors = true_heat_loss(building)
+    start = time.process_time()
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        fit = fit_building(log, latitude=LATITUDE)
+    seconds = time.process_time() - start
+
+    low, high = fit.heat_loss_interval
+    error = fit.heat_loss_w_k / true_loss - 1
+    return [
+        f"{true_loss:.1f}",
+        f"{fit.heat_loss_w_k:.1f}",
+        f"{100 * error:+.1f} %",
+        f"{low:.1f} to {high:.1f}",
+        f"{np.round(true_to_outdoors, 1)}, {np.round(fit.heat_loss_outdoors_w_k, 1)}",
+        f"{fit.maes['network']:.2f}",
+        f"{fit.maes['arx']:.2f}",
+        f"{seconds:.0f}",
+    ]
 
 
 def main() -> None:
     buildings = {"The house": make_task("SixRoomHouse-v0").building, "The typical home": make_task("Homes-v0").building}
-    buildings |= {f"`{file.name}`": read_building(file) for file in sorted(EXAMPLES.glob("*.toml"))}
+    for file in sorted(EXAMPLES.glob("*.toml")):
+        buildings[f"`{file.name}`"] = read_building(file)
+
     print(
         "| Building | True W/K | Fitted | Error | 95 % interval | Of it to outdoors: true, fitted | Held-out K | "
         "ARX | Seconds |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|--:|--:|")
     for name, building in buildings.items():
-        log = simulated_log(building, 42)
-        true = true_heat_loss(building)
-        start = time.process_time()
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            fit = fit_building(log, latitude=42)
-        low, high = fit.heat_loss_interval
-        error = fit.heat_loss_w_k / true[0] - 1
-        outdoors = np.round([true[1], fit.heat_loss_outdoors_w_k], 1)
-        print(
-            f"| {name} | {true[0]:.1f} | {fit.heat_loss_w_k:.1f} | {100 * error:+.1f} % | {low:.1f} to {high:.1f} | "
-            f"{outdoors[0]}, {outdoors[1]} | {fit.maes['network']:.2f} | {fit.maes['arx']:.2f} | "
-            f"{time.process_time() - start:.0f} |",
-            flush=True,
-        )
+        print(f"| {name} | {' | '.join(recovery_cells(building))} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ python benchmarks/home_stock.py tabula.csv
 import runpy
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,57 +19,94 @@ from building_env.model.summary import summarise, with_band
 from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.homes import described
 from building_env.tasks.episodes.stock import stock, survey
+from building_env.weather import Weather
 from building_env.weather.climates import load_climate
 
 CLIMATE = "sterling"  # whose degree days lie nearest to those of TABULA's houses
 INDOORS = 20.0  # °C, as TABULA takes them
-HEATING_LIMIT = 12.0
+HEATING_LIMIT = 12.0  # °C; a day whose mean is lower counts towards the degree days
+DESIGN_OUTDOORS = -12.0  # °C, for which the drawn homes' heating is sized
+HOMES = 250
+MAKE_STOCK = Path(__file__).parents[1] / "scripts" / "make_stock.py"
+
+
+class House(NamedTuple):
+    """A row of the comparison. Its figures are for a m² of floor."""
+
+    kind: str  # "TABULA" or "drawn"
+    age: str
+    loss: float  # W/K
+    with_setback: float  # kWh a year, which only TABULA gives
+    demand: float  # kWh a year, at a constant temperature
 
 
 def drawn_homes(count: int) -> list[tuple[str, Building]]:
+    """So many homes of the task, each with the name of its age class."""
     task = make_task("Homes-v0")
-    draws = Draws(2 * np.arange(count, dtype=np.uint64))
     assert task.generator.homes
+    draws = Draws(2 * np.arange(count, dtype=np.uint64))
     surveyed = survey(draws, np.zeros(count, np.bool_))
-    homes = task.generator.homes.homes(task.scenario, draws, surveyed, np.full(count, -12.0))
-    return [(list(stock())[age], described(task.building, homes, at)) for at, age in enumerate(surveyed.age_class)]
+    homes = task.generator.homes.homes(task.scenario, draws, surveyed, np.full(count, DESIGN_OUTDOORS))
+    age_names = list(stock())
+    return [(age_names[age], described(task.building, homes, index)) for index, age in enumerate(surveyed.age_class)]
+
+
+def tabula_houses(path: str, weather: Weather) -> list[House]:
+    """TABULA's houses, with their demands scaled to this weather by degree days."""
+    daily = weather.step_temperature(1.0).reshape(-1, 24).mean(axis=1)
+    degree_days = (INDOORS - daily[daily < HEATING_LIMIT]).sum()
+    table = runpy.run_path(str(MAKE_STOCK))["houses"](path)
+    houses = []
+    for row in table.to_dict("records"):
+        own_degree_days = row["HeatingDays"] * (INDOORS - row["Theta_e"])
+        with_setback = row["q_h_nd"] * degree_days / own_degree_days
+        loss = row["h_Transmission"] + row["h_Ventilation"]
+        houses.append(House("TABULA", row["age_class"], loss, with_setback, demand=with_setback / row["F_red_temp"]))
+    return houses
+
+
+def drawn_house(age: str, home: Building, weather: Weather) -> House:
+    """A drawn home's figures, with all its rooms heated to INDOORS and none cooled."""
+    area = sum(room.area or 0 for room in home.rooms)
+    network = Network(with_band(home, (INDOORS, 100.0)))
+    heating = ideal_loads(network, weather, np.ones(network.rooms, np.bool_))[:, 0]
+    loss = summarise(home, -10, 30)["heat_loss"]  # which does not depend on those design temperatures
+    return House("drawn", age, loss / area, with_setback=np.nan, demand=heating.sum() / 1000 / area)
 
 
 def compared(path: str, count: int) -> Any:
-    """For each house of both kinds: W/K and annual kWh, each for a m² of floor."""
+    """A data frame with the fields of `House`, for TABULA's houses and for so many drawn homes."""
     weather = load_climate(CLIMATE)
-    daily = weather.step_temperature(1.0).reshape(-1, 24).mean(axis=1)
-    degree_days = (INDOORS - daily[daily < HEATING_LIMIT]).sum()
-    houses = runpy.run_path(str(Path(__file__).parents[1] / "scripts" / "make_stock.py"))["houses"](path)
-    demand = houses.q_h_nd * degree_days / (houses.HeatingDays * (INDOORS - houses.Theta_e))
-    loss = houses.h_Transmission + houses.h_Ventilation
-    rows = [("TABULA", *each) for each in zip(houses.age_class, loss, demand, demand / houses.F_red_temp, strict=True)]
-    for age, home in drawn_homes(count):
-        area = sum(room.area or 0 for room in home.rooms)
-        network = Network(with_band(home, (INDOORS, 100.0)))
-        heating = ideal_loads(network, weather, np.ones(network.rooms, np.bool_))[:, 0].sum() / 1000 / area
-        rows.append(("drawn", age, summarise(home, -10, 30)["heat_loss"] / area, np.nan, heating))
-    return pd.DataFrame(rows, columns=["kind", "age", "loss", "with_setback", "demand"])
+    houses = tabula_houses(path, weather)
+    houses += [drawn_house(age, home, weather) for age, home in drawn_homes(count)]
+    return pd.DataFrame(houses)
+
+
+def spread(values: Any, digits: int) -> str:
+    """The median, with the quartiles in brackets."""
+    low, middle, high = values.quantile([0.25, 0.5, 0.75])
+    return f"{middle:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
 
 
 def main(path: str) -> None:
-    table = compared(path, 250)
-
-    def spread(values: Any, digits: int) -> str:
-        low, middle, high = (f"{each:.{digits}f}" for each in values.quantile([0.25, 0.5, 0.75]))
-        return f"{middle} ({low} to {high})"
-
+    table = compared(path, HOMES)
     print("| Built | Loss, drawn | Loss, TABULA | Demand, drawn | Demand, TABULA | The same without its setback |")
     print("|---|--:|--:|--:|--:|--:|")
     for age in stock():
-        drawn, real = (table[(table.age == age) & (table.kind == kind)] for kind in ("drawn", "TABULA"))
+        of_age = table[table.age == age]
+        drawn = of_age[of_age.kind == "drawn"]
+        real = of_age[of_age.kind == "TABULA"]
         cells = [
-            spread(drawn.loss, 2),
-            spread(real.loss, 2),
-            *(spread(each, 0) for each in (drawn.demand, real.with_setback, real.demand)),
+            spread(drawn.loss, digits=2),
+            spread(real.loss, digits=2),
+            spread(drawn.demand, digits=0),
+            spread(real.with_setback, digits=0),
+            spread(real.demand, digits=0),
         ]
         print(f"| {age} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:] or sys.exit(__doc__))
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(sys.argv[1])

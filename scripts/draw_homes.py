@@ -4,6 +4,7 @@ python scripts/draw_homes.py
 """
 
 from pathlib import Path
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -23,7 +24,7 @@ SEEDS_SEARCHED = 40
 STRIP_HEIGHT = 0.04  # of the axes, for the hours of cheap power
 LIVING_ROOM = 0
 HOMES = {"radiator": "radiators", "floor": "floor heating"}
-POLICIES = {
+POLICIES: dict[str, tuple[str, dict[str, Any]]] = {
     "cmpc": ("MPC that assumes a typical home", {"color": "#d55e00"}),
     "recurrent": ("Learned policy with memory", {"color": "#0072b2"}),
     "optimum": ("Optimum", {"color": "black", "ls": ":"}),
@@ -32,7 +33,7 @@ POLICIES = {
 
 def first_home(emitter: str) -> int:
     """The first test seed with this kind of heating, so that no episode is picked for its looks."""
-    envs = gym.make_vec(TASK, SEEDS_SEARCHED, split="test")
+    envs: Any = gym.make_vec(TASK, SEEDS_SEARCHED, split="test")
     envs.reset(seed=0)
     emitters = [EMITTERS[int(envs.batch.signal("emitter", seed)[0, 0])] for seed in range(SEEDS_SEARCHED)]
     return emitters.index(emitter)

@@ -6,7 +6,7 @@ A table lies between `<!-- KIND ARGUMENT -->` and `<!-- end -->`. A test fails w
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from itertools import groupby
 from pathlib import Path
@@ -122,7 +122,7 @@ def shipped(_: str) -> str:
     for file in sorted(POLICIES.glob("*/*.json")):
         task_id = file.parent.name
         name = file.stem.partition("-seed")[0]
-        provenance = read_manifest(file).provenance
+        provenance: dict[str, Any] = read_manifest(file).provenance
         million_steps = f"{provenance['steps'] / 1e6:.2f}"
         minutes = f"{provenance['wall_seconds'] / 60:.1f}"
         regret = percent(read_entry(SHIPPED / task_id / file.name).summary["regret"])
@@ -172,7 +172,7 @@ def size(_: str) -> str:
     return table(heading, [counts])
 
 
-KINDS = {
+KINDS: dict[str, Callable[[str], str]] = {
     "size": size,
     "paper": paper,
     "shipped": shipped,
