@@ -1,7 +1,7 @@
 """What a building is made of. Units are SI, with temperatures in °C and angles in degrees."""
 
 from collections.abc import Collection
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
@@ -30,17 +30,28 @@ GROUND = "ground"
 MAX_ROOMS = 10_000
 MAX_PARTS = 100_000  # of each other kind
 FORMAT_VERSION = 1
+_NOMINAL_SUPPLY_KELVIN = 20  # between the supply air and the room, at full power
+_FACE_TABLES = ("walls", "roofs", "floors")
 
 
 class Equipment(Part):
-    """A room's heater and cooler: powers for `control="power"`, an air supply for the other modes."""
+    """A room's heater and cooler: powers for `control="power"`, an air supply for the other modes.
+
+    Attributes:
+        heating: The most W of heating.
+        cooling: The most W of cooling.
+        airflow: The kg/s of supply air. By default it carries the larger power at 20 K from the room's temperature.
+        supply_range: The lowest and the highest °C of that air.
+        emitter: What the powers go into.
+        heats: One of the room's masses, which takes the powers in place of an emitter.
+    """
 
     heating: Amount
     cooling: Amount = 0.0
     airflow: Positive | None = None
     supply_range: tuple[Celsius, Celsius] = (0.0, 40.0)
-    emitter: Literal["air", "radiator", "floor"] = "air"  # this and the next apply to the powers
-    heats: Name | None = None  # one of the room's masses, in place of an emitter
+    emitter: Literal["air", "radiator", "floor"] = "air"
+    heats: Name | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -54,28 +65,52 @@ class Equipment(Part):
 
     @property
     def nominal_airflow(self) -> float:
-        """As given, or what carries the larger power at 20 K from the room's temperature."""
-        return self.airflow or max(self.heating, self.cooling) / (20 * AIR_HEAT_CAPACITY)
+        """The kg/s as given, or else those that carry the larger power at 20 K from the room's temperature."""
+        if self.airflow is not None:
+            return self.airflow
+        return max(self.heating, self.cooling) / (_NOMINAL_SUPPLY_KELVIN * AIR_HEAT_CAPACITY)
 
 
 class Room(Part):
+    """A room's air, with all that follows its temperature closely.
+
+    Attributes:
+        name: Its name, which no other room, mass or boundary has.
+        capacity: Its J/K. By default they follow from the area and the height.
+        area: Its m² of floor.
+        height: Its height in m.
+        mass: ISO 13790's class of its structure. By default that is "medium", unless the capacity is given.
+        outdoor_conductance: Its W/K to outdoors, besides those of other parts.
+        infiltration: The kg/s of outdoor air that enter it.
+        air_changes: The changes of air in an hour, on top of the infiltration.
+        gain: The W from appliances and lights.
+        gain_schedule: The schedule that scales the gain.
+        occupancy: The schedule that gives the chance of someone being in.
+        occupant_gain: The W from people, while it is occupied.
+        comfort_band: The lowest and the highest °C that are comfortable.
+        comfort: Whether its temperature counts in the cost. By default it does if the room has equipment.
+        equipment: Its heater and cooler.
+        floor: Its storey, only for drawing.
+        plan: Its x, y, width and depth, only for drawing.
+    """
+
     name: Name
-    capacity: Size | None = None  # by default from the area and the height
+    capacity: Size | None = None
     area: Size | None = None
     height: Annotated[float, Field(strict=True, ge=0.1, le=100)] = 2.5
-    mass: MassClass | None = None  # ISO 13790's class; by default "medium", unless the capacity is given
+    mass: MassClass | None = None
     outdoor_conductance: Amount = 0.0
     infiltration: Amount = 0.0
-    air_changes: Annotated[float, Field(strict=True, ge=0, le=100)] = 0.0  # an hour, on top of the infiltration
+    air_changes: Annotated[float, Field(strict=True, ge=0, le=100)] = 0.0
     gain: Amount = 0.0
     gain_schedule: Name | None = None
     occupancy: Name | None = None
     occupant_gain: Amount = 0.0
     comfort_band: tuple[Celsius, Celsius] = (21.0, 24.0)
-    comfort: StrictBool | None = None  # whether it counts in the cost; by default, if the room has equipment
+    comfort: StrictBool | None = None
     equipment: Equipment | None = None
     floor: Annotated[int, Field(strict=True, ge=-MAX_ROOMS, le=MAX_ROOMS)] = 0
-    plan: tuple[Number, Number, Size, Size] | None = None  # x, y, width, depth; only for drawing
+    plan: tuple[Number, Number, Size, Size] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -91,27 +126,49 @@ class Room(Part):
 
 
 class Mass(Part):
-    """A store of heat that belongs to a room and has no sensor: a wall, a slab, furniture."""
+    """A store of heat that belongs to a room and has no sensor: a wall, a slab, furniture.
+
+    Attributes:
+        name: Its name, which no other room, mass or boundary has.
+        room: The room that it belongs to.
+        capacity: Its J/K.
+        conductance: Its W/K to the room's air.
+        outdoor_conductance: Its W/K to outdoors.
+        solar_share: Its share of the sun through the room's windows.
+        gain_share: Its share of the room's internal gains.
+        gain: Constant W of its own, which are negative for a loss to the sky.
+    """
 
     name: Name
     room: Name
     capacity: Size
-    conductance: Amount = 0.0  # to the room's air
+    conductance: Amount = 0.0
     outdoor_conductance: Amount = 0.0
-    solar_share: Share = 0.0  # of the sun through the room's windows
-    gain_share: Share = 0.0  # of the room's internal gains
-    gain: Number = 0.0  # its own, and constant: negative for a loss to the sky
+    solar_share: Share = 0.0
+    gain_share: Share = 0.0
+    gain: Number = 0.0
 
 
 class Link(Part):
-    """A wall, floor or other fixed path for heat."""
+    """A wall, floor or other fixed path for heat.
+
+    Attributes:
+        between: Its two ends, each a room, a mass, a boundary or "outdoors".
+        conductance: Its W/K.
+    """
 
     between: tuple[Name, Name]
     conductance: Amount
 
 
 class Opening(Part):
-    """Conducts when shut and exchanges air when open, never both."""
+    """A door or window. It conducts when shut and exchanges air when open, never both.
+
+    Attributes:
+        conductance: Its W/K when shut.
+        airflow: The kg/s that it exchanges when open.
+        open: Whether it is usually open.
+    """
 
     conductance: Amount
     airflow: Amount = 0.0
@@ -119,20 +176,38 @@ class Opening(Part):
 
 
 class Door(Opening):
+    """An opening between two rooms, or between a room and "outdoors"."""
+
     between: tuple[Name, Name]
 
 
 class Plane(Part):
+    """Something flat that the sun can fall on.
+
+    Attributes:
+        area: Its m².
+        azimuth: The direction that it faces, in degrees clockwise from north.
+        tilt: Its slope in degrees, where 0 faces up and 90 is upright.
+    """
+
     area: Amount = 0.0
     azimuth: Azimuth = 180.0
     tilt: Tilt = 90.0
 
 
 class Window(Opening, Plane):
+    """An opening to outdoors that lets the sun in.
+
+    Attributes:
+        room: Its room.
+        u_value: Its W/(m²·K), in place of the conductance.
+        solar_gain: The share of the sun that it passes at normal incidence.
+    """
+
     room: Name
     conductance: Amount = 0.0
-    u_value: UValue | None = None  # in place of the conductance
-    solar_gain: Share = 0.6  # at normal incidence
+    u_value: UValue | None = None
+    solar_gain: Share = 0.6
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -156,25 +231,44 @@ class Surface(Plane):
 
 
 class Wall(Part):
-    """An opaque face of a room, without its windows. It gets sun if it faces outdoors in a known direction."""
+    """An opaque face of a room, without its windows. It gets sun if it faces outdoors in a known direction.
+
+    Attributes:
+        room: Its room.
+        area: Its m².
+        u_value: Its W/(m²·K), from air to air.
+        to: What lies beyond it: "outdoors", a boundary or another room.
+        azimuth: The direction that it faces, in degrees clockwise from north.
+        tilt: Its slope in degrees, where 0 faces up and 90 is upright.
+        absorptance: The share of the sun that its outside absorbs.
+    """
 
     room: Name
     area: Amount
     u_value: UValue
-    to: Name = OUTDOORS  # or a boundary, or another room
+    to: Name = OUTDOORS
     azimuth: Azimuth | None = None
     tilt: Tilt = 90.0
     absorptance: Share = 0.6
 
 
 class Roof(Wall):
-    area: Amount | None = None  # type: ignore[assignment]  # by default the room's
+    """A face that by default is flat, and has its room's area."""
+
+    area: Amount | None = None  # type: ignore[assignment]
     tilt: Tilt = 0.0
 
 
 class Floor(Roof):
+    """A face that by default lies on the ground, and has its room's area."""
+
     to: Name = GROUND
     tilt: Tilt = 180.0
+
+
+def _as_sequence(value: Any) -> Any:
+    """A single value stands for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
 
 
 class Boundary(Part):
@@ -184,7 +278,7 @@ class Boundary(Part):
     """
 
     name: Name
-    temperature: Annotated[tuple[Celsius, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])]
+    temperature: Annotated[tuple[Celsius, ...], BeforeValidator(_as_sequence)]
     outdoor_share: Share = 0.0
 
     @model_validator(mode="after")
@@ -195,11 +289,17 @@ class Boundary(Part):
 
 
 class HeatPump(Part):
-    """Coefficients of performance at EN 14511's rating points (7 °C and 35 °C outdoors), and their slope."""
+    """What turns bought energy into the rooms' heating and cooling. Its rating points are those of EN 14511.
+
+    Attributes:
+        heating_cop: The coefficient of performance for heating, at 7 °C outdoors.
+        cooling_cop: That for cooling, at 35 °C outdoors.
+        cop_slope: What each loses for each kelvin that the weather is harsher.
+    """
 
     heating_cop: Annotated[float, Field(strict=True, ge=1, le=100)]
     cooling_cop: Annotated[float, Field(strict=True, ge=1, le=100)]
-    cop_slope: Amount = 0.0  # per kelvin outdoors
+    cop_slope: Amount = 0.0
 
 
 class Gain(Part):
@@ -216,7 +316,28 @@ class Origin(Part):
     model: Annotated[str, Field(repr=False)]  # its envelope as epJSON, compressed by zlib and written in base64
 
 
+class _Reference(NamedTuple):
+    """A key whose value names other parts."""
+
+    table: str
+    key: str
+    kind: str  # of what it names, as a message calls it
+    valid: Collection[str]
+
+
+def _names_in(value: Any) -> list[Any]:
+    """The names in a key's value, which is one name, a pair of them, or pairs of a name and a number."""
+    if not isinstance(value, tuple):
+        return [value]
+    return [item[0] if isinstance(item, tuple) else item for item in value]
+
+
 class Building(Part):
+    """A whole building. Its fields are the keys and tables of a building file, which `docs/buildings.md` lists.
+
+    Making one checks that its parts fit together. `energyplus` is set only in a building that was imported.
+    """
+
     format_version: Literal[1]
     name: Name = "building"
     rooms: Annotated[tuple[Room, ...], Field(min_length=1, max_length=MAX_ROOMS)]
@@ -238,83 +359,94 @@ class Building(Part):
 
     @property
     def openings(self) -> tuple[Door | Window, ...]:
+        """The doors, and then the windows."""
         return self.doors + self.windows
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
-        rooms = dict.fromkeys(room.name for room in self.rooms)
-        nodes: dict[str, None] = {}
-        for table in ("rooms", "masses", "boundaries"):
-            for index, node in enumerate(getattr(self, table)):
-                if node.name in nodes or node.name == OUTDOORS:
-                    cause = "used twice" if node.name in nodes else "reserved"
-                    raise PartError((table, index, "name"), f"the name {node.name!r} is {cause}")
-                nodes[node.name] = None
-        beyond = dict.fromkeys([OUTDOORS, *(each.name for each in self.boundaries), *[GROUND] * (GROUND not in nodes)])
-        nodes = {name: None for name in nodes if name not in beyond}
-        references: list[tuple[str, tuple[Part, ...], str, str, Collection[str]]] = [
-            ("rooms", self.rooms, "gain_schedule", "schedule", self.schedules),
-            ("rooms", self.rooms, "occupancy", "schedule", self.schedules),
-            ("masses", self.masses, "room", "room", rooms),
-            ("windows", self.windows, "room", "room", rooms),
-            ("surfaces", self.surfaces, "heats", "room or mass", nodes),
-            ("sources", self.sources, "heats", "room or mass", nodes),
-            ("gains", self.gains, "heats", "room or mass", nodes),
-            ("gains", self.gains, "schedule", "schedule", self.schedules),
-            ("leaks", self.leaks, "schedule", "schedule", self.schedules),
-            ("leaks", self.leaks, "room", "room", rooms),
-            ("links", self.links, "between", "room or mass", nodes | beyond),
-            ("doors", self.doors, "between", "room", {**rooms, OUTDOORS: None}),
-        ]
-        for table in ("walls", "roofs", "floors"):
-            faces = getattr(self, table)
-            references += [
-                (table, faces, "room", "room", rooms),
-                (table, faces, "to", "room or boundary", rooms | beyond),
-            ]
-        for table, parts, key, kind, valid in references:
-            for index, part in enumerate(parts):
-                value = getattr(part, key)
-                named = (
-                    [each[0] if isinstance(each, tuple) else each for each in value]
-                    if isinstance(value, tuple)
-                    else [value]
-                )
-                for name in named:
-                    if name is not None and name not in valid:
-                        raise PartError((table, index, key), str(unknown_name(kind, name, valid)))
-                if len(set(named)) < len(named):
-                    raise PartError(
-                        (table, index, key),
-                        f"joins {named[0]!r} to itself" if key == "between" else "names a room or mass twice",
-                    )
-        if len({each.name for each in self.sources}) < len(self.sources):
+        self._check_names_are_distinct()
+        for reference in self._references():
+            self._check_reference(reference)
+        if len({source.name for source in self.sources}) < len(self.sources):
             raise PartError(("sources",), "two of them have the same name")
         return self
 
+    def _check_names_are_distinct(self) -> None:
+        taken = set()
+        for table in ("rooms", "masses", "boundaries"):
+            for index, part in enumerate(getattr(self, table)):
+                if part.name in taken or part.name == OUTDOORS:
+                    cause = "used twice" if part.name in taken else "reserved"
+                    raise PartError((table, index, "name"), f"the name {part.name!r} is {cause}")
+                taken.add(part.name)
+
+    def _references(self) -> list[_Reference]:
+        """All keys that name other parts. The valid names are the keys of dicts, so that messages keep their order."""
+        rooms = dict.fromkeys(room.name for room in self.rooms)
+        nodes = rooms | dict.fromkeys(mass.name for mass in self.masses)
+        outdoors = dict.fromkeys([OUTDOORS])
+        beyond = outdoors | dict.fromkeys(boundary.name for boundary in self.boundaries)
+        if GROUND not in nodes:  # it need not be listed
+            beyond[GROUND] = None
+
+        references = [
+            _Reference("rooms", "gain_schedule", "schedule", self.schedules),
+            _Reference("rooms", "occupancy", "schedule", self.schedules),
+            _Reference("masses", "room", "room", rooms),
+            _Reference("windows", "room", "room", rooms),
+            _Reference("surfaces", "heats", "room or mass", nodes),
+            _Reference("sources", "heats", "room or mass", nodes),
+            _Reference("gains", "heats", "room or mass", nodes),
+            _Reference("gains", "schedule", "schedule", self.schedules),
+            _Reference("leaks", "schedule", "schedule", self.schedules),
+            _Reference("leaks", "room", "room", rooms),
+            _Reference("links", "between", "room or mass", nodes | beyond),
+            _Reference("doors", "between", "room", rooms | outdoors),
+        ]
+        for table in _FACE_TABLES:
+            references.append(_Reference(table, "room", "room", rooms))
+            references.append(_Reference(table, "to", "room or boundary", rooms | beyond))
+        return references
+
+    def _check_reference(self, reference: _Reference) -> None:
+        for index, part in enumerate(getattr(self, reference.table)):
+            place = (reference.table, index, reference.key)
+            names = _names_in(getattr(part, reference.key))
+            for name in names:
+                if name is not None and name not in reference.valid:
+                    raise PartError(place, str(unknown_name(reference.kind, name, reference.valid)))
+            if len(set(names)) < len(names):
+                cause = f"joins {names[0]!r} to itself" if reference.key == "between" else "names a room or mass twice"
+                raise PartError(place, cause)
+
     @model_validator(mode="after")
     def _check_faces(self) -> Self:
-        area = {room.name: room.area for room in self.rooms}
-        for table in ("walls", "roofs", "floors"):
+        room_area = {room.name: room.area for room in self.rooms}
+        for table in _FACE_TABLES:
             for index, face in enumerate(getattr(self, table)):
                 if face.to == face.room:
                     raise PartError((table, index, "to"), f"joins {face.room!r} to itself")
-                if face.area is None and area[face.room] is None:
-                    raise PartError(
-                        (table, index, "area"), f"this key is missing, and {face.room!r} has no area either"
-                    )
-                if face.azimuth is None and face.to == OUTDOORS and table == "roofs" and face.tilt:
+                if face.area is None and room_area[face.room] is None:
+                    cause = f"this key is missing, and {face.room!r} has no area either"
+                    raise PartError((table, index, "area"), cause)
+                is_sloping_roof = table == "roofs" and face.to == OUTDOORS and face.tilt > 0
+                if is_sloping_roof and face.azimuth is None:
                     raise PartError((table, index, "azimuth"), "a sloping roof needs the direction that it faces")
         return self
 
     @model_validator(mode="after")
-    def _check_masses(self) -> Self:
-        owner = {mass.name: mass.room for mass in self.masses}
+    def _check_heated_masses(self) -> Self:
+        room_of_mass = {mass.name: mass.room for mass in self.masses}
         for index, room in enumerate(self.rooms):
-            if room.equipment and room.equipment.heats and owner.get(room.equipment.heats) != room.name:
-                own = [mass.name for mass in self.masses if mass.room == room.name]
-                cause = str(unknown_name("mass of this room", room.equipment.heats, own))
+            heated = room.equipment.heats if room.equipment else None
+            if heated and room_of_mass.get(heated) != room.name:
+                its_masses = [mass.name for mass in self.masses if mass.room == room.name]
+                cause = str(unknown_name("mass of this room", heated, its_masses))
                 raise PartError(("rooms", index, "equipment", "heats"), cause)
+        return self
+
+    @model_validator(mode="after")
+    def _check_shares(self) -> Self:
         for key in ("solar_share", "gain_share"):
             totals: dict[str, float] = {}
             for index, mass in enumerate(self.masses):

@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any, get_args
 
 from pydantic import ValidationError
@@ -24,10 +25,21 @@ MAX_KEY_NAMES = 100_000  # different ones
 MAX_DEPTH = 20
 MAX_FAULTS_SHOWN = 5
 MAX_FAULTS_SORTED = 10_000  # of more, only the first is described
-Place = tuple[str | int, ...]
+_MAX_QUOTED = 100  # characters of a line or a key that a message repeats
+_MAX_VALUE_SHOWN = 60
+_MAX_PATH_SHOWN = 200
+
+Place = tuple[str | int, ...]  # the keys and indices that lead to a value
+Fault = tuple[Place, str]  # with its cause
 
 _ODD_SPACES = re.compile("[\u00a0\u2007\u2009\u202f\u3000]")  # as pasted from a page or a word processor
+# A key with twenty dots, each after a bare or a quoted name
 _ENDLESS_KEY = re.compile(r"(?m)(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|\"[^\"\n]*+\"|'[^'\n]*+')[ \t]*+\.[ \t]*+){20}")
+_HEADER = re.compile(r"(?m)^[ \t]*+\[++([^\]\n]*+)")
+_LIST_HEADER = re.compile(r"(?m)^[ \t]*+\[\[(\w{1,20})\]\]")
+_KEY = re.compile(r"(?m)(?:^|[{,])([^=,{\n#]++)=")
+_HEADER_OR_KEY = re.compile(r"\s*+(?P<brackets>\[{0,2}+)(?P<name>[^\[\]=#]++)(?P<end>[\]=])")
+# The first pattern that a faulty line matches gives the hint.
 _SYNTAX_HINTS = (
     (r"[“”„‘’]", 'Use straight quotes: "'),
     (r"[−–]\s*\d", "Use a plain hyphen as the minus sign."),
@@ -39,6 +51,7 @@ _SYNTAX_HINTS = (
     (r"^\[\w+\]", "Start each room, door and so on with double brackets, as in [[rooms]]."),
     (r"^[^=\[]*$", "A line holds key = value or [[table]]; a comment starts with #."),
 )
+# Pydantic's kinds of error, in plain words
 _CAUSES = {
     "greater_than": "must be greater than {gt:g}",
     "greater_than_equal": "must be at least {ge:g}",
@@ -57,15 +70,22 @@ _CAUSES = {
 
 
 def read_building(path: str | os.PathLike[str]) -> Building:
-    """Read a TOML building file into a `Building`, which the option `building=` takes.
+    """Read a TOML building file.
 
-    A faulty file raises ValueError with the line, the key and the cause.
+    Args:
+        path: The file.
+
+    Returns:
+        The `Building`, which the option `building=` takes.
+
+    Raises:
+        ValueError: If the file cannot be read or is faulty. For a fault, the message has the line, the key and the
+            cause.
     """
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"Expected the path of a building file, not {type(path).__name__}.")
     text = _ODD_SPACES.sub(" ", read_text(path, MAX_BYTES, exact=True))
-    faults: list[tuple[Place, str]]
-    unseen = 0
+
     try:
         contents = _lower_keys(_parse(text), ())
         _check_version(contents)
@@ -75,55 +95,86 @@ def read_building(path: str | os.PathLike[str]) -> Building:
     except ValidationError as error:
         if error.error_count() <= MAX_FAULTS_SORTED:
             faults = _faults(error.errors(include_url=False))
+            count = len(faults)
         else:
             faults = [_first_fault(error)]
-            unseen = error.error_count() - 1
+            count = error.error_count()
+        message = _listed(path, text, faults, count)
     except PartError as error:
-        faults = [(error.place, error.cause)]
+        message = _listed(path, text, [(error.place, error.cause)], count=1)
     except RecursionError:
-        raise ValueError(f"{path}: lists or tables are nested too deeply; the limit is {MAX_DEPTH}.") from None
+        message = f"{path}: lists or tables are nested too deeply; the limit is {MAX_DEPTH}."
     except ValueError as error:
-        raise ValueError(f"{path}{', ' if str(error).startswith('line ') else ': '}{printable(str(error))}") from None
-    messages = [
-        printable(f"{path}{_where(text, place)}: {cause.rstrip('.')}.") for place, cause in faults[:MAX_FAULTS_SHOWN]
-    ]
-    if more := unseen + len(faults) - len(messages):
-        messages.append(f"… and {more:,} more.")
-    raise ValueError("\n".join(messages))
+        separator = ", " if str(error).startswith("line ") else ": "
+        message = f"{path}{separator}{printable(str(error))}"
+    raise ValueError(message) from None
+
+
+def _listed(path: str | os.PathLike[str], text: str, faults: list[Fault], count: int) -> str:
+    """A line for each of the first few faults, and then how many more of the `count` there are."""
+    lines = []
+    for place, cause in faults[:MAX_FAULTS_SHOWN]:
+        lines.append(printable(f"{path}{_where(text, place)}: {cause.rstrip('.')}."))
+    more = count - len(lines)
+    if more:
+        lines.append(f"… and {more:,} more.")
+    return "\n".join(lines)
 
 
 def _check_size(text: str) -> None:
-    """Counts that are quick to take, and that bound the time and memory of parsing."""
-    headers = re.findall(r"(?m)^[ \t]*+\[++([^\]\n]*+)", text)
-    for what, count, limit in (
-        ("tables", text.count("{") + len(headers), MAX_TABLES),
-        ("values", text.count("=") + text.count(",") + text.count("[") - 2 * len(headers), MAX_VALUES),
-    ):
-        if count > limit:
-            raise ValueError(f"holds about {count:,} {what}; the limit is {limit:,}.")
-    if len(names := {*headers, *re.findall(r"(?m)(?:^|[{,])([^=,{\n#]++)=", text)}) > MAX_KEY_NAMES:
+    """Refuse a file by counts that are quick to take, and that bound the time and memory of parsing."""
+    headers = _HEADER.findall(text)
+    tables = text.count("{") + len(headers)
+    if tables > MAX_TABLES:
+        raise ValueError(f"holds about {tables:,} tables; the limit is {MAX_TABLES:,}.")
+
+    values = text.count("=") + text.count(",") + text.count("[") - 2 * len(headers)
+    if values > MAX_VALUES:
+        raise ValueError(f"holds about {values:,} values; the limit is {MAX_VALUES:,}.")
+
+    names = set(headers + _KEY.findall(text))
+    if len(names) > MAX_KEY_NAMES:
         raise ValueError(f"holds {len(names):,} different keys; the limit is {MAX_KEY_NAMES:,}.")
-    for table, count in Counter(re.findall(r"(?m)^[ \t]*+\[\[(\w{1,20})\]\]", text.lower())).items():
-        if count > (limit := MAX_ROOMS if table == "rooms" else MAX_PARTS):  # said now, as parsing them is slow
+
+    # Too many parts are refused here already, as parsing them is slow.
+    for table, count in Counter(_LIST_HEADER.findall(text.lower())).items():
+        limit = MAX_ROOMS if table == "rooms" else MAX_PARTS
+        if count > limit:
             raise ValueError(f"{table}: must hold at most {limit:,}, but holds {count:,}.")
-    if endless := _ENDLESS_KEY.search(text):  # the parser's work grows with the square of a key's parts
+
+    endless = _ENDLESS_KEY.search(text)  # the parser's work grows with the square of a key's parts
+    if endless:
         line_number = text.count("\n", 0, endless.end()) + 1
         raise ValueError(f"line {line_number}: the key is nested too deeply; the limit is {MAX_DEPTH}.")
 
 
 def _parse(text: str) -> dict[str, Any]:
+    """The file's contents, as TOML gives them."""
     _check_size(text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        cause, _, position = str(error).rpartition(" (at ")
-        lines = text.split("\n")
-        number = int(found[0]) if (found := re.search(r"\d+", position)) else text.rstrip().count("\n") + 1
-        line = lines[number - 1].strip()[:100]
-        hint = next((hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line)), "")
-        if cause.startswith("Cannot overwrite") and not line.startswith("["):
-            hint = "The key is given twice: is a [[table]] line missing above it?"
-        raise ValueError(f"line {number}: not valid TOML ({cause[:100]}): {line!r}. {hint}".rstrip()) from None
+        raise ValueError(_syntax_fault(text, error)) from None
+
+
+def _syntax_fault(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """The line that the parser refused, with its cause and a hint."""
+    cause, _, position = str(error).rpartition(" (at ")
+    digits = re.search(r"\d+", position)  # which an error at the end of the document lacks
+    last_line_number = text.rstrip().count("\n") + 1
+    line_number = int(digits[0]) if digits else last_line_number
+    line = text.split("\n")[line_number - 1].strip()[:_MAX_QUOTED]
+    hint = _syntax_hint(cause, line)
+    return f"line {line_number}: not valid TOML ({cause[:_MAX_QUOTED]}): {line!r}. {hint}".rstrip()
+
+
+def _syntax_hint(cause: str, line: str) -> str:
+    if cause.startswith("Cannot overwrite") and not line.startswith("["):
+        return "The key is given twice: is a [[table]] line missing above it?"
+    for pattern, hint in _SYNTAX_HINTS:
+        if re.search(pattern, line):
+            return hint
+    return ""
 
 
 def _lower_keys(value: Any, place: Place) -> Any:
@@ -133,15 +184,16 @@ def _lower_keys(value: Any, place: Place) -> Any:
     if isinstance(value, list):
         if len(value) > MAX_PARTS:
             raise PartError(place, f"holds {len(value):,} items, but no list may hold more than {MAX_PARTS:,}")
-        return [_lower_keys(each, (*place, index)) for index, each in enumerate(value)]
+        return [_lower_keys(item, (*place, index)) for index, item in enumerate(value)]
     if not isinstance(value, dict):
         return value
+
     table = {}
-    for given, each in value.items():
+    for given, item in value.items():
         key = given if place == ("schedules",) else given.lower()
         if key in table:
             raise PartError((*place, key), "given twice, in different letter case")
-        table[key] = _lower_keys(each, (*place, key))
+        table[key] = _lower_keys(item, (*place, key))
     return table
 
 
@@ -156,43 +208,52 @@ def _check_version(contents: dict[str, Any]) -> None:
         raise PartError(("format_version",), cause)
 
 
-def _faults(errors: list[ErrorDetails]) -> list[tuple[Place, str]]:
+def _faults(errors: list[ErrorDetails]) -> list[Fault]:
     """One for each mistake: a misspelt key is not also missing, and a list of faulty parts is not also too short."""
-    misspelt = {error["loc"][:-1] for error in errors if error["type"] == "extra_forbidden"}
-    parents = {error["loc"][:length] for error in errors for length in range(len(error["loc"]))}
+    with_misspelt_key = {error["loc"][:-1] for error in errors if error["type"] == "extra_forbidden"}
+    with_fault_inside: set[Place] = set()
+    for error in errors:
+        with_fault_inside.update(error["loc"][:length] for length in range(len(error["loc"])))
+
     faults: dict[Place, str] = {}
     for error in errors:
         kind = error["type"]
         place = error["loc"]
-        context = error.get("ctx", {})
-        if (kind == "missing" and place[:-1] in misspelt) or (kind == "too_short" and place in parents):
+        if kind == "missing" and place[:-1] in with_misspelt_key:
             continue
-        if isinstance(context.get("error"), PartError):
-            faults[context["error"].place] = context["error"].cause
+        if kind == "too_short" and place in with_fault_inside:
+            continue
+
+        raised = error.get("ctx", {}).get("error")
+        if isinstance(raised, PartError):
+            faults[raised.place] = raised.cause
         elif kind == "missing" and isinstance(place[-1], int):
             faults[place[:-1]] = f"holds too few values: {_short(error['input'])}"
+        elif len(faults) < MAX_FAULTS_SHOWN:
+            faults[place] = _cause(error)
         else:
-            faults[place] = _cause(error) if len(faults) < MAX_FAULTS_SHOWN else ""
+            faults[place] = ""  # it is only counted
     return list(faults.items())
 
 
-def _first_fault(error: ValidationError) -> tuple[Place, str]:
-    """Without making an object of each of the others, which would take gigabytes."""
-    first = json.JSONDecoder().raw_decode(error.json(include_url=False, include_input=False, include_context=False), 1)[
-        0
-    ]
+def _first_fault(error: ValidationError) -> Fault:
+    """The first of very many, without making an object of each of the others, which would take gigabytes."""
+    listing = error.json(include_url=False, include_input=False, include_context=False)
+    first, _ = json.JSONDecoder().raw_decode(listing, len("["))
     first["loc"] = tuple(first["loc"])
-    return first["loc"], _cause(first) if first["type"] in ("missing", "extra_forbidden") else first["msg"]
+    cause = _cause(first) if first["type"] in ("missing", "extra_forbidden") else first["msg"]
+    return first["loc"], cause
 
 
 def _cause(error: ErrorDetails) -> str:
+    """One of Pydantic's errors, in the words of a building file."""
     kind = error["type"]
     place = error["loc"]
     context = error.get("ctx", {})
     if kind == "missing":
         return "this key is missing"
     if kind == "extra_forbidden":
-        return str(unknown_name("key", str(place[-1])[:100], _keys_at(place[:-1])))
+        return str(unknown_name("key", str(place[-1])[:_MAX_QUOTED], _keys_at(place[:-1])))
     if kind == "value_error":
         return str(context["error"])
     if kind in ("too_short", "too_long"):
@@ -200,40 +261,61 @@ def _cause(error: ErrorDetails) -> str:
         return f"must hold {limit}, but holds {len(error['input']):,}"
     if kind == "tuple_type" and len(place) == 1:
         return f"start each one with double brackets: [[{place[0]}]]"
-    return f"{_CAUSES[kind].format(**context) if kind in _CAUSES else error['msg']}, not {_short(error['input'])}"
+    rule = _CAUSES[kind].format(**context) if kind in _CAUSES else error["msg"]
+    return f"{rule}, not {_short(error['input'])}"
 
 
 def _short(value: Any) -> str:
-    return repr(value) if len(repr(value)) <= 60 else repr(value)[:59] + "…"
+    """A value as a message shows it."""
+    shown = repr(value)
+    return shown if len(shown) <= _MAX_VALUE_SHOWN else shown[: _MAX_VALUE_SHOWN - 1] + "…"
 
 
 def _keys_at(place: Place) -> list[str]:
+    """The keys that the table at this place may have."""
+    if place[:1] == ("schedules",):  # what follows is the user's own name
+        place = place[:1]
     part: type[Part] = Building
-    for key in place[:1] if place[:1] == ("schedules",) else place:
+    for key in place:
         if isinstance(key, str):
-            kind: Any = part.model_fields[key].annotation
-            part = next(each for each in (*get_args(kind), kind) if isinstance(each, type) and issubclass(each, Part))
+            part = _part_in(part.model_fields[key].annotation)
     return list(part.model_fields)
 
 
+def _part_in(annotation: Any) -> type[Part]:
+    """The kind of part that a field holds, whether alone, optionally, in a tuple or in a dict."""
+    candidates = (*get_args(annotation), annotation)
+    return next(kind for kind in candidates if isinstance(kind, type) and issubclass(kind, Part))
+
+
 def _where(text: str, place: Place) -> str:
-    """The key, after its line if that can be told. The parser keeps no positions, so follow the table headers."""
-    table: Place = ()
-    counts: dict[str, int] = {}
-    wanted = tuple(each.lower() if isinstance(each, str) else each for each in place)
+    """The key, after its line if that can be told. That is the first line which leads furthest toward the place."""
+    wanted = tuple(key.lower() if isinstance(key, str) else key for key in place)
     best_length = 0
     best_line = ""
-    for number, line in enumerate(text.lower().split("\n"), 1):
-        found = re.match(r"\s*+(\[{0,2}+)([^\[\]=#]++)([\]=])", line)
-        if not found or bool(found[1]) != (found[3] == "]"):
+    for line_number, reached in _places_by_line(text):
+        if len(reached) > best_length and reached == wanted[: len(reached)]:
+            best_length = len(reached)
+            best_line = f", line {line_number}"
+    return f"{best_line}, {key_path(place)[:_MAX_PATH_SHOWN]}"
+
+
+def _places_by_line(text: str) -> Iterator[tuple[int, Place]]:
+    """The line number and the place, in lower case, of each header and key, since the parser keeps no positions."""
+    table: Place = ()
+    last_index: dict[str, int] = {}  # of each list of tables
+    for line_number, line in enumerate(text.lower().split("\n"), 1):
+        match = _HEADER_OR_KEY.match(line)
+        if not match:
             continue
-        first, *rest = (key.strip(" \t\"'") for key in found[2].split("."))
-        if found[1] == "[[" and not rest:
-            counts[first] = counts.get(first, -1) + 1
-        if found[1]:
-            table = (first, counts[first], *rest) if first in counts else (first, *rest)
-        here = table if found[1] else (*table, first, *rest)
-        if len(here) > best_length and here == wanted[: len(here)]:
-            best_length = len(here)
-            best_line = f", line {number}"
-    return f"{best_line}, {key_path(place)[:200]}"
+        keys = tuple(key.strip(" \t\"'") for key in match["name"].split("."))
+        top = keys[0]
+        brackets = match["brackets"]
+
+        if brackets and match["end"] == "]":
+            if brackets == "[[" and len(keys) == 1:
+                last_index[top] = last_index.get(top, -1) + 1
+            table = (top, last_index[top], *keys[1:]) if top in last_index else keys
+            yield line_number, table
+        elif not brackets and match["end"] == "=":
+            yield line_number, table + keys

@@ -1,6 +1,6 @@
 """Heat and air that reach a building as the sun, the sky and the wind decide. Imported buildings are made of these."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -14,29 +14,40 @@ from building_env.weather.sky import GROUND_REFLECTANCE, Sky
 WINDS = (0.0, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 20.0)  # m/s at the weather station
 FLUXES = (-50.0, 150.0, 600.0)  # W/m² that a face absorbs
 DIFFERENCES = (0.0, 3.0, 10.0, 25.0, 50.0)  # K between a room and outdoors
-ALTITUDES = np.arange(5.0, 90, 10)
-AZIMUTHS = np.arange(0.0, 360, 15)
-USUAL_WIND = 4.0  # the last two in kg/m³
-USUAL_DIFFERENCE = 10.0
-USUAL_DENSITY = 1.2
-HIGHEST_DENSITY = 1.6
+ALTITUDES = np.arange(5.0, 90, 10)  # degrees above the horizon
+AZIMUTHS = np.arange(0.0, 360, 15)  # degrees clockwise from north
+
+USUAL_WIND = 4.0  # m/s
+USUAL_DIFFERENCE = 10.0  # K
+USUAL_DENSITY = 1.2  # kg/m³
+HIGHEST_DENSITY = 1.6  # kg/m³
 _GAS_CONSTANT = 287.0  # J/(kg·K), of air
+_ZERO_CELSIUS = 273.15  # K
 
 Heats = Annotated[tuple[tuple[Name, Number], ...], Field(min_length=1, max_length=10_000)]
 
 
 def _rows(item: Any, count: int) -> Any:
+    """The type of a tuple of exactly so many items."""
     return Annotated[tuple[item, ...], Field(min_length=count, max_length=count)]
 
 
 def _between(table: Any, rows: Any, columns: Any, row: Any, column: Any) -> Floats:
-    """Bilinear interpolation, which holds the values at the edges."""
+    """A table's values at `row` and `column` on its two axes, by bilinear interpolation. The edges' values hold on."""
     from scipy.ndimage import map_coordinates
 
-    places = [np.interp(value, axis, range(len(axis))) for axis, value in ((rows, row), (columns, column))]
-    return np.asarray(
-        map_coordinates(np.array(table, np.float64), np.broadcast_arrays(*places), order=1, mode="nearest")
-    )
+    row_index = np.interp(row, rows, range(len(rows)))
+    column_index = np.interp(column, columns, range(len(columns)))
+    indices = np.broadcast_arrays(row_index, column_index)
+    return np.asarray(map_coordinates(np.array(table, np.float64), indices, order=1, mode="nearest"))
+
+
+class _Light(NamedTuple):
+    """What falls on a face, for each of the weather's rows."""
+
+    direct: Floats  # W/m²
+    diffuse: Floats  # W/m², from the sky and the ground
+    cosine: Floats  # of the direct light's angle of incidence
 
 
 class Face(Part):
@@ -58,35 +69,61 @@ class Face(Part):
     sunlit: _rows(Annotated[str, Field(pattern=r"^[0-9]{24}$")], len(ALTITUDES)) | None = None  # type: ignore[valid-type]
 
     def flux(self, weather: Weather) -> Floats:
-        """For each of the weather's rows."""
-        up = np.cos(np.radians(self.tilt))
+        """The face's W/m², for each of the weather's rows."""
+        light = self._light(weather)
+        return np.asarray(self._absorbed(light, weather) + self.transmits * self._through_glass(light))
+
+    def _unshaded(self) -> Floats:
+        """The shares in `sunlit`, altitude by azimuth. A last column, for 360°, repeats the first."""
+        assert self.sunlit
+        closed_rows = [row + row[0] for row in self.sunlit]
+        return np.array([[int(digit) / 9 for digit in row] for row in closed_rows])
+
+    def _sky_seen(self) -> tuple[float, float]:
+        """The shares that shade leaves of the face's view of the whole sky, and of the sky near the horizon."""
+        if not self.sunlit:
+            return 1.0, 1.0
+        unshaded = self._unshaded()[:, :-1]
+        # The small addition leaves some weight where the face looks away from all of the sky.
+        facing = Sky.cosine(90 - ALTITUDES[:, None], AZIMUTHS, self.azimuth, self.tilt) + 1e-9
+        patch_size = np.cos(np.radians(ALTITUDES))[:, None]
+        whole_sky = np.average(unshaded, weights=facing * patch_size)
+        horizon = np.average(unshaded[0], weights=facing[0])
+        return float(whole_sky), float(horizon)
+
+    def _light(self, weather: Weather) -> _Light:
         sky = weather.sky
-        seen = 1.0
-        low_seen = 1.0
-        direct = np.zeros(1)
-        diffuse = np.zeros(1)
-        cosine = np.zeros(1)
+        if sky is None:
+            return _Light(direct=np.zeros(1), diffuse=np.zeros(1), cosine=np.zeros(1))
+
+        cosine = Sky.cosine(sky.zenith, sky.azimuth, self.azimuth, self.tilt)
+        direct = sky.directed * cosine
         if self.sunlit:
-            mask = np.array([[int(digit) / 9 for digit in row + row[0]] for row in self.sunlit])
-            facing = Sky.cosine(90 - ALTITUDES[:, None], AZIMUTHS, self.azimuth, self.tilt) + 1e-9
-            seen = float(np.average(mask[:, :-1], weights=facing * np.cos(np.radians(ALTITUDES))[:, None]))
-            low_seen = float(np.average(mask[0, :-1], weights=facing[0]))
-        if sky is not None:
-            direct = sky.directed * (cosine := Sky.cosine(sky.zenith, sky.azimuth, self.azimuth, self.tilt))
-            if self.sunlit:
-                direct = direct * _between(mask, ALTITUDES, [*AZIMUTHS, 360], 90 - sky.zenith, sky.azimuth)
-            diffuse = seen * sky.isotropic * (1 + up) / 2 + low_seen * sky.horizon * np.sin(np.radians(self.tilt))
-            diffuse = np.maximum(diffuse + self.ground * weather.ghi * (1 - up) / 2, 0)
+            direct = direct * _between(self._unshaded(), ALTITUDES, [*AZIMUTHS, 360], 90 - sky.zenith, sky.azimuth)
+
+        tilt = np.radians(self.tilt)
+        sky_seen, horizon_seen = self._sky_seen()
+        from_sky = sky_seen * sky.isotropic * (1 + np.cos(tilt)) / 2
+        from_horizon = horizon_seen * sky.horizon * np.sin(tilt)
+        from_ground = self.ground * weather.ghi * (1 - np.cos(tilt)) / 2
+        return _Light(direct, np.maximum(from_sky + from_horizon + from_ground, 0), cosine)
+
+    def _absorbed(self, light: _Light, weather: Weather) -> Floats:
+        """The W/m² that the face absorbs, less its loss to the sky, times the factor of its film."""
+        sky_seen, _ = self._sky_seen()
         # EnergyPlus counts the sky near the horizon as air, which gives the power of 1.5.
-        absorbed = self.absorbs * (direct + diffuse) - self.emits * seen * ((1 + up) / 2) ** 1.5 * weather.air(
-            "sky_loss"
-        )
+        sky_view = ((1 + np.cos(np.radians(self.tilt))) / 2) ** 1.5
+        to_sky = self.emits * sky_seen * sky_view * weather.air("sky_loss")
+        absorbed: Floats = self.absorbs * (light.direct + light.diffuse) - to_sky
         if self.film:
             absorbed *= _between(self.film, FLUXES, WINDS, absorbed, weather.air("wind_speed"))
-        passed = direct * (1 - (1 - cosine) ** self.glazing) + diffuse * (
-            1 - 2 / (self.glazing + 1) / (self.glazing + 2)
-        )
-        return np.asarray(absorbed + self.transmits * passed)
+        return absorbed
+
+    def _through_glass(self, light: _Light) -> Floats:
+        """The W/m² that would pass a glass which passes all light that meets it head-on."""
+        direct_share = 1 - (1 - light.cosine) ** self.glazing
+        diffuse_share = 1 - 2 / (self.glazing + 1) / (self.glazing + 2)  # that share's mean over a hemisphere
+        return light.direct * direct_share + light.diffuse * diffuse_share
 
 
 class Source(Part):
@@ -97,7 +134,9 @@ class Source(Part):
     faces: Annotated[tuple[Face, ...], Field(min_length=1, max_length=1000)]
 
     def hourly(self, weather: Weather) -> Floats:
-        return weather.hourly_means(np.sum([face.share * face.flux(weather) for face in self.faces], axis=0))
+        """The mean W/m² in each hour of the weather."""
+        fluxes = [face.share * face.flux(weather) for face in self.faces]
+        return weather.hourly_means(np.sum(fluxes, axis=0))
 
 
 class Leak(Part):
@@ -109,16 +148,23 @@ class Leak(Part):
 
     @property
     def usual_conductance(self) -> float:
-        """In W/K, with the schedule at 1."""
+        """The W/K in a usual wind and at a usual difference of temperature, with the schedule at 1."""
         airflow = self.airflow[DIFFERENCES.index(USUAL_DIFFERENCE)][WINDS.index(USUAL_WIND)]
         return float(AIR_HEAT_CAPACITY * USUAL_DENSITY * airflow)
 
     @property
     def highest_conductance(self) -> float:
+        """The most W/K in any weather."""
         return float(AIR_HEAT_CAPACITY * HIGHEST_DENSITY * np.max(self.airflow))
 
     def hourly_conductance(self, weather: Weather, indoors: float) -> Floats:
-        """The stack effect is that of a room at the given temperature, which keeps the network linear."""
-        outdoor, wind, pressure = weather.step_temperature(1.0), *map(weather.hourly_air, ("wind_speed", "pressure"))
-        density = np.minimum(pressure / _GAS_CONSTANT / (outdoor + 273.15), HIGHEST_DENSITY)
-        return AIR_HEAT_CAPACITY * density * _between(self.airflow, DIFFERENCES, WINDS, np.abs(outdoor - indoors), wind)
+        """The W/K in each hour of the weather, with the schedule at 1.
+
+        The stack effect is that of a room at `indoors` °C, which keeps the network linear.
+        """
+        outdoor = weather.step_temperature(1.0)
+        wind = weather.hourly_air("wind_speed")
+        pressure = weather.hourly_air("pressure")
+        density = np.minimum(pressure / _GAS_CONSTANT / (outdoor + _ZERO_CELSIUS), HIGHEST_DENSITY)
+        airflow = _between(self.airflow, DIFFERENCES, WINDS, np.abs(outdoor - indoors), wind)
+        return AIR_HEAT_CAPACITY * density * airflow

@@ -20,10 +20,12 @@ Hourly = Annotated[tuple[Share, ...], Field(min_length=24, max_length=24)]
 
 
 def _degrees(value: object) -> object:
+    """A point of the compass as degrees clockwise from north. Anything but text is left to the later checks."""
     if not isinstance(value, str):
         return value
     points = {name.replace("-", ""): 45.0 * index for index, name in enumerate(COMPASS)}
-    if (point := value.lower().replace("-", "").replace(" ", "")) not in points:
+    point = value.lower().replace("-", "").replace(" ", "")
+    if point not in points:
         raise unknown_name("direction", value[:50], COMPASS)
     return points[point]
 
@@ -47,9 +49,12 @@ class PartError(ValueError):
 
 
 def key_path(place: tuple[str | int, ...]) -> str:
-    """As in `rooms[2].capacity`, counting from 1."""
-    return "".join(f"[{each + 1}]" if isinstance(each, int) else f".{each}" for each in place).removeprefix(".")
+    """A place as users read it, such as `rooms[2].capacity`, counting from 1."""
+    pieces = [f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in place]
+    return "".join(pieces).removeprefix(".")
 
 
 class Part(BaseModel):
+    """A part of a building. It cannot be changed, and refuses unknown keys and numbers that are not finite."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

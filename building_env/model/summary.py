@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from building_env.arrays import Bools, Floats
-from building_env.model.building import Building
+from building_env.model.building import Building, Room
 from building_env.model.demand import ideal_loads
 from building_env.model.fields import AIR_HEAT_CAPACITY
 from building_env.model.model import Model
@@ -17,159 +17,242 @@ from building_env.weather import Weather
 
 NEGLIGIBLE = 1e-9  # W/K; a smaller conductance counts as none
 DESIGN_SUN = 500.0  # W/m² on every window and surface at once
+_SERVICES = ("heating", "cooling")
+_CUBIC_METRE_OF_AIR = 1200  # J/K
+_MAX_NAMES_IN_NOTE = 5
 
 
 def with_band(building: Building, band: tuple[float, float]) -> Building:
-    if not -50 <= band[0] <= band[1] <= 100:
-        raise ValueError(
-            f"The band must run from low to high, within -50 to 100 °C, not from {band[0]:g} to {band[1]:g}."
-        )
-    return building.model_copy(
-        update={"rooms": tuple(r.model_copy(update={"comfort_band": band}) for r in building.rooms)}
-    )
+    """The building with this comfort band, in °C, in every room."""
+    low = band[0]
+    high = band[1]
+    if not -50 <= low <= high <= 100:
+        raise ValueError(f"The band must run from low to high, within -50 to 100 °C, not from {low:g} to {high:g}.")
+    rooms = tuple(room.model_copy(update={"comfort_band": band}) for room in building.rooms)
+    return building.model_copy(update={"rooms": rooms})
+
+
+class _SteadyState:
+    """A network at rest, with its negligible conductances left out.
+
+    Attributes:
+        conductance: Each path's W/K.
+        matrix: The loss matrix of those paths.
+        leaks: Whether heat has a way from each node to outdoors or to a boundary.
+    """
+
+    def __init__(self, network: Network, held: Bools) -> None:
+        self._network = network
+        self.conductance = np.where(network.conductance < NEGLIGIBLE, 0.0, network.conductance)
+        self.matrix = network.loss_matrix(self.conductance)
+        self.matrix.eliminate_zeros()
+
+        # A node has a steady temperature only if it is connected to the outside or to a room that is held.
+        _, component = connected_components(self.matrix, directed=False)
+        to_outside = network.outer_sums(self.conductance)
+        self._held = np.pad(held, (0, network.nodes - network.rooms))
+        self.leaks = np.isin(component, component[to_outside > 0])
+        reaches_held = np.isin(component, component[self._held])
+        self._floating = ~self._held & (self.leaks | reaches_held)
+
+    def holding_power(self, temperature: Floats, gain: Floats) -> Floats:
+        """Each node's W that keep the held rooms at these °C, while all else finds its own temperature."""
+        state = np.where(self._held, temperature, 0.0)
+        state += self._solve(self._floating, gain - self.matrix @ state)
+        return np.where(self._held, self.matrix @ state - gain, 0.0)
+
+    def fast_time_constants(self) -> Floats:
+        """The seconds in which each node follows its surroundings, while those stand still."""
+        conductance = self.matrix.diagonal()
+        never = np.full(self._network.nodes, np.inf)
+        return np.asarray(np.divide(self._network.capacity, conductance, out=never, where=conductance > 0))
+
+    def slow_time_constants(self) -> Floats:
+        """The seconds in which each node cools down along with the whole building.
+
+        Let go from one temperature, a node's excess over outdoors has this integral, which is a lone room's C / G.
+        """
+        return np.where(self.leaks, self._solve(self.leaks, self._network.capacity), np.inf)
+
+    def one_kelvin_indoors(self) -> Floats:
+        """Each node's temperature when every room's air is at 1 and the outside is at 0."""
+        is_room = np.arange(self._network.nodes) < self._network.rooms
+        air = is_room.astype(np.float64)
+        return air + self._solve(self.leaks & ~is_room, -(self.matrix @ air))
+
+    def _solve(self, free: Bools, flows: Floats) -> Floats:
+        """The steady temperatures of some nodes under these heat flows, with all others at 0."""
+        result = np.zeros(len(flows))
+        if free.any():
+            part = self.matrix[free][:, free]
+            part = part + sparse.diags_array(1e-14 * part.diagonal())  # a leak may be lost in rounding
+            factors = splu(sparse.csc_array(part), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+            result[free] = factors.solve(flows[free])
+        return result
 
 
 def summarise(building: Building, cold: float, hot: float, weather: Weather | None = None) -> dict[str, Any]:
-    """Values that JSON can hold, with doors and windows in their usual positions. None stands for "never"."""
+    """A building's time constants, heat loss and design loads, with doors and windows in their usual positions.
+
+    Args:
+        building: The building.
+        cold: The outdoor °C at which the heating is sized.
+        hot: The outdoor °C at which the cooling is sized.
+        weather: If given, the demand over this record is added.
+
+    Returns:
+        Values that JSON can hold. A time constant of None stands for "never".
+
+    Raises:
+        ValueError: If a design temperature lies outside −100 to 100 °C.
+    """
     for name, value in (("cold", cold), ("hot", hot)):
         if not -100 <= value <= 100:
             raise ValueError(f"The {name} design temperature must lie between -100 and 100 °C, not {value}.")
     network = Network(building)
     building = network.building
     model = Model(network)
-    paths = np.where(network.conductance < NEGLIGIBLE, 0.0, network.conductance)
-    matrix = network.loss_matrix(paths)
-    to_outdoors = network.outer_sums(paths)
-    matrix.eliminate_zeros()
-    _, group = connected_components(matrix, directed=False)
     # A building with no equipment at all is one whose equipment is yet to be sized.
     held = network.comfort_counts | model.actuator.equipped | ~model.actuator.equipped.any()
-    equipped = np.pad(held, (0, len(building.masses)))
-    leaks = np.isin(group, group[to_outdoors > 0])
-    floats = ~equipped & (leaks | np.isin(group, group[equipped]))
-    low, high = network.comfort_band[network.room_of_node].T
+    steady = _SteadyState(network, held)
 
-    def holding_power(temperature: Floats, gain: Floats) -> Floats:
-        """The steady W that hold the equipped rooms there, while all else finds its own temperature."""
-        excess = temperature * equipped
-        excess += _solve(matrix, floats, gain - matrix @ excess)
-        return np.where(equipped, matrix @ excess - gain, 0.0)
-
-    def gains(outdoor: float, boundary: Floats, share: float) -> Floats:
-        """With this share of the sun and of all gains at their peak."""
-        peaks = {"sun": np.full(len(network.sun_planes), DESIGN_SUN), "occupied": np.ones(network.rooms)}
-        signals = {
-            name: share * each for name, each in (peaks | {"schedule": model.weekly_schedule.max(axis=0)}).items()
-        }
-        return model.heat_gains({**signals, "outdoor": np.array([outdoor]), "boundary": boundary})
-
-    monthly = network.boundary_temperature
-    heating = holding_power(low, gains(cold, monthly.min(axis=0), 0) + network.mass_gain.clip(max=0)).clip(min=0)
-    cooling = (-holding_power(high, gains(hot, monthly.max(axis=0), 1))).clip(min=0)
-    # Let go from one temperature, a node's excess over outdoors has this integral: a lone room's C / G.
-    cooling_down = _solve(matrix, leaks, network.capacity)
-    conductance = matrix.diagonal()
-    own = np.divide(network.capacity, conductance, out=np.full(network.nodes, np.inf), where=conductance > 0)
+    heating, cooling = _design_loads(model, steady, cold, hot)
+    fast = steady.fast_time_constants()
+    slow = steady.slow_time_constants()
     rooms = [
         {
             "name": room.name,
-            "fast_time_constant_hours": _hours(own[index]),
-            "slow_time_constant_hours": _hours(cooling_down[index]) if leaks[index] else None,
-            **_sizing(building, index, float(heating[index]), float(cooling[index])),
+            "fast_time_constant_hours": _hours(fast[index]),
+            "slow_time_constant_hours": _hours(slow[index]),
+            **_sizing(room, "heating", float(heating[index])),
+            **_sizing(room, "cooling", float(cooling[index])),
         }
         for index, room in enumerate(building.rooms)
     ]
-    everywhere = (np.arange(network.nodes) < network.rooms) * 1.0
-    everywhere += _solve(matrix, leaks & (everywhere == 0), -(matrix @ everywhere))
+    demand = _demand(network, weather, held, rooms) if weather else {}
+
+    excess = steady.one_kelvin_indoors()
     return {
         "name": building.name,
         "counts": {key: len(getattr(building, key)) for key in ("rooms", "masses", "links", "doors", "windows")},
         "capacity": float(network.capacity.sum()),
-        "heat_loss": float(to_outdoors @ everywhere),
-        "heat_loss_outdoors": float(paths[: network.nodes] @ everywhere),
+        "heat_loss": float(network.outer_sums(steady.conductance) @ excess),
+        "heat_loss_outdoors": float(steady.conductance[: network.nodes] @ excess),
         "design": {"cold": cold, "hot": hot, "sun": DESIGN_SUN},
         "design_heating_w": float(heating.sum()),
         "design_cooling_w": float(cooling.sum()),
-        **(_demand(network, weather, held, rooms) if weather else {}),
+        **demand,
         "heating_is_enough": all(room["heating_is_enough"] is not False for room in rooms),
         "cooling_is_enough": all(room["cooling_is_enough"] is not False for room in rooms),
         "rooms": rooms,
         "warnings": _too_small(rooms),
-        "notes": _notes(network, leaks),
+        "notes": _notes(network, steady.leaks),
     }
 
 
+def _design_loads(model: Model, steady: _SteadyState, cold: float, hot: float) -> tuple[Floats, Floats]:
+    """Each node's W of heating in the cold with no gains, and of cooling in the heat with all gains at their peak."""
+    network = model.network
+    low, high = network.comfort_band[network.room_of_node].T
+    monthly = network.boundary_temperature
+    losses_to_sky = network.mass_gain.clip(max=0)
+    in_cold = _design_gains(model, cold, monthly.min(axis=0), share=0) + losses_to_sky
+    in_heat = _design_gains(model, hot, monthly.max(axis=0), share=1)
+    heating = steady.holding_power(low, in_cold)
+    cooling = -steady.holding_power(high, in_heat)
+    return heating.clip(min=0), cooling.clip(min=0)
+
+
+def _design_gains(model: Model, outdoor: float, boundary: Floats, share: float) -> Floats:
+    """The W that reach each node at 0 °C, with this share of the sun and of all gains at their peak."""
+    signals = {
+        "outdoor": np.array([outdoor]),
+        "boundary": boundary,
+        "sun": share * np.full(len(model.network.sun_planes), DESIGN_SUN),
+        "occupied": share * np.ones(model.network.rooms),
+        "schedule": share * model.weekly_schedule.max(axis=0),
+    }
+    return model.heat_gains(signals)
+
+
 def _demand(network: Network, weather: Weather, held: Bools, rooms: list[dict[str, Any]]) -> dict[str, Any]:
-    """The whole building's. Each room's own is added to its entry."""
+    """The whole building's demand over the weather. Each room's own is added to its entry in `rooms`."""
     loads = ideal_loads(network, weather, held)
     years = weather.days // 365
-    found: dict[str, Any] = {"weather": weather.name, "days": weather.days}
-    for service, watts in zip(("heating", "cooling"), loads.swapaxes(0, 1), strict=True):
-        found[f"{service}_kwh"] = float(watts.sum() / 1000)
-        whole_years = watts[: 24 * round(365.25 * years + weather.cyclic * (weather.days - 365.25))]
-        found[f"annual_{service}_kwh"] = float(whole_years.sum() / 1000 / years) if years else None
-        found[f"peak_{service}_w"] = float(watts.sum(axis=1).max())
-        for room, own in zip(rooms, watts.T, strict=True):
-            room |= {f"{service}_kwh": float(own.sum() / 1000), f"peak_{service}_w": float(own.max())}
-    return found
+    days_of_whole_years = 365.25 * years
+    if weather.cyclic:  # its year is as long as the record
+        days_of_whole_years += weather.days - 365.25
+
+    demand: dict[str, Any] = {"weather": weather.name, "days": weather.days}
+    for service, watts in zip(_SERVICES, loads.swapaxes(0, 1), strict=True):
+        whole_years = watts[: 24 * round(days_of_whole_years)]
+        demand[f"{service}_kwh"] = float(watts.sum() / 1000)
+        demand[f"annual_{service}_kwh"] = float(whole_years.sum() / 1000 / years) if years else None
+        demand[f"peak_{service}_w"] = float(watts.sum(axis=1).max())
+        for room, room_watts in zip(rooms, watts.T, strict=True):
+            room[f"{service}_kwh"] = float(room_watts.sum() / 1000)
+            room[f"peak_{service}_w"] = float(room_watts.max())
+    return demand
 
 
 def _too_small(rooms: list[dict[str, Any]]) -> list[str]:
-    return [
-        f"The {service} of {room['name']} is too small: it has {room[f'{service}_power']:,.0f} W, and needs "
-        f"{room[f'{service}_needed']:,.0f} W."
-        for service in ("heating", "cooling")
-        for room in rooms
-        if room[f"{service}_is_enough"] is False and room[f"{service}_power"]
-    ]
-
-
-def _solve(matrix: Any, free: Any, flows: Floats) -> Floats:
-    """The steady temperatures of some nodes under these heat flows, with all others at 0."""
-    result = np.zeros(len(flows))
-    if free.any():
-        part = matrix[free][:, free]
-        part = sparse.csc_array(part + sparse.diags_array(1e-14 * part.diagonal()))  # a leak may be lost in rounding
-        result[free] = splu(part, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(flows[free])
-    return result
+    """A warning for each heater or cooler that a room has, and that falls short."""
+    warnings = []
+    for service in _SERVICES:
+        for room in rooms:
+            power = room[f"{service}_power"]
+            needed = room[f"{service}_needed"]
+            if power and not room[f"{service}_is_enough"]:
+                warnings.append(
+                    f"The {service} of {room['name']} is too small: it has {power:,.0f} W, and needs {needed:,.0f} W."
+                )
+    return warnings
 
 
 def _hours(seconds: float) -> float | None:
     return float(seconds) / 3600 if np.isfinite(seconds) else None
 
 
-def _sizing(building: Building, index: int, heating: float, cooling: float) -> dict[str, Any]:
-    """What a room needs and has: as a power, and from its air supply at the edge of its comfort band."""
-    room = building.rooms[index]
-    sizing = dict[str, Any]()
-    for service, needed, end, sign in (("heating", heating, 1, 1), ("cooling", cooling, 0, -1)):
-        figures: tuple[Any, ...] = (None,) * 4
-        if equipment := room.equipment:
-            power = getattr(equipment, service)
-            difference = sign * (equipment.supply_range[end] - room.comfort_band[1 - end])
-            by_air = max(0.0, AIR_HEAT_CAPACITY * equipment.nominal_airflow * difference)
-            figures = (needed, power, by_air, power >= needed * (1 - 1e-9))
-        sizing |= {
-            f"{service}_{key}": x for key, x in zip(("needed", "power", "by_air", "is_enough"), figures, strict=True)
-        }
-    return sizing
+def _sizing(room: Room, service: str, needed: float) -> dict[str, Any]:
+    """The W of heating or cooling that a room needs and has: as a power, and from its air supply at its band's edge."""
+    equipment = room.equipment
+    if equipment is None:
+        return {f"{service}_{key}": None for key in ("needed", "power", "by_air", "is_enough")}
+
+    coldest_supply, hottest_supply = equipment.supply_range
+    low, high = room.comfort_band
+    power = equipment.heating if service == "heating" else equipment.cooling
+    difference = hottest_supply - low if service == "heating" else high - coldest_supply
+    return {
+        f"{service}_needed": needed,
+        f"{service}_power": power,
+        f"{service}_by_air": max(0.0, AIR_HEAT_CAPACITY * equipment.nominal_airflow * difference),
+        f"{service}_is_enough": power >= needed * (1 - 1e-9),
+    }
 
 
-def _notes(network: Network, leaks: Any) -> list[str]:
-    """What is valid but seldom meant."""
+def _notes(network: Network, leaks: Bools) -> list[str]:
+    """Notes on what is valid but seldom meant."""
     building = network.building
     rooms = building.rooms
-    openings = building.openings
+    cut_off = [network.node_names[node] for node in np.flatnonzero(~leaks)]
+    tiny = [network.node_names[room] for room in range(network.rooms) if network.capacity[room] < _CUBIC_METRE_OF_AIR]
+    open_but_still = [opening.between[0] for opening in building.openings if opening.open and not opening.airflow]
+    dark = [window.room for window in building.windows if not window.area]
+    airtight = [room.name for room in rooms if room.area and not room.infiltration]
+    unequipped = [room.name for room in rooms if room.comfort and not room.equipment]
     suspects = {
-        "No path for heat to outdoors": [network.node_names[node] for node in np.flatnonzero(~leaks)],
-        "Less capacity than a cubic metre of air (is it in J/K?)": [r.name for r in rooms if (r.capacity or 0) < 1200],
-        "Open but with no airflow, so passing no heat": [o.between[0] for o in openings if o.open and not o.airflow],
-        "A window with no area, so no sun": [w.room for w in building.windows if not w.area],
-        "No outdoor air (give air_changes, such as 0.5)": [r.name for r in rooms if r.area and not r.infiltration],
-        "Comfort counts, but there is no equipment": [r.name for r in rooms if r.comfort and not r.equipment],
+        "No path for heat to outdoors": cut_off,
+        "Less capacity than a cubic metre of air (is it in J/K?)": tiny,
+        "Open but with no airflow, so passing no heat": open_but_still,
+        "A window with no area, so no sun": dark,
+        "No outdoor air (give air_changes, such as 0.5)": airtight,
+        "Comfort counts, but there is no equipment": unequipped,
     }
-    return [
-        f"{note}: {', '.join(names[:5])}" + (f" and {len(names) - 5:,} more." if len(names) > 5 else ".")
-        for note, names in suspects.items()
-        if names
-    ]
+    return [f"{note}: {_first_few(names)}." for note, names in suspects.items() if names]
+
+
+def _first_few(names: list[str]) -> str:
+    listed = ", ".join(names[:_MAX_NAMES_IN_NOTE])
+    more = len(names) - _MAX_NAMES_IN_NOTE
+    return f"{listed} and {more:,} more" if more > 0 else listed

@@ -13,21 +13,36 @@ def hold_within(
 ) -> Iterator[Floats]:
     """The state after each step, by the implicit Euler method. Only the rooms whose comfort counts are held.
 
-    `start`, each step's `gains` from `Model.heat_gains` and the results run case by node; the limits run by room.
+    Args:
+        model: The building.
+        low: Each room's lowest temperature, in °C.
+        high: Each room's highest.
+        start: The first temperatures, case by node.
+        gains: Each step's W from `Model.heat_gains`, case by node.
+        seconds: The length of a step.
+
+    Yields:
+        The temperatures at the end of each step, case by node.
     """
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import splu
 
     network = model.network
-    state = start.T
     held = np.flatnonzero(network.comfort_counts)
-    is_held = 1.0 * np.isin(np.arange(network.nodes), held)
-    inertia = network.capacity / seconds
+    is_held = np.zeros(network.nodes)
+    is_held[held] = 1.0
+
+    # One system lets every node float. In the other, a held room's row only states its temperature.
+    inertia = network.capacity / seconds  # W/K
     balance = network.loss_matrix() + diags_array(inertia)
+    balance_while_held = diags_array(1 - is_held) @ balance + diags_array(is_held)
     floating = splu(balance.tocsc())
-    holding = splu((diags_array(1 - is_held) @ balance + diags_array(is_held)).tocsc())
+    holding = splu(balance_while_held.tocsc())
+
+    state = start.T
     for gain in gains:
-        known = gain.T + inertia[:, None] * state
-        known[held] = floating.solve(known)[held].clip(low[held, None], high[held, None])
-        state = holding.solve(known)
+        right_side = gain.T + inertia[:, None] * state
+        unheated = floating.solve(right_side)
+        right_side[held] = unheated[held].clip(low[held, None], high[held, None])
+        state = holding.solve(right_side)
         yield state.T
