@@ -24,13 +24,28 @@ from building_env.tasks.definition import SIMULATORS, Task
 from building_env.tasks.episodes.draws import Draws, next_keys, stream_key
 from building_env.tasks.episodes.signals import Scenario
 from building_env.validation import whole_number
+from building_env.weather.prices import WEEK_HOURS
 
 _FLOAT32 = np.dtype(np.float32)
 _NO_ACTION = np.zeros(0, np.float32)
 _NO_REPORT = np.zeros((0, 0))
 _NO_PORTS = Ports(_NO_ACTION, _NO_ACTION, _NO_REPORT)
-_AHEAD = 32  # episodes
+_AHEAD = 32  # episodes that a batch of one draws at once
 _VALUES_PER_DRAW = 200_000  # episodes are drawn a few at a time, so that the temporary arrays stay in cache
+_FEWEST_PER_DRAW = 64  # episodes
+_MAX_THREADS = 256
+_CACHE_LINE = 64  # bytes
+_PADDING = 8  # columns of the work space, so that its rows do not collide in the cache
+_PACKED_WORDS = 512  # enough for the kernel's arguments as the compiler holds them
+# The totals that `info` can show, each with the signal that a task must have for it
+_SIGNAL_OF_TOTAL = {
+    "outdoor_temperature": "outdoor",
+    "price": "price",
+    "carbon_intensity": "carbon",
+    "day_of_year": "day_of_year",
+    "hour_of_day": "day_of_year",
+    "power_limit_kw": "limit",
+}
 
 
 class NotRunningError(ValueError, ResetNeeded):
@@ -38,7 +53,18 @@ class NotRunningError(ValueError, ResetNeeded):
 
 
 class Batch:
-    """Episodes of one task. Observations come flat, entry by episode; reports come field by (room by episode)."""
+    """Episodes of one task. Observations come flat, entry by episode; reports come field by (room by episode).
+
+    Attributes:
+        keys: Each episode's key, from which all its random numbers follow.
+        started: Whether each episode has ever been reset.
+        finished: How many episodes have reached their end.
+        tables: The task, as the kernel reads it.
+        memory: The episodes' state and signals, as the kernel reads and writes them.
+        rows: Each signal's rows of the tape.
+        room_fields: The names of a report's fields, which hold a value for each room.
+        total_fields: The other entries of `info`, each with its row of `memory.totals`.
+    """
 
     simulator = "network"
 
@@ -46,54 +72,50 @@ class Batch:
         assert task.simulator == self.simulator, "make_batch chooses the kind of batch"
         self.task = task
         self.size = size
-        self.threads = whole_number("threads", threads, 1, 256)
+        self.threads = whole_number("threads", threads, 1, _MAX_THREADS)
         self.keys = np.zeros(size, np.uint64)
         self.started = np.zeros(size, np.bool_)
         self.finished = 0
         self._last_seed: int | None = None
-        self._ahead: dict[int, tuple[Singles, np.uint32]] = {}
+        self._ahead: dict[int, tuple[Singles, np.uint32]] = {}  # by key: a column of the tape, and its noise key
+
         example = task.generator.draw(task.scenario, self.keys[:1])
         builder = TableBuilder(task, example)
         self.tables = builder.tables()
         self.rows = builder.rows
         self._knots = {name: (signal.values.shape[1], signal.knot_of_step) for name, signal in example.items()}
         self.room_fields = room_fields(task)
-        shown = {"outdoor_temperature": "outdoor", "price": "price", "carbon_intensity": "carbon"}
-        shown |= dict.fromkeys(("day_of_year", "hour_of_day"), "day_of_year") | {"power_limit_kw": "limit"}
-        self.total_fields = {name: kernel.TOTAL_FIELDS.index(name) for name in shown if shown[name] in example}
-        network = task.network
-        width = 1 if size == 1 else min(size, BLOCK) + 8  # padded, so that rows do not collide in the cache
-        self.memory = Memory(
-            temperature=_aligned((network.nodes, size)),
-            heat=_aligned((network.rooms, size)),
-            step=np.full(size, task.clock.steps),
-            tape=_aligned((builder.tape_rows, size), np.float32),
-            noise_key=np.zeros(size, np.uint32),
-            totals=_aligned((len(kernel.TOTAL_FIELDS), size)),
-            node_work=_aligned((kernel.NODE_ROWS, network.nodes, width)),
-            path_work=_aligned((len(network.conductance), width)),
-            room_work=_aligned((kernel.ROOM_ROWS, network.rooms, width)),
-            noise_work=_aligned((1 + len(task.layout.noises), width), np.float32),
-        )
-        self.memory.tape[ONE] = 1
-        self._action_size = size * network.rooms * task.actuator.inputs_per_room
+        self.total_fields = {
+            name: kernel.TOTAL_FIELDS.index(name) for name, signal in _SIGNAL_OF_TOTAL.items() if signal in example
+        }
+
+        self.memory = _new_memory(task, size, builder.tape_rows)
+        rooms = task.network.rooms
+        self._action_size = size * rooms * task.actuator.inputs_per_room
         self._observation_size = size * task.layout.size
-        self._report_shape = (len(self.room_fields), network.rooms * size)
+        self._report_shape = (len(self.room_fields), rooms * size)
 
     def _packed(self, memory: Memory, ports: Ports = _NO_PORTS) -> Ints:
+        """The kernel's arguments in one buffer. It holds only the arrays' addresses, so the caller keeps them alive."""
         assert numba.typeof((self.tables, memory, ports)) == kernel.ARGUMENTS
-        kernel.pack(packed := np.zeros(512, np.int64), self.tables, memory, ports)
+        packed = np.zeros(_PACKED_WORDS, np.int64)
+        kernel.pack(packed, self.tables, memory, ports)
         return packed
 
     @cached_property
     def one(self) -> tuple[Callable[[bool], int], Ports]:
         """For a batch of one: `kernel.advance_one`, and the arrays that it works on."""
-        sizes = self._action_size, self._observation_size
-        ports = Ports(np.zeros(sizes[0], _FLOAT32), np.zeros(sizes[1], _FLOAT32), np.zeros(self._report_shape))
+        ports = Ports(
+            action=np.zeros(self._action_size, _FLOAT32),
+            observation=np.zeros(self._observation_size, _FLOAT32),
+            report=np.zeros(self._report_shape),
+        )
         packed = self._packed(self.memory, ports)
-        return partial(specialised(kernel.advance_one, packed, True), packed), ports
+        advance_one = specialised(kernel.advance_one, packed, True)
+        return partial(advance_one, packed), ports
 
     def _advance(self, action: Singles, observation: Singles, report: Floats) -> int:
+        """`kernel.advance`, for a batch of any size."""
         if self.size > 1:
             return self._advance_all(action, observation, report)
         advance, ports = self.one
@@ -106,26 +128,31 @@ class Batch:
 
     @cached_property
     def _advance_all(self) -> Callable[[Singles, Singles, Floats], int]:
-        own = self._packed(self.memory)
-        advance = specialised(kernel.advance, own, _NO_ACTION, _NO_ACTION, _NO_REPORT, own, 0)
+        """`kernel.advance` on this thread and its helpers, after a check of the action."""
+        packed = self._packed(self.memory)
+        any_counters = np.zeros(0, np.int64)
+        advance = specialised(kernel.advance, packed, _NO_ACTION, _NO_ACTION, _NO_REPORT, any_counters, 0)
         all_finite = specialised(kernel.all_finite, _NO_ACTION)
-        blocks = -(-self.size // BLOCK)
-        work = {name: each for name, each in self.memory._asdict().items() if name.endswith("_work")}
+        blocks = math.ceil(self.size / BLOCK)
         threads = min(self.threads, blocks)
-        memories = [
-            self.memory._replace(**{name: _aligned(each.shape, each.dtype) for name, each in work.items()})
-            for _ in range(1, threads)
-        ]
-        helpers = [(self._packed(each), (at + 2) * blocks // threads - 1) for at, each in enumerate(memories)]
+
+        # Each helper starts at the last block of its share of the batch.
+        memories = []
+        helpers = []
+        for thread in range(1, threads):
+            memory = _with_own_work_space(self.memory)
+            last_block = (thread + 1) * blocks // threads - 1
+            memories.append(memory)
+            helpers.append((self._packed(memory), last_block))
         arrays = (self.tables, self.memory, memories)  # which a late helper may still read
 
         def on_all_threads(action: Singles, observation: Singles, report: Floats) -> int:
             if not all_finite(action):
                 return kernel.BAD_ACTION
             counters = np.zeros(kernel.FIRST_CLAIM + blocks, np.int64)
-            for helper, (packed, start) in enumerate(helpers):
-                hand_over(helper, advance, (packed, action, observation, report, counters, start), arrays)
-            return advance(own, action, observation, report, counters, 0)
+            for helper, (its_packed, start) in enumerate(helpers):
+                hand_over(helper, advance, (its_packed, action, observation, report, counters, start), arrays)
+            return advance(packed, action, observation, report, counters, 0)
 
         return on_all_threads
 
@@ -134,11 +161,13 @@ class Batch:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Some transports hand over arrays that lie in shared, read-only memory.
-        vars(self).update(state, keys=state["keys"].copy(), started=state["started"].copy())
-        self.tables = Tables._make(np.array(each) for each in state["tables"])
-        self.memory = Memory(*(_aligned(each.shape, each.dtype) for each in state["memory"]))
-        for own, given in zip(self.memory, state["memory"], strict=True):
-            np.copyto(cast(Floats, own), given)
+        vars(self).update(state)
+        self.keys = state["keys"].copy()
+        self.started = state["started"].copy()
+        self.tables = Tables._make(np.array(table) for table in state["tables"])
+        self.memory = Memory._make(_aligned(array.shape, array.dtype) for array in state["memory"])
+        for array, given in zip(self.memory, state["memory"], strict=True):
+            np.copyto(cast(Floats, array), given)
 
     def reset(self, episodes: Ints | None = None, seeds: Sequence[int | None] | None = None, start: Any = None) -> None:
         """Restart some episodes (by default all): each from its seed, or else as the next of its stream.
@@ -148,65 +177,103 @@ class Batch:
         scenario = self.task.scenario
         if start is not None:
             scenario = replace(scenario, clock=scenario.clock.changed(start=checked_start(start), months=None))
-        episodes = np.arange(self.size) if episodes is None else episodes
-        keys = next_keys(self.keys[episodes])
-        if seeds is not None or not self.started.all():
-            for index, seed in enumerate([None] * len(keys) if seeds is None else seeds):
-                if seed is not None:
-                    keys[index] = stream_key(whole_number("seed", seed, 0), self.task.split)
-                elif not self.started[episodes[index]]:
-                    keys[index] = stream_key(secrets.randbits(128), self.task.split)
+        if episodes is None:
+            episodes = np.arange(self.size)
+        keys = self._coming_keys(episodes, seeds)
+
         memory = self.memory
-        at_once = max(64, _VALUES_PER_DRAW // len(self.memory.tape))
+        at_once = max(_FEWEST_PER_DRAW, _VALUES_PER_DRAW // len(memory.tape))
         for first in range(0, len(episodes), at_once):
-            some = episodes[first : first + at_once]
-            their_keys = keys[first : first + at_once]
-            columns = slice(some[0], some[-1] + 1) if some[-1] - some[0] == len(some) - 1 else some
-            self._draw(scenario, their_keys, memory.tape, memory.noise_key, columns)
+            part = slice(first, first + at_once)
+            columns = _as_slice_if_adjacent(episodes[part])
+            self._draw(scenario, keys[part], memory.tape, memory.noise_key, columns)
             memory.temperature[:, columns] = memory.tape[self.rows["start"], columns]
             memory.heat[:, columns] = 0
+
         self.keys[episodes] = keys
         self.started[episodes] = True
         memory.step[episodes] = 0
         self.finished = int(np.count_nonzero(memory.step == self.task.clock.steps))
 
+    def _coming_keys(self, episodes: Ints, seeds: Sequence[int | None] | None) -> Keys:
+        """The keys that these episodes restart with. One that has neither a seed nor a stream yet gets a random one."""
+        keys = next_keys(self.keys[episodes])
+        if seeds is None:
+            if self.started.all():
+                return keys
+            seeds = [None] * len(keys)
+        for index, seed in enumerate(seeds):
+            if seed is not None:
+                keys[index] = stream_key(whole_number("seed", seed, 0), self.task.split)
+            elif not self.started[episodes[index]]:
+                keys[index] = stream_key(secrets.randbits(128), self.task.split)
+        return keys
+
     def reset_one(self, seed: int | None, start: Any) -> None:
-        """`reset` for a batch of one. Drawing many short episodes takes little longer than drawing one, so when resets
-        go on along a stream or along the seeds, the coming episodes are drawn with this one."""
-        split = self.task.split
+        """`reset` for a batch of one.
+
+        Drawing many short episodes takes little longer than drawing one. So when resets go on along a stream or along
+        the seeds, the coming episodes are drawn with this one.
+        """
         memory = self.memory
-        last_seed = self._last_seed
+        previous_seed = None if seed is None else seed - 1
+        going_on = self.started[0] and self._last_seed == previous_seed
         self._last_seed = seed
-        key = (int(self.keys[0]) + 2) % 2**64 if seed is None else stream_key(seed, split)
-        going_on = self.started[0] and (last_seed is None if seed is None else last_seed == seed - 1)
-        if start is not None or not going_on or (count := min(_VALUES_PER_DRAW // len(memory.tape), _AHEAD)) < 2:
-            return self.reset(seeds=[seed], start=start)
+        count = min(_VALUES_PER_DRAW // len(memory.tape), _AHEAD)
+        if start is not None or not going_on or count < 2:
+            self.reset(seeds=[seed], start=start)
+            return
+
+        key = self._key_ahead(seed, 0)
         if key not in self._ahead:
-            keys = [(key + 2 * n) % 2**64 if seed is None else stream_key(seed + n, split) for n in range(count)]
-            tape = np.tile(memory.tape, count)
-            noise_keys = np.zeros(count, np.uint32)
-            self._draw(self.task.scenario, np.array(keys, np.uint64), tape, noise_keys, slice(None))
-            self._ahead = dict(zip(keys, zip(tape.T.copy(), noise_keys, strict=True), strict=True))
-        memory.tape[:, 0], memory.noise_key[0] = self._ahead[key]
+            self._draw_ahead([self._key_ahead(seed, later) for later in range(count)])
+        tape, noise_key = self._ahead[key]
+
+        memory.tape[:, 0] = tape
+        memory.noise_key[0] = noise_key
         memory.temperature[:] = memory.tape[self.rows["start"]]
         memory.heat[:] = 0
-        self.keys[0] = key
         memory.step[0] = 0
+        self.keys[0] = key
         self.finished = 0
 
+    def _key_ahead(self, seed: int | None, later: int) -> int:
+        """The key of the episode that comes so many resets after this one, along the seeds or else along the stream."""
+        if seed is None:  # as `next_keys` would count, without the cost of an array
+            return (int(self.keys[0]) + 2 * (later + 1)) % 2**64
+        return stream_key(seed + later, self.task.split)
+
+    def _draw_ahead(self, keys: list[int]) -> None:
+        """Draw these episodes, and keep them for the resets to come."""
+        tape = np.tile(self.memory.tape, len(keys))
+        noise_keys = np.zeros(len(keys), np.uint32)
+        self._draw(self.task.scenario, np.array(keys, np.uint64), tape, noise_keys, slice(None))
+        drawn = zip(tape.T.copy(), noise_keys, strict=True)
+        self._ahead = dict(zip(keys, drawn, strict=True))
+
     def _draw(self, scenario: Scenario, keys: Keys, tape: Singles, noise_keys: NDArray[Any], columns: Any) -> None:
-        for name, (values, _) in self.task.generator.draw(scenario, keys).items():
-            tape[self.rows[name], columns] = values.reshape(-1, values.shape[2])
+        """Draw the episodes with these keys into some columns of a tape."""
+        for name, signal in self.task.generator.draw(scenario, keys).items():
+            tape[self.rows[name], columns] = signal.values.reshape(-1, signal.values.shape[2])
         if len(self.tables.noises):
             noise_keys[columns] = Draws(keys).integers("noise", 2**32)
 
     def observe(self) -> Singles:
+        """The flat observation of all episodes as they stand."""
         observation = np.empty(self._observation_size, np.float32)
         self._advance(_NO_ACTION, observation, _NO_REPORT)
         return observation
 
     def step(self, action: ArrayLike, report: bool) -> tuple[Singles, Floats]:
-        """Step the unfinished episodes with a flat action, episode by entry. The rewards are in `memory.totals`."""
+        """Step the unfinished episodes. The rewards are in `memory.totals`.
+
+        Args:
+            action: A flat action, episode by entry.
+            report: Whether to report the `room_fields`.
+
+        Returns:
+            The flat observation, and the report, which is empty unless it was asked for.
+        """
         action = checked_action(action, (self._action_size,))
         observation = np.empty(self._observation_size, _FLOAT32)
         values = np.empty(self._report_shape) if report else _NO_REPORT
@@ -229,39 +296,90 @@ class Batch:
         if name not in self.rows:
             return None
         channels, knot_of_step = self._knots[name]
-        knots = self.memory.tape[self.rows[name], episode].reshape(-1 if channels else knot_of_step.max() + 1, channels)
-        return knots[knot_of_step[steps or slice(self.task.clock.steps)]].astype(np.float64)
+        knot_count = -1 if channels else knot_of_step.max() + 1  # NumPy cannot infer it for an empty signal
+        knots = self.memory.tape[self.rows[name], episode].reshape(knot_count, channels)
+        if steps is None:
+            steps = slice(self.task.clock.steps)
+        return knots[knot_of_step[steps]].astype(np.float64)
 
     def signals(self, episode: int, steps: slice | None = None) -> dict[str, Floats]:
         """All of them, by default for the episode's own steps. They exist for a day longer."""
         clock = self.task.clock
-        found = {name: values for name in self.rows if (values := self.signal(name, episode, steps)) is not None}
-        return {"schedule": self.task.model.weekly_schedule[clock.hour[steps or slice(clock.steps)] % 168]} | found
+        if steps is None:
+            steps = slice(clock.steps)
+        # Where schedules have seasons, the episode's own signal replaces this one.
+        signals = {"schedule": self.task.model.weekly_schedule[clock.hour[steps] % WEEK_HOURS]}
+        for name in self.rows:
+            values = self.signal(name, episode, steps)
+            if values is not None:
+                signals[name] = values
+        return signals
 
     def close(self) -> None:
         """Free what another simulator holds."""
 
     def not_finite(self, action: Any) -> ValueError:
-        episode, entry = divmod(int(np.argmin(np.isfinite(action))), self._action_size // self.size)
-        where = f"entry {entry}" + (f" of environment {episode}" if self.size > 1 else "")
+        """The error for a flat action that holds NaN or infinity."""
+        first_bad = int(np.argmin(np.isfinite(action)))
+        episode, entry = divmod(first_bad, self._action_size // self.size)
+        where = f"entry {entry} of environment {episode}" if self.size > 1 else f"entry {entry}"
         return ValueError(f"The action holds NaN or infinity, at {where}. The episode is unchanged.")
 
     def not_running(self) -> NotRunningError:
+        """The error for a step that has no episode to advance."""
         cause = "The episode has ended" if self.started.all() else "No episode has started"
         return NotRunningError(f"{cause}: call reset() first.")
 
 
 def make_batch(task: Task, size: int, threads: int = 1) -> Batch:
-    """Of the kind that the task's simulator needs, which is loaded only then."""
-    module, kind = SIMULATORS[task.simulator].split(":")
-    return cast(Batch, getattr(import_module(module), kind)(task, size, threads))
+    """A batch of the kind that the task's simulator needs, whose module is loaded only then."""
+    module, class_name = SIMULATORS[task.simulator].split(":")
+    batch_class = getattr(import_module(module), class_name)
+    return cast(Batch, batch_class(task, size, threads))
+
+
+def _new_memory(task: Task, size: int, tape_rows: int) -> Memory:
+    """The memory of a batch whose episodes all count as finished."""
+    network = task.network
+    width = 1 if size == 1 else min(size, BLOCK) + _PADDING
+    memory = Memory(
+        temperature=_aligned((network.nodes, size)),
+        heat=_aligned((network.rooms, size)),
+        step=np.full(size, task.clock.steps),
+        tape=_aligned((tape_rows, size), np.float32),
+        noise_key=np.zeros(size, np.uint32),
+        totals=_aligned((len(kernel.TOTAL_FIELDS), size)),
+        node_work=_aligned((kernel.NODE_ROWS, network.nodes, width)),
+        path_work=_aligned((len(network.conductance), width)),
+        room_work=_aligned((kernel.ROOM_ROWS, network.rooms, width)),
+        noise_work=_aligned((1 + len(task.layout.noises), width), np.float32),
+    )
+    memory.tape[ONE] = 1
+    return memory
+
+
+def _with_own_work_space(memory: Memory) -> Memory:
+    """The same episodes, for another thread to work on."""
+    return memory._replace(
+        node_work=_aligned(memory.node_work.shape),
+        path_work=_aligned(memory.path_work.shape),
+        room_work=_aligned(memory.room_work.shape),
+        noise_work=_aligned(memory.noise_work.shape, np.float32),
+    )
 
 
 def _aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    space = np.zeros(size + 64, np.uint8)
-    return space[-space.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+    space = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -space.ctypes.data % _CACHE_LINE
+    return space[start : start + size].view(dtype).reshape(shape)
+
+
+def _as_slice_if_adjacent(episodes: Ints) -> slice | Ints:
+    """An index for these episodes, which are in order. Writing through a slice is faster."""
+    adjacent = episodes[-1] - episodes[0] == len(episodes) - 1
+    return slice(episodes[0], episodes[-1] + 1) if adjacent else episodes
 
 
 def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Singles:

@@ -1,8 +1,12 @@
-"""The compiled step, for a batch of episodes. `model/reference.py` and `tasks/reference.py` say what it must do.
+"""The compiled step, for a batch of episodes. `building_env/functional/` says what it must do.
 
 Episodes form the last axis of every array and the innermost loop of every function, which the compiler vectorises.
 No value depends on another episode's, so an episode gives the same bits alone and in any batch. `tables.py` describes
-the arguments.
+the arguments, and `_advance_block` lists the stages of a step.
+
+A stage works on `count` episodes from the batch's column `first`. So its episode `e` is column `first + e` of the state
+and the tape, and column `e` of the work space. A stage reads its constants into local names before each innermost loop,
+because the compiler cannot know that the loop leaves the tables unchanged.
 """
 
 from typing import Any
@@ -16,21 +20,50 @@ from building_env.engine.native import fetch_add, load, prefer_wide_vectors, sto
 from building_env.engine.tables import Memory, Ports, Tables, example_arguments
 
 ARGUMENTS = numba.typeof(example_arguments())
-BAD_ACTION = -1
-BLOCKS_DONE, FINISHED, FIRST_CLAIM = range(3)  # places in the counters
-UNDER_LIMIT = 1 - 1e-12  # so that rounding cannot break it
+BAD_ACTION = -1  # in place of the number of finished episodes
+UNDER_LIMIT = 1 - 1e-12  # the share of a power limit that is granted, so that rounding cannot break it
+KW_PER_WATT = 1e-3
+
+# The mean and the standard deviation of the sum of four random bytes
+BYTE_SUM_MEAN = 510.0
+BYTE_SUM_SIGMA = float(np.sqrt((256.0**2 - 1) / 3))
+
+# Places in the counters that threads share. Each block's claim follows the first one's.
+BLOCKS_DONE, FINISHED, FIRST_CLAIM = range(3)
+
+# The control modes, in the order of `actuator.CONTROLS`
 TEMPERATURE, FULL, POWER = range(3)
+
 # Rows of Memory.node_work
-KELVIN_PER_WATT, LOSS, FLOW, TERM, EARLIER, MEAN, NOW = range(7)
+KELVIN_PER_WATT = 0  # the step's seconds over the node's capacity
+LOSS = 1  # W/K to outdoors, to boundaries and to the supply air
+FLOW = 2  # W into the node, before that loss
+TERM = 3  # this row and the next take turns to hold the last two terms of the series
+EARLIER = 4
+MEAN = 5  # °C over the step
+NOW = 6  # °C at the step's start, and then at its end
 NODE_ROWS = 7
-# Rows of Memory.room_work. The first are those that `info` can show.
+
+# Rows of Memory.room_work. The first are those that `info` can show, under these names.
 ROOM_FIELDS = (
-    *("temperature", "setpoint", "heat_kwh", "tracking_cost", "energy_cost"),
-    *("supply_temperature", "airflow", "occupied", "discomfort", "electricity_kwh", "requested_kw", "granted_kw"),
+    "temperature",
+    "setpoint",
+    "heat_kwh",
+    "tracking_cost",
+    "energy_cost",
+    "supply_temperature",
+    "airflow",
+    "occupied",
+    "discomfort",
+    "electricity_kwh",
+    "requested_kw",
+    "granted_kw",
 )
-END, SETPOINT, HEAT, TRACKING, ENERGY, COMMAND, AIRFLOW, OCCUPIED, DISCOMFORT, BOUGHT = range(10)
-REQUESTED, GRANTED, CONDUCTANCE, SOURCE = range(10, 14)
+END, SETPOINT, HEAT, TRACKING, ENERGY, COMMAND, AIRFLOW, OCCUPIED, DISCOMFORT, BOUGHT, REQUESTED, GRANTED = range(12)
+CONDUCTANCE = 12  # W/K, of the supply air
+SOURCE = 13  # W that the equipment would give to a room at 0 °C
 ROOM_ROWS = 14
+
 # Rows of Memory.totals
 TOTAL_FIELDS = (
     "reward",
@@ -48,62 +81,151 @@ Index = Any  # unsigned, so that the compiler need not allow for negative indice
 
 @helper
 def _each(count: int) -> range:
+    """The episodes of a stage, as unsigned indices."""
     return range(np.uint64(count))
 
 
 @helper
 def _row(tables: Tables, step: int, reference: Any) -> Index:
-    return np.uint64(tables.first_row[step, reference[0]] + reference[1])
+    """The row of the tape that holds a signal at this step."""
+    group = reference[0]
+    channel = reference[1]
+    return np.uint64(tables.first_row[step, group] + channel)
+
+
+@helper
+def _level(action: float) -> float:
+    """An entry of the action, held between −1 and 1."""
+    return min(max(action, -1.0), 1.0)
+
+
+@helper
+def _command(level: float, centre: float, up: float, down: float) -> float:
+    """The supply temperature in °C, or the heat in W, that a level asks for. `up` and `down` are its reach each way."""
+    return centre + level * (up if level > 0 else down)
+
+
+@helper
+def _electricity(heat: float, outdoor: float, heating_cop: float, cooling_cop: float, cop_slope: float) -> float:
+    """What a heat pump buys to move this heat, in the heat's unit. Negative heat is cooling.
+
+    The coefficients of performance are those at 0 °C outdoors, and lose `cop_slope` for each kelvin of harsher weather.
+    Neither falls below a resistance heater's.
+    """
+    cop = heating_cop + cop_slope * outdoor if heat > 0 else cooling_cop - cop_slope * outdoor
+    return abs(heat) / max(cop, 1.0)
+
+
+@helper
+def _net_heat(source: float, conductance: float, temperature: float) -> float:
+    """The W that reach a node at this °C, from a source in W less what a conductance in W/K takes away."""
+    return source - conductance * temperature
+
+
+@helper
+def _outside_band(temperature: float, setpoint: float, half_band: float) -> float:
+    """The kelvin by which a temperature lies above or below the comfort band."""
+    return max(abs(temperature - setpoint) - half_band, 0.0)
 
 
 @helper
 def _assemble(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
-    """This step's conductances, and the heat that would flow into each node at 0 °C."""
+    """Find this step's conductances, and the heat that would flow into each node at 0 °C."""
     prefer_wide_vectors()
     tape = memory.tape
     work = memory.node_work
-    path = memory.path_work
-    for index, each in enumerate(tables.paths):
-        factor = _row(tables, step, each.factor)
-        conductance = each.conductance
+    conductance = memory.path_work
+
+    for path, record in enumerate(tables.paths):
+        factor = _row(tables, step, record.factor)
+        nominal = record.conductance
         for e in _each(count):
-            path[index, e] = conductance * tape[factor, first + e]
-    for each in tables.openings:
-        moved = _row(tables, step, each.moved)
-        change = each.change
-        at = each.path
-        factor = _row(tables, step, tables.paths[at].factor)
+            conductance[path, e] = nominal * tape[factor, first + e]
+
+    for opening in tables.openings:
+        moved = _row(tables, step, opening.moved)
+        change = opening.change
+        opened = opening.path
+        factor = _row(tables, step, tables.paths[opened].factor)
         for e in _each(count):
-            path[at, e] += change * tape[moved, first + e] * tape[factor, first + e]
+            conductance[opened, e] += change * tape[moved, first + e] * tape[factor, first + e]
+
+    # A node's path to outdoors has the node's own index.
     outdoor = _row(tables, step, tables.settings[0].outdoor)
-    for node, each in enumerate(tables.nodes):
-        factor = _row(tables, step, each.factor)
-        gain_factor = _row(tables, step, each.gain_factor)
-        kelvin_per_watt = each.kelvin_per_watt
-        gain = tables.known[step, each.gain]
+    for node, constants in enumerate(tables.nodes):
+        factor = _row(tables, step, constants.factor)
+        gain_factor = _row(tables, step, constants.gain_factor)
+        kelvin_per_watt = constants.kelvin_per_watt
+        known_gain = tables.known[step, constants.gain]
         for e in _each(count):
             work[KELVIN_PER_WATT, node, e] = kelvin_per_watt / tape[factor, first + e]
-            work[LOSS, node, e] = path[node, e]
-            work[FLOW, node, e] = path[node, e] * tape[outdoor, first + e] + gain * tape[gain_factor, first + e]
-    for each in tables.boundaries:
-        beyond = _row(tables, step, each.temperature)
-        at = each.path
-        node = each.node
+            work[LOSS, node, e] = conductance[node, e]
+            from_outdoors = conductance[node, e] * tape[outdoor, first + e]
+            work[FLOW, node, e] = from_outdoors + known_gain * tape[gain_factor, first + e]
+
+    for boundary in tables.boundaries:
+        beyond = _row(tables, step, boundary.temperature)
+        through = boundary.path
+        inside = boundary.node
         for e in _each(count):
-            work[LOSS, node, e] += path[at, e]
-            work[FLOW, node, e] += path[at, e] * tape[beyond, first + e]
-    for each in tables.gains:
-        signal = _row(tables, step, each.signal)
-        weight = each.weight
-        node = each.node
-        factor = _row(tables, step, each.factor)
+            work[LOSS, inside, e] += conductance[through, e]
+            work[FLOW, inside, e] += conductance[through, e] * tape[beyond, first + e]
+
+    for gain in tables.gains:
+        signal = _row(tables, step, gain.signal)
+        weight = gain.weight
+        heated = gain.node
+        factor = _row(tables, step, gain.factor)
         for e in _each(count):
-            work[FLOW, node, e] += weight * tape[signal, first + e] * tape[factor, first + e]
+            work[FLOW, heated, e] += weight * tape[signal, first + e] * tape[factor, first + e]
 
 
 @helper
-def _bought(heat: float, outdoor: float, heating: float, cooling: float, slope: float) -> float:
-    return abs(heat) / max(heating + slope * outdoor if heat > 0 else cooling - slope * outdoor, 1.0)
+def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: Index, count: int) -> None:
+    """Turn the action into each room's command, its effort, and the source and conductance of its equipment."""
+    prefer_wide_vectors()
+    tape = memory.tape
+    out = memory.room_work
+    control = tables.settings[0].control
+    rooms = np.uint64(len(tables.rooms))
+    # Under full control an episode's action holds the rooms' commands, then their airflows, and then their switches.
+    width = np.uint64(3) * rooms if control == FULL else rooms
+
+    for room, equipment in enumerate(tables.rooms):
+        entry = first * width + np.uint64(room)
+        for e in _each(count):
+            out[COMMAND, room, e] = action[entry + e * width]
+        if equipment.last_action[0]:
+            noted = _row(tables, step, equipment.last_action)
+            for e in _each(count):
+                tape[noted, first + e] = _level(out[COMMAND, room, e])
+
+        centre = equipment.centre
+        up = equipment.up
+        down = equipment.down
+        effort = equipment.effort
+        for e in _each(count):
+            command = _command(_level(out[COMMAND, room, e]), centre, up, down)
+            out[COMMAND, room, e] = command
+            out[ENERGY, room, e] = effort * command * command
+            out[AIRFLOW, room, e] = 1.0  # as a share of the nominal one, until the last loop
+
+        if control == FULL:
+            for e in _each(count):
+                airflow_entry = entry + e * width + rooms
+                switched_on = 1.0 if action[airflow_entry + rooms] > 0 else 0.0
+                out[AIRFLOW, room, e] = switched_on * (_level(np.float64(action[airflow_entry])) + 1) / 2
+                out[ENERGY, room, e] *= switched_on
+
+        strength = _row(tables, step, equipment.strength)
+        conductance = equipment.conductance
+        source = equipment.source
+        airflow = equipment.airflow_kg_h
+        for e in _each(count):
+            share = out[AIRFLOW, room, e] * tape[strength, first + e]
+            out[CONDUCTANCE, room, e] = share * conductance
+            out[SOURCE, room, e] = share * source * out[COMMAND, room, e]
+            out[AIRFLOW, room, e] *= airflow
 
 
 @helper
@@ -113,25 +235,33 @@ def _curtail(tables: Tables, memory: Memory, step: int, first: Index, count: int
     tape = memory.tape
     out = memory.room_work
     settings = tables.settings[0]
-    share = memory.node_work[TERM, 0]
+    # Both borrow a row that `_integrate` has yet to fill.
+    total_kw = memory.node_work[TERM, 0]
+    share = total_kw
+
     outdoor = _row(tables, step, settings.outdoor)
-    limit = _row(tables, step, settings.limit)
-    heating = settings.heating_cop
-    cooling = settings.cooling_cop
-    slope = settings.cop_slope
-    most = settings.power_limit
-    granted = _row(tables, step, settings.granted)
+    heating_cop = settings.heating_cop
+    cooling_cop = settings.cooling_cop
+    cop_slope = settings.cop_slope
     for e in _each(count):
-        share[e] = 0.0
+        total_kw[e] = 0.0
     for room in range(len(tables.rooms)):
         for e in _each(count):
-            out[REQUESTED, room, e] = _bought(
-                1e-3 * out[SOURCE, room, e], tape[outdoor, first + e], heating, cooling, slope
-            )
-            share[e] += out[REQUESTED, room, e]
+            heat_kw = KW_PER_WATT * out[SOURCE, room, e]
+            requested_kw = _electricity(heat_kw, tape[outdoor, first + e], heating_cop, cooling_cop, cop_slope)
+            out[REQUESTED, room, e] = requested_kw
+            total_kw[e] += requested_kw
+
+    limit = _row(tables, step, settings.limit)
+    granted = _row(tables, step, settings.granted)
+    full_limit_kw = settings.power_limit
     for e in _each(count):
-        memory.totals[LIMIT, first + e] = allowed = most * tape[limit, first + e]
-        tape[granted, first + e] = share[e] = min(allowed * UNDER_LIMIT / share[e], 1.0)
+        limit_kw = full_limit_kw * tape[limit, first + e]
+        granted_share = min(limit_kw * UNDER_LIMIT / total_kw[e], 1.0)
+        memory.totals[LIMIT, first + e] = limit_kw
+        tape[granted, first + e] = granted_share
+        share[e] = granted_share
+
     for room in range(len(tables.rooms)):
         for e in _each(count):
             out[GRANTED, room, e] = share[e] * out[REQUESTED, room, e]
@@ -140,115 +270,80 @@ def _curtail(tables: Tables, memory: Memory, step: int, first: Index, count: int
 
 
 @helper
-def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: Index, count: int) -> None:
-    prefer_wide_vectors()
-    tape = memory.tape
-    work = memory.node_work
-    out = memory.room_work
-    settings = tables.settings[0]
-    rooms = np.uint64(len(tables.rooms))
-    width = np.uint64(3) * rooms if settings.control == FULL else rooms
-    for room, each in enumerate(tables.rooms):
-        at = first * width + np.uint64(room)
-        strength = _row(tables, step, each.strength)
-        centre = each.centre
-        up = each.up
-        down = each.down
-        airflow = each.airflow_kg_h
-        conductance = each.conductance
-        source = each.source
-        effort = each.effort
-        for e in _each(count):
-            out[COMMAND, room, e] = action[at + e * width]
-        if each.last_action[0]:
-            noted = _row(tables, step, each.last_action)
-            for e in _each(count):
-                tape[noted, first + e] = min(max(out[COMMAND, room, e], -1.0), 1.0)
-        for e in _each(count):
-            level = min(max(out[COMMAND, room, e], -1.0), 1.0)
-            command = centre + level * (up if level > 0 else down)
-            out[COMMAND, room, e] = command
-            out[ENERGY, room, e] = effort * command * command
-            out[AIRFLOW, room, e] = 1.0
-        if settings.control == FULL:
-            for e in _each(count):
-                on = 1.0 if action[at + e * width + rooms + rooms] > 0 else 0.0
-                out[AIRFLOW, room, e] = on * (min(max(np.float64(action[at + e * width + rooms]), -1.0), 1.0) + 1) / 2
-                out[ENERGY, room, e] *= on
-        for e in _each(count):
-            share = out[AIRFLOW, room, e] * tape[strength, first + e]
-            out[CONDUCTANCE, room, e] = share * conductance
-            out[SOURCE, room, e] = share * source * out[COMMAND, room, e]
-            out[AIRFLOW, room, e] *= airflow
-    if settings.power_limit:
-        _curtail(tables, memory, step, first, count)
-    for room, each in enumerate(tables.rooms):
-        node = each.node
-        for e in _each(count):
-            work[LOSS, room, e] += out[CONDUCTANCE, room, e]
-            work[FLOW, node, e] += out[SOURCE, room, e]
-
-
-@helper
-def _exchange(tables: Tables, memory: Memory, row: int, count: int) -> None:
-    """Add to the flows the heat that crosses the links, at the temperatures in a row."""
+def _exchange(tables: Tables, memory: Memory, row: np.int64, count: int) -> None:
+    """Add to the flows the heat that crosses the links, at the temperatures in a row of the nodes' work space."""
     prefer_wide_vectors()
     work = memory.node_work
-    path = memory.path_work
-    nodes = len(tables.nodes)
-    for index in range(nodes, len(tables.paths) - len(tables.boundaries)):
-        one = tables.paths[index].ends[0]
-        other = tables.paths[index].ends[1]
+    conductance = memory.path_work
+    for link in range(len(tables.nodes), len(tables.paths) - len(tables.boundaries)):
+        near = tables.paths[link].ends[0]
+        far = tables.paths[link].ends[1]
         for e in _each(count):
-            heat = path[index, e] * (work[row, other, e] - work[row, one, e])
-            work[FLOW, one, e] += heat
-            work[FLOW, other, e] -= heat
+            heat = conductance[link, e] * (work[row, far, e] - work[row, near, e])
+            work[FLOW, near, e] += heat
+            work[FLOW, far, e] -= heat
 
 
 @helper
 def _integrate(tables: Tables, memory: Memory, first: Index, count: int) -> None:
-    """The exact solution at the step's end, and its mean over the step, as Chebyshev series in the system's matrix."""
+    """The exact solution at the step's end, and its mean over the step, as Chebyshev series in the system's matrix.
+
+    `model/discretisation.py` derives the series.
+    """
     prefer_wide_vectors()
     work = memory.node_work
+    out = memory.room_work
     series = tables.series
     state = memory.temperature
     nodes = len(tables.nodes)
+
+    # The equipment joins the network. Its source may heat an emitter in place of the room's air.
+    for room, equipment in enumerate(tables.rooms):
+        heated = equipment.node
+        for e in _each(count):
+            work[LOSS, room, e] += out[CONDUCTANCE, room, e]
+            work[FLOW, heated, e] += out[SOURCE, room, e]
+
+    # The first term is the drift: the kelvin that a node would gain in a step at its present rate.
     for node in range(nodes):
         for e in _each(count):
             work[NOW, node, e] = state[node, first + e]
-    _exchange(tables, memory, NOW, count)
+    _exchange(tables, memory, np.int64(NOW), count)  # for a bare constant, Numba would compile it once more
     to_end = series[0, 0]
     to_mean = series[0, 1]
     for node in range(nodes):
         for e in _each(count):
             now = work[NOW, node, e]
-            drift = work[KELVIN_PER_WATT, node, e] * (work[FLOW, node, e] - work[LOSS, node, e] * now)
+            drift = work[KELVIN_PER_WATT, node, e] * _net_heat(work[FLOW, node, e], work[LOSS, node, e], now)
             work[TERM, node, e] = drift
             work[FLOW, node, e] = 0.0
             work[MEAN, node, e] = now + to_mean * drift
             work[NOW, node, e] = now + to_end * drift
-    term = TERM + 0
-    earlier = EARLIER + 0
+
+    # Chebyshev's recurrence gives the others. Each new term overwrites the earlier of the last two.
+    term = np.int64(TERM)
+    earlier = np.int64(EARLIER)
     stretch = tables.settings[0].stretch
-    supplied = 0 if tables.settings[0].control == POWER else len(tables.rooms)  # whose heat depends on their mean
+    supplied = 0 if tables.settings[0].control == POWER else len(tables.rooms)  # nodes whose heat depends on their mean
     for degree in range(1, len(series)):
         _exchange(tables, memory, term, count)
         to_end = series[degree, 0]
         to_mean = series[degree, 1]
-        later = degree > 1
+        has_earlier = degree > 1
         for node in range(nodes):
             for e in _each(count):
                 last = work[term, node, e]
-                mapped = last + stretch * work[KELVIN_PER_WATT, node, e] * (
-                    work[FLOW, node, e] - work[LOSS, node, e] * last
-                )
-                new = 2 * mapped - work[earlier, node, e] if later else mapped
+                heat = _net_heat(work[FLOW, node, e], work[LOSS, node, e], last)
+                mapped = last + stretch * work[KELVIN_PER_WATT, node, e] * heat
+                new = 2 * mapped - work[earlier, node, e] if has_earlier else mapped
                 work[earlier, node, e] = new
                 work[FLOW, node, e] = 0.0
                 work[NOW, node, e] += to_end * new
-            for e in _each(count if node < supplied else 0):
-                work[MEAN, node, e] += to_mean * work[earlier, node, e]
+            if node < supplied:
+                for e in _each(count):
+                    work[MEAN, node, e] += to_mean * work[earlier, node, e]
         term, earlier = earlier, term
+
     for node in range(nodes):
         for e in _each(count):
             state[node, first + e] = work[NOW, node, e]
@@ -256,12 +351,14 @@ def _integrate(tables: Tables, memory: Memory, first: Index, count: int) -> None
 
 @helper
 def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
+    """Find each room's discomfort, heat and costs, and the episode's totals."""
     prefer_wide_vectors()
     tape = memory.tape
     work = memory.node_work
     out = memory.room_work
     totals = memory.totals
     settings = tables.settings[0]
+
     for field, reference in (
         (OUTDOOR, settings.outdoor),
         (PRICE, settings.price),
@@ -275,37 +372,40 @@ def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) 
     for e in _each(count):
         totals[REWARD, first + e] = 0.0
         totals[HOUR, first + e] = hour
-    heating = settings.heating_cop
-    cooling = settings.cooling_cop
-    slope = settings.cop_slope
+
+    heating_cop = settings.heating_cop
+    cooling_cop = settings.cooling_cop
+    cop_slope = settings.cop_slope
     kwh_per_watt = settings.kwh_per_watt
     kwh_weight = settings.kwh_weight
-    weight = settings.tracking_weight
-    for room, each in enumerate(tables.rooms):
-        setpoint = _row(tables, step, each.setpoint)
-        occupied = _row(tables, step, each.occupied)
-        half_band = each.half_band
-        counts = each.comfort_counts
-        scale = settings.reward_scale
+    tracking_weight = settings.tracking_weight
+    reward_scale = settings.reward_scale
+    for room, comfort in enumerate(tables.rooms):
+        setpoint = _row(tables, step, comfort.setpoint)
+        occupied = _row(tables, step, comfort.occupied)
+        half_band = comfort.half_band
+        counts = comfort.comfort_counts
         for e in _each(count):
             end = work[NOW, room, e]
             target = tape[setpoint, first + e]
             present = tape[occupied, first + e]
-            outside = max(abs(end - target) - half_band, 0.0) * present * counts
+            discomfort = _outside_band(end, target, half_band) * present * counts
             out[END, room, e] = end
             out[SETPOINT, room, e] = target
             out[OCCUPIED, room, e] = present
-            out[DISCOMFORT, room, e] = outside
-            out[TRACKING, room, e] = weight * outside * outside
+            out[DISCOMFORT, room, e] = discomfort
+            out[TRACKING, room, e] = tracking_weight * discomfort * discomfort
+
         for e in _each(count):
-            heat = kwh_per_watt * (out[SOURCE, room, e] - out[CONDUCTANCE, room, e] * work[MEAN, room, e])
-            bought = _bought(heat, totals[OUTDOOR, first + e], heating, cooling, slope)
-            out[HEAT, room, e] = heat
-            out[BOUGHT, room, e] = bought
-            out[ENERGY, room, e] += kwh_weight * totals[PRICE, first + e] * bought
+            heat_kwh = kwh_per_watt * _net_heat(out[SOURCE, room, e], out[CONDUCTANCE, room, e], work[MEAN, room, e])
+            bought_kwh = _electricity(heat_kwh, totals[OUTDOOR, first + e], heating_cop, cooling_cop, cop_slope)
+            out[HEAT, room, e] = heat_kwh
+            out[BOUGHT, room, e] = bought_kwh
+            out[ENERGY, room, e] += kwh_weight * totals[PRICE, first + e] * bought_kwh
+
         for e in _each(count):
             memory.heat[room, first + e] = out[HEAT, room, e]
-            totals[REWARD, first + e] -= scale * (out[TRACKING, room, e] + out[ENERGY, room, e])
+            totals[REWARD, first + e] -= reward_scale * (out[TRACKING, room, e] + out[ENERGY, room, e])
 
 
 @helper
@@ -318,51 +418,53 @@ def _scramble(bits: np.uint32) -> np.uint32:
 
 @helper
 def _draw_noise(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
-    """Bell-shaped and bounded: the sum of a hash's four bytes, centred and scaled. Row 0 stays zero."""
+    """Each noise is bell-shaped and bounded: the sum of a hash's four bytes, centred and scaled. Row 0 stays zero."""
     prefer_wide_vectors()
     noise = memory.noise_work
     keys = memory.noise_key
     byte = np.uint32(255)
-    for index, each in enumerate(tables.noises):
-        salt = _scramble(np.uint32(step // each.hold_steps * len(tables.noises) + index + 1))
-        spread = each.sigma / np.sqrt((256.0**2 - 1) / 3)
-        carry = each.carry
+    for index, record in enumerate(tables.noises):
+        draw = step // record.hold_steps
+        salt = _scramble(np.uint32(draw * len(tables.noises) + index + 1))
+        spread = record.sigma / BYTE_SUM_SIGMA
+        carry = record.carry
         for e in _each(count):
             bits = _scramble(np.uint32(keys[first + e] ^ salt))
-            total = np.int32((bits & byte) + (bits >> 8 & byte) + (bits >> 16 & byte) + (bits >> 24))
-            noise[index + 1, e] = carry * noise[index, e] + spread * (total - 510.0)
+            byte_sum = np.int32((bits & byte) + (bits >> 8 & byte) + (bits >> 16 & byte) + (bits >> 24))
+            noise[index + 1, e] = carry * noise[index, e] + spread * (byte_sum - BYTE_SUM_MEAN)
 
 
 @helper
 def _observe(tables: Tables, memory: Memory, observation: Singles, step: int, first: Index, count: int) -> None:
+    """Write each entry of the observation, in single precision. The noise must have been drawn."""
     prefer_wide_vectors()
     tape = memory.tape
     state = memory.temperature
     noise = memory.noise_work
-    _draw_noise(tables, memory, step, first, count)
-    for index, each in enumerate(tables.entries):
-        at = np.uint64(index * len(memory.step)) + first
-        node = each.node
-        error = each.noise
-        one = _row(tables, step, each.reads[0])
-        other = _row(tables, step, each.reads[1])
-        base = np.float32(tables.known[step, each.known] * each.gain + each.bias)
-        of_one = each.weights[0]
-        of_other = each.weights[1]
-        of_node = each.weights[2]
-        added = each.added_noise
-        relative = each.relative_noise
-        low = each.low
-        high = each.high
-        if of_node or error:
+    for index, entry in enumerate(tables.entries):
+        place = np.uint64(index * len(memory.step)) + first
+        base = np.float32(tables.known[step, entry.known] * entry.gain + entry.bias)
+        read = _row(tables, step, entry.reads[0])
+        second_read = _row(tables, step, entry.reads[1])
+        weight = entry.weights[0]
+        second_weight = entry.weights[1]
+        node_weight = entry.weights[2]
+        node = entry.node
+        noise_row = entry.noise
+        added_noise = entry.added_noise
+        relative_noise = entry.relative_noise
+        low = entry.low
+        high = entry.high
+
+        if node_weight or noise_row:  # such an entry has no second read
             for e in _each(count):
-                value = of_one * tape[one, first + e] + of_node * np.float32(state[node, first + e])
-                value += (added + relative * value) * noise[error, e]
-                observation[at + e] = min(max(base + value, low), high)
+                value = weight * tape[read, first + e] + node_weight * np.float32(state[node, first + e])
+                value += (added_noise + relative_noise * value) * noise[noise_row, e]
+                observation[place + e] = min(max(base + value, low), high)
         else:
             for e in _each(count):
-                value = of_one * tape[one, first + e] + of_other * tape[other, first + e]
-                observation[at + e] = min(max(base + value, low), high)
+                value = weight * tape[read, first + e] + second_weight * tape[second_read, first + e]
+                observation[place + e] = min(max(base + value, low), high)
 
 
 @spliced
@@ -375,23 +477,30 @@ def _advance_block(
     if len(action) and step < steps:
         _assemble(tables, memory, step, first, count)
         _actuate(tables, memory, action, step, first, count)
+        if tables.settings[0].power_limit:
+            _curtail(tables, memory, step, first, count)
         _integrate(tables, memory, first, count)
         _score(tables, memory, step, first, count)
+
         for field in range(len(report)):
             row = tables.reported[field]
             for room in range(len(tables.rooms)):
-                at = np.uint64(room * len(memory.step)) + first
+                place = np.uint64(room * len(memory.step)) + first
                 for e in _each(count):
-                    report[field, at + e] = memory.room_work[row, room, e]
+                    report[field, place + e] = memory.room_work[row, room, e]
+
         step += 1
         for e in _each(count):
             memory.step[first + e] = step
+
+    _draw_noise(tables, memory, step, first, count)
     _observe(tables, memory, observation, step, first, count)
     return bool(step == steps)
 
 
 @compiled
 def all_finite(action: Singles) -> bool:
+    """Whether a flat action holds neither NaN nor infinity."""
     prefer_wide_vectors()
     finite = True
     for index in range(len(action)):
@@ -401,6 +510,7 @@ def all_finite(action: Singles) -> bool:
 
 @compiled
 def pack(packed: Ints, tables: Tables, memory: Memory, ports: Ports) -> None:
+    """Write the arguments to the buffer from which `advance` and `advance_one` read them."""
     store(packed, (tables, memory, ports))
 
 
@@ -413,30 +523,37 @@ def advance(packed: Ints, action: Singles, observation: Singles, report: Floats,
 
     A block of episodes is small enough for its work to stay in the processor's cache. Several threads may make this
     call at once, each with its own work space. They share the `counters`, which are zero at first, and each claims the
-    free blocks from its own `start` on. The one that starts at 0 waits for the others.
+    free blocks from its own `start` on. The one that starts at 0 goes forward and waits for the others, which go
+    backward.
     """
     prefer_wide_vectors()
     tables, memory, _ = load(packed, ARGUMENTS)
     episodes = len(memory.step)
-    widest = tables.settings[0].block
+    block_size = tables.settings[0].block
     blocks = len(counters) - FIRST_CLAIM
+    is_leader = start == 0
+
     for turn in range(blocks):
-        block = (start - turn if start else turn) % blocks
-        if fetch_add(counters, FIRST_CLAIM + block, 1):
+        block = turn if is_leader else (start - turn) % blocks
+        already_claimed = fetch_add(counters, FIRST_CLAIM + block, 1)
+        if already_claimed:
             continue
-        first = block * widest
-        last = min(block * widest + widest, episodes)
+
+        first = block * block_size
+        block_end = min(first + block_size, episodes)
         finished = 0
-        while first < last:
-            stop = first + 1
-            while stop < last and memory.step[stop] == memory.step[first]:
-                stop += 1
-            if _advance_block(tables, memory, action, observation, report, np.uint64(first), stop - first):
-                finished += stop - first
-            first = stop
+        while first < block_end:
+            run_end = first + 1
+            while run_end < block_end and memory.step[run_end] == memory.step[first]:
+                run_end += 1
+            if _advance_block(tables, memory, action, observation, report, np.uint64(first), run_end - first):
+                finished += run_end - first
+            first = run_end
         fetch_add(counters, FINISHED, finished)
         fetch_add(counters, BLOCKS_DONE, 1)
-    while not start and fetch_add(counters, BLOCKS_DONE, 0) < blocks:
+
+    # Adding zero reads a counter.
+    while is_leader and fetch_add(counters, BLOCKS_DONE, 0) < blocks:
         pass
     return int(fetch_add(counters, FINISHED, 0))
 
@@ -444,7 +561,8 @@ def advance(packed: Ints, action: Singles, observation: Singles, report: Floats,
 @compiled
 def advance_one(packed: Ints, stepping: bool) -> int:
     """`advance` for a batch of one, on its ports. With a count that is constant, every innermost loop drops out."""
-    tables, memory, (action, observation, report) = load(packed, ARGUMENTS)
-    if stepping and not all_finite(action):
+    tables, memory, ports = load(packed, ARGUMENTS)
+    if stepping and not all_finite(ports.action):
         return BAD_ACTION
-    return int(_advance_block(tables, memory, action[: stepping * len(action)], observation, report, np.uint64(0), 1))
+    action = ports.action if stepping else ports.action[:0]
+    return int(_advance_block(tables, memory, action, ports.observation, ports.report, np.uint64(0), 1))

@@ -7,6 +7,7 @@ from numba.extending import intrinsic
 
 
 def _place(context: Any, builder: Any, array_type: Any, array: Any, kind: Any) -> Any:
+    """A pointer to an array's data, as if that were of the given type."""
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(data, context.get_value_type(kind).as_pointer())
 
@@ -16,7 +17,8 @@ def store(typing: Any, buffer: Any, value: Any) -> Any:
     """Write a value to a buffer as the compiler holds it. Its arrays go by address, so the caller keeps them alive."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[1], _place(context, builder, buffer, arguments[0], value))
+        place = _place(context, builder, buffer, arguments[0], value)
+        builder.store(arguments[1], place)
 
     return numba.void(buffer, value), code
 
@@ -26,7 +28,8 @@ def load(typing: Any, buffer: Any, kind: Any) -> Any:
     """Read it again. Converting two dozen arrays from Python in each call would take as long as a small step."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_place(context, builder, buffer, arguments[0], kind.instance_type))
+        place = _place(context, builder, buffer, arguments[0], kind.instance_type)
+        return builder.load(place)
 
     return kind.instance_type(buffer, kind), code
 
@@ -36,7 +39,8 @@ def fetch_add(typing: Any, counters: Any, index: Any, change: Any) -> Any:
     """Add to a counter, safely among threads. Returns what it held before."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = builder.gep(_place(context, builder, counters, arguments[0], numba.int64), [arguments[1]])
+        first = _place(context, builder, counters, arguments[0], numba.int64)
+        place = builder.gep(first, [arguments[1]])
         return builder.atomic_rmw("add", place, arguments[2], "acq_rel")
 
     return numba.int64(counters, numba.int64, numba.int64), code

@@ -9,17 +9,20 @@ from building_env.engine import tables
 from building_env.engine.kernel import ROOM_FIELDS
 from building_env.engine.tables import Records, Tables
 from building_env.model.actuator import CONTROLS
-from building_env.model.discretisation import step_series
+from building_env.model.discretisation import LEAST_STIFFNESS, step_series
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes.signals import Signals
 from building_env.tasks.observation import BOUND, Feature
+from building_env.weather.prices import WEEK_HOURS
 
-ZERO = 0  # rows of the tape, and the groups that lead to them
+# The tape's first two rows are constant. The groups that lead to them have the same numbers.
+ZERO = 0
 ONE = 1
 BLOCK = 256  # episodes that go through a step together
 
 
 def _table(dtype: np.dtype[Any], count: int, **columns: Any) -> Records:
+    """So many records, with these columns filled and the others zero."""
     records = np.zeros(count, dtype)
     for name, column in columns.items():
         records[name] = column
@@ -28,12 +31,13 @@ def _table(dtype: np.dtype[Any], count: int, **columns: Any) -> Records:
 
 def room_fields(task: Task) -> list[str]:
     """The entries of `info` that hold a value for each room."""
-    fields = list(ROOM_FIELDS[:5])
+    fields = ["temperature", "setpoint", "heat_kwh", "tracking_cost", "energy_cost"]
     if task.control != "power":
         fields += ["supply_temperature", "airflow"]
     if task.cost.reward != "paper" or task.generator.occupancy or not task.network.comfort_counts.all():
         fields += ["occupied", "discomfort"]
-    if task.model.cost.cop_lines != (1, 1, 0) or task.model.power_limit:
+    has_heat_pump = task.model.cost.cop_lines != (1, 1, 0)
+    if has_heat_pump or task.model.power_limit:
         fields += ["electricity_kwh"]
     if task.model.power_limit:
         fields += ["requested_kw", "granted_kw"]
@@ -47,12 +51,16 @@ class TableBuilder:
         self._task = task
         self._signals = example
         self._steps = np.arange(task.clock.steps + 1)
+
         self.rows: dict[str, slice] = {}
-        self.tape_rows = 2
+        self.tape_rows = ONE + 1
         for name, signal in example.items():
-            self.rows[name] = slice(self.tape_rows, self.tape_rows + signal.values[..., 0].size)
-            self.tape_rows = self.rows[name].stop
-        self._groups: dict[tuple[str, int], int] = {}
+            values_per_episode = signal.values[..., 0].size
+            self.rows[name] = slice(self.tape_rows, self.tape_rows + values_per_episode)
+            self.tape_rows += values_per_episode
+
+        # These grow as the tables refer to signals and to known values.
+        self._groups: dict[tuple[str, int], int] = {}  # by a signal's name and its lead in steps
         self._first_rows = [np.full_like(self._steps, ZERO), np.full_like(self._steps, ONE)]
         self._known = [np.zeros((len(self._steps), 1))]
 
@@ -61,28 +69,36 @@ class TableBuilder:
         if name not in self._signals:
             return np.array([absent, 0])
         if (name, lead) not in self._groups:
-            values, knot_of_step = self._signals[name]
+            signal = self._signals[name]
+            knots = signal.knot_of_step[self._steps + lead]
+            rows_per_knot = signal.values.shape[1]
             self._groups[name, lead] = len(self._first_rows)
-            self._first_rows.append(self.rows[name].start + knot_of_step[self._steps + lead] * values.shape[1])
+            self._first_rows.append(self.rows[name].start + knots * rows_per_knot)
         return np.stack(np.broadcast_arrays(self._groups[name, lead], channels), axis=-1)
 
     def _know(self, columns: Floats) -> Ints:
-        first = sum(each.shape[1] for each in self._known)
+        """Add columns, step first, to those that are the same in all episodes. Returns their indices."""
+        first = sum(earlier.shape[1] for earlier in self._known)
         self._known.append(columns[: len(self._steps)])
         return first + np.arange(columns.shape[1])
 
     def _stiffness(self) -> float:
+        """The step's length times a bound on the fastest rate of decay in any episode."""
         task = self._task
-        generator = self._task.generator
-        spread = generator.parameters.spread if generator.parameters else 0.0
-        rate = task.network.fastest_rates(task.actuator.conductance, generator.openings is not None).max()
+        generator = task.generator
         if generator.homes:
             rate = generator.homes.fastest_rate
-        return max(float(rate) * task.clock.step_seconds * (1 + spread) / (1 - spread), 1e-3)
+        else:
+            openings_move = generator.openings is not None
+            rate = task.network.fastest_rates(task.actuator.conductance, openings_move).max()
+        # At worst, the hidden factors raise the conductances and lower the capacities.
+        spread = generator.parameters.spread if generator.parameters else 0.0
+        return max(float(rate) * task.clock.step_seconds * (1 + spread) / (1 - spread), LEAST_STIFFNESS)
 
     def _settings(self) -> Records:
         task = self._task
-        cost = self._task.model.cost
+        cost = task.model.cost
+        heating_cop, cooling_cop, cop_slope = cost.cop_lines
         return _table(
             tables.SETTINGS,
             1,
@@ -102,45 +118,66 @@ class TableBuilder:
             kwh_weight=cost.kwh_weight,
             reward_scale=cost.reward_scale,
             kwh_per_watt=cost.kwh_per_watt,
-            **dict(zip(("heating_cop", "cooling_cop", "cop_slope"), cost.cop_lines, strict=True)),
+            heating_cop=heating_cop,
+            cooling_cop=cooling_cop,
+            cop_slope=cop_slope,
         )
+
+    def _scheduled_gains(self) -> Ints:
+        """Each node's column of known gains. Schedules that are the same in all episodes are summed here, once."""
+        model = self._task.model
+        nodes = self._task.network.nodes
+        columns = np.zeros(nodes, np.int64)
+        if "schedule" in model.gains and "schedule" not in self._signals:
+            gains = model.gains["schedule"]
+            weekly = np.zeros((nodes, WEEK_HOURS))
+            np.add.at(weekly, gains.node, gains.weight[:, None] * model.weekly_schedule.T[gains.channel])
+            heated = np.unique(gains.node)
+            hour_of_week = self._task.clock.hour % WEEK_HOURS
+            columns[heated] = self._know(weekly[heated].T[hour_of_week])
+        return columns
 
     def _nodes(self) -> Records:
         network = self._task.network
-        model = self._task.model
-        clock = self._task.clock
-        gain = np.zeros(network.nodes, np.int64)
-        if "schedule" in model.gains and "schedule" not in self._signals:  # the same in all episodes, so summed here
-            node, channel, weight = model.gains["schedule"]
-            weekly = np.zeros((network.nodes, 168))
-            np.add.at(weekly, node, weight[:, None] * model.weekly_schedule.T[channel])
-            gain[np.unique(node)] = self._know(weekly[np.unique(node)].T[clock.hour % 168])
+        nodes = np.arange(network.nodes)
         return _table(
             tables.NODE,
             network.nodes,
-            kelvin_per_watt=clock.step_seconds / network.capacity,
-            factor=self._refer("capacity", np.arange(network.nodes)),
-            gain=gain,
-            gain_factor=self._refer("internal", np.arange(network.nodes)),
+            kelvin_per_watt=self._task.clock.step_seconds / network.capacity,
+            factor=self._refer("capacity", nodes),
+            gain=self._scheduled_gains(),
+            gain_factor=self._refer("internal", nodes),
         )
 
     def _paths(self) -> Records:
         network = self._task.network
-        count = len(self._task.network.conductance)
+        count = len(network.conductance)
         factor = self._refer("conductance", np.arange(count))
         paths = _table(tables.PATH, count, conductance=network.conductance, factor=factor)
         paths["ends"][network.links] = network.link_ends
         return paths
 
+    def _leaks(self) -> Records:
+        """The kernel takes a leak for an opening whose signal is the change itself, in W/K."""
+        leak_room = self._task.network.leak_room
+        leaks = np.arange(len(leak_room) if "leakage" in self._signals else 0)
+        moved = self._refer("leakage", leaks)
+        return _table(tables.OPENING, len(leaks), path=leak_room[leaks], change=1.0, moved=moved)
+
     def _openings(self) -> Records:
+        """The doors and windows whose moving changes a conductance, and then the leaks."""
         network = self._task.network
+        leaks = self._leaks()
         drawn = self._signals["moved"].values.shape[1] if "moved" in self._signals else 0
         moving = np.flatnonzero(network.opening_change[:drawn])
-        columns = {"path": network.opening_path[moving], "change": network.opening_change[moving]}
-        leaks = np.arange(len(network.leak_room) * ("leakage" in self._signals))
-        leaking = {"path": network.leak_room[leaks], "change": 1.0, "moved": self._refer("leakage", leaks)}
-        openings = _table(tables.OPENING, len(moving), moved=self._refer("moved", moving), **columns)
-        return np.concatenate([openings, _table(tables.OPENING, len(leaks), **leaking)])
+        openings = _table(
+            tables.OPENING,
+            len(moving),
+            path=network.opening_path[moving],
+            change=network.opening_change[moving],
+            moved=self._refer("moved", moving),
+        )
+        return np.concatenate([openings, leaks])
 
     def _boundaries(self) -> Records:
         network = self._task.network
@@ -149,23 +186,31 @@ class TableBuilder:
         return _table(tables.BOUNDARY, len(node), path=paths, node=node, temperature=self._refer("boundary", boundary))
 
     def _gains(self) -> Records:
-        drawn = [np.zeros(0, tables.GAIN)]
-        for signal, (node, channel, weight) in self._task.model.gains.items():
-            if signal in self._signals:
-                factor = self._refer(*self._task.model.gain_factor(signal))
-                columns = {"node": node, "weight": weight, "signal": self._refer(signal, channel), "factor": factor}
-                drawn.append(_table(tables.GAIN, len(node), **columns))
-        return np.concatenate(drawn)
+        """Those that follow a signal of the episode's own."""
+        model = self._task.model
+        records = [np.zeros(0, tables.GAIN)]
+        for name, gains in model.gains.items():
+            if name not in self._signals:
+                continue
+            factor_name, factor_channels = model.gain_factor(name)
+            factor = self._refer(factor_name, factor_channels)
+            signal = self._refer(name, gains.channel)
+            records.append(
+                _table(tables.GAIN, len(gains.node), node=gains.node, weight=gains.weight, signal=signal, factor=factor)
+            )
+        return np.concatenate(records)
 
     def _rooms(self) -> Records:
-        network = self._task.network
         actuator = self._task.actuator
         cost = self._task.model.cost
+        rooms = np.arange(self._task.network.rooms)
         return _table(
             tables.ROOM,
-            network.rooms,
-            **{name: self._refer(name, np.arange(network.rooms)) for name in ("strength", "setpoint", "occupied")},
-            last_action=self._refer("action", np.arange(network.rooms), absent=ZERO),
+            len(rooms),
+            strength=self._refer("strength", rooms),
+            setpoint=self._refer("setpoint", rooms),
+            occupied=self._refer("occupied", rooms),
+            last_action=self._refer("action", rooms, absent=ZERO),
             node=actuator.node,
             centre=actuator.centre,
             up=actuator.high - actuator.centre,
@@ -179,6 +224,7 @@ class TableBuilder:
         )
 
     def _entries(self, feature: Feature) -> Records:
+        """A feature's entries of the observation, with its offset and scale folded into their weights."""
         rooms = np.arange(self._task.network.rooms if feature.per_room else 1)
         entries = _table(
             tables.ENTRY,
@@ -200,15 +246,16 @@ class TableBuilder:
         return entries
 
     def tables(self) -> Tables:
+        """The task's tables. `first_row` and `known` come after the records, since writing those extends them."""
         layout = self._task.layout
         return Tables(
-            self._settings(),
-            self._nodes(),
-            self._paths(),
-            self._openings(),
-            self._boundaries(),
-            self._gains(),
-            self._rooms(),
+            settings=self._settings(),
+            nodes=self._nodes(),
+            paths=self._paths(),
+            openings=self._openings(),
+            boundaries=self._boundaries(),
+            gains=self._gains(),
+            rooms=self._rooms(),
             noises=np.array([tuple(noise) for noise in layout.noises], tables.NOISE),
             entries=np.concatenate([self._entries(feature) for feature in layout.features]),
             series=step_series(self._stiffness()),

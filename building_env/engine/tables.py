@@ -13,81 +13,134 @@ from building_env.arrays import Floats, Ints, Singles
 
 Records = NDArray[Any]
 
+_REFERENCE = np.dtype(("i8", (2,)))
 
-def _record(**fields: Any) -> np.dtype[Any]:
-    return np.dtype([(name, *kind) if isinstance(kind, tuple) else (name, kind) for name, kind in fields.items()])
-
-
-def _floats(*names: str) -> dict[str, str]:
-    return dict.fromkeys(names, "f8")
-
-
-_REFERENCE = ("i8", (2,))
-SETTINGS = _record(
-    steps="i8",
-    block="i8",
-    control="i8",
-    outdoor=_REFERENCE,
-    price=_REFERENCE,
-    carbon=_REFERENCE,
-    day_of_year=_REFERENCE,
-    steps_per_day="i8",
-    stretch="f8",  # maps the spectrum of the step's matrix into [−2, 0]
-    **_floats("tracking_weight", "kwh_weight", "reward_scale", "kwh_per_watt"),
-    **_floats("heating_cop", "cooling_cop", "cop_slope"),
-    power_limit="f8",  # kW, or 0 for none
-    limit=_REFERENCE,  # the share of it that holds
-    granted=_REFERENCE,  # where the step notes the share of the requests that it met
+# A `factor` is a hidden signal that scales the nominal value beside it.
+SETTINGS = np.dtype(
+    [
+        ("steps", "i8"),  # of an episode
+        ("block", "i8"),  # episodes that go through a step together
+        ("control", "i8"),
+        ("outdoor", _REFERENCE),
+        ("price", _REFERENCE),
+        ("carbon", _REFERENCE),
+        ("day_of_year", _REFERENCE),
+        ("steps_per_day", "i8"),
+        ("stretch", "f8"),  # maps the spectrum of the step's matrix into [−2, 0]
+        ("tracking_weight", "f8"),
+        ("kwh_weight", "f8"),
+        ("reward_scale", "f8"),
+        ("kwh_per_watt", "f8"),
+        ("heating_cop", "f8"),  # at 0 °C outdoors, as is the next
+        ("cooling_cop", "f8"),
+        ("cop_slope", "f8"),  # per kelvin outdoors
+        ("power_limit", "f8"),  # kW, or 0 for none
+        ("limit", _REFERENCE),  # the share of it that holds
+        ("granted", _REFERENCE),  # where the step notes the share of the requests that it met
+    ]
 )
-NODE = _record(kelvin_per_watt="f8", factor=_REFERENCE, gain="i8", gain_factor=_REFERENCE)  # the step over the capacity
-PATH = _record(conductance="f8", factor=_REFERENCE, ends=("u8", (2,)))
-OPENING = _record(path="u8", change="f8", moved=_REFERENCE)
-BOUNDARY = _record(path="u8", node="u8", temperature=_REFERENCE)
-GAIN = _record(node="u8", weight="f8", signal=_REFERENCE, factor=_REFERENCE)
-ROOM = _record(
-    node="u8",
-    strength=_REFERENCE,
-    setpoint=_REFERENCE,
-    occupied=_REFERENCE,
-    last_action=_REFERENCE,  # where the step notes it, unless that is group 0
-    **_floats("centre", "up", "down", "conductance", "source", "effort", "airflow_kg_h"),
-    **_floats("half_band", "comfort_counts"),
+NODE = np.dtype(
+    [
+        ("kelvin_per_watt", "f8"),  # the step's seconds over the capacity
+        ("factor", _REFERENCE),  # on the capacity
+        ("gain", "i8"),  # the column of `known` that holds its scheduled W
+        ("gain_factor", _REFERENCE),
+    ]
 )
-NOISE = _record(sigma="f8", carry="f8", hold_steps="i8")
-ENTRY = _record(
-    reads=("i8", (2, 2)),
-    node="u8",
-    noise="u8",
-    known="i8",
-    **_floats("gain", "bias"),
-    weights=("f4", (4,)),  # of the two reads and the node's temperature; the fourth keeps the alignment
-    **dict.fromkeys(("added_noise", "relative_noise", "low", "high"), "f4"),
+PATH = np.dtype(
+    [
+        ("conductance", "f8"),  # W/K
+        ("factor", _REFERENCE),
+        ("ends", "u8", (2,)),  # a link's two nodes
+    ]
+)
+OPENING = np.dtype(
+    [
+        ("path", "u8"),
+        ("change", "f8"),  # the W/K that the path gains for each unit of `moved`
+        ("moved", _REFERENCE),
+    ]
+)
+BOUNDARY = np.dtype(
+    [
+        ("path", "u8"),
+        ("node", "u8"),
+        ("temperature", _REFERENCE),
+    ]
+)
+GAIN = np.dtype(
+    [
+        ("node", "u8"),
+        ("weight", "f8"),  # W for each unit of the signal
+        ("signal", _REFERENCE),
+        ("factor", _REFERENCE),
+    ]
+)
+ROOM = np.dtype(
+    [
+        ("node", "u8"),  # that the equipment heats
+        ("strength", _REFERENCE),  # the factor on the equipment
+        ("setpoint", _REFERENCE),
+        ("occupied", _REFERENCE),
+        ("last_action", _REFERENCE),  # where the step notes it, unless that is group 0
+        ("centre", "f8"),  # the command for an action of 0
+        ("up", "f8"),  # what an action of 1 adds to it
+        ("down", "f8"),  # what an action of −1 takes from it
+        ("conductance", "f8"),  # W/K, of the supply air
+        ("source", "f8"),  # W for each unit of the command
+        ("effort", "f8"),  # the cost of the squared command
+        ("airflow_kg_h", "f8"),
+        ("half_band", "f8"),  # K
+        ("comfort_counts", "f8"),  # 1 or 0
+    ]
+)
+NOISE = np.dtype(
+    [
+        ("sigma", "f8"),
+        ("carry", "f8"),  # the share of the noise before it that it takes on
+        ("hold_steps", "i8"),
+    ]
+)
+ENTRY = np.dtype(
+    [
+        ("reads", "i8", (2, 2)),  # two references
+        ("node", "u8"),
+        ("noise", "u8"),  # a row of `Memory.noise_work`
+        ("known", "i8"),  # a column of `known`, which is scaled by the gain and moved by the bias
+        ("gain", "f8"),
+        ("bias", "f8"),
+        ("weights", "f4", (4,)),  # of the two reads and the node's temperature; the fourth keeps the alignment
+        ("added_noise", "f4"),
+        ("relative_noise", "f4"),
+        ("low", "f4"),
+        ("high", "f4"),
+    ]
 )
 
 
 class Tables(NamedTuple):
     """A task, as constants."""
 
-    settings: Records
+    settings: Records  # a single record
     nodes: Records
-    paths: Records
-    openings: Records
+    paths: Records  # in the network's order: to outdoors, between nodes, and to boundaries
+    openings: Records  # the doors and windows that move, and the leaks
     boundaries: Records
     gains: Records
     rooms: Records
     noises: Records
-    entries: Records
+    entries: Records  # of the observation
     series: Floats  # degree by (end, mean)
-    first_row: Ints
-    known: Floats
-    reported: Ints
+    first_row: Ints  # step by group
+    known: Floats  # step by column
+    reported: Ints  # the rows of `Memory.room_work` that a report shows
 
 
 class Memory(NamedTuple):
-    """A batch's state, and work space for one block."""
+    """A batch's state, and work space for one block. The last axis of each array runs over the episodes."""
 
-    temperature: Floats
-    heat: Floats  # kWh in the last step, for drawing
+    temperature: Floats  # °C, by node
+    heat: Floats  # kWh in the last step, by room, for drawing
     step: Ints
     tape: Singles
     noise_key: NDArray[np.uint32]
@@ -107,14 +160,33 @@ class Ports(NamedTuple):
 
 
 def example_arguments() -> tuple[Tables, Memory, Ports]:
-    """Empty, but of the types that all have."""
-    vector = np.zeros(0)
-    matrix = np.zeros((0, 0))
-    cube = np.zeros((0, 0, 0))
-    records = (np.zeros(0, each) for each in (SETTINGS, NODE, PATH, OPENING, BOUNDARY, GAIN, ROOM, NOISE, ENTRY))
-    tables = Tables._make([*records, matrix, matrix.astype(np.int64), matrix, vector.astype(np.int64)])
-    singles = matrix.astype(np.float32)
-    steps = vector.astype(np.int64)
-    keys = vector.astype(np.uint32)
-    memory = Memory(matrix, matrix, steps, singles, keys, matrix, cube, matrix, cube, singles)
-    return tables, memory, Ports(singles.ravel(), singles.ravel(), matrix)
+    """Arguments that are empty, but of the types that every batch's have."""
+    tables = Tables(
+        settings=np.zeros(0, SETTINGS),
+        nodes=np.zeros(0, NODE),
+        paths=np.zeros(0, PATH),
+        openings=np.zeros(0, OPENING),
+        boundaries=np.zeros(0, BOUNDARY),
+        gains=np.zeros(0, GAIN),
+        rooms=np.zeros(0, ROOM),
+        noises=np.zeros(0, NOISE),
+        entries=np.zeros(0, ENTRY),
+        series=np.zeros((0, 0)),
+        first_row=np.zeros((0, 0), np.int64),
+        known=np.zeros((0, 0)),
+        reported=np.zeros(0, np.int64),
+    )
+    memory = Memory(
+        temperature=np.zeros((0, 0)),
+        heat=np.zeros((0, 0)),
+        step=np.zeros(0, np.int64),
+        tape=np.zeros((0, 0), np.float32),
+        noise_key=np.zeros(0, np.uint32),
+        totals=np.zeros((0, 0)),
+        node_work=np.zeros((0, 0, 0)),
+        path_work=np.zeros((0, 0)),
+        room_work=np.zeros((0, 0, 0)),
+        noise_work=np.zeros((0, 0), np.float32),
+    )
+    ports = Ports(action=np.zeros(0, np.float32), observation=np.zeros(0, np.float32), report=np.zeros((0, 0)))
+    return tables, memory, ports

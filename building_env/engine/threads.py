@@ -12,6 +12,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def _serve(jobs: SimpleQueue[tuple[Any, ...]]) -> None:
+    """Run jobs for ever, and let go of each one's arrays as soon as it is done."""
     while True:
         function, arguments, _owner = jobs.get()
         function(*arguments)
@@ -19,8 +20,9 @@ def _serve(jobs: SimpleQueue[tuple[Any, ...]]) -> None:
 
 
 def hand_over(helper: int, function: Callable[..., Any], arguments: tuple[Any, ...], owner: object) -> None:
-    """Have one of them call the function, without waiting for it. The owner stays alive until it has."""
+    """Have this helper call the function, without waiting for it. The owner stays alive until it has."""
     while len(_queues) <= helper:
-        _queues.append(SimpleQueue())
-        threading.Thread(target=_serve, args=(_queues[-1],), daemon=True, name="building-env").start()
+        jobs: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
+        _queues.append(jobs)
+        threading.Thread(target=_serve, args=(jobs,), daemon=True, name="building-env").start()
     _queues[helper].put((function, arguments, owner))

@@ -3,8 +3,8 @@
 import os
 import secrets
 import warnings
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -13,13 +13,15 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.seeding import np_random
 
-from building_env.arrays import Singles
+from building_env.arrays import Floats, Singles
 from building_env.engine.batch import Batch
 from building_env.errors import UnknownOptionError, unknown_name
 from building_env.tasks.catalogue import make_task
 from building_env.tasks.definition import Task
 from building_env.tasks.options import OPTIONS
 from building_env.validation import whole_number
+
+_SEED_BITS = 62  # of a seed that an environment picks for itself
 
 
 class WithSpec:
@@ -34,7 +36,9 @@ class WithSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and replace(spec, max_episode_steps=self.task.clock.steps, kwargs=plain(spec.kwargs))
+        if spec is not None:
+            spec = replace(spec, max_episode_steps=self.task.clock.steps, kwargs=plain(spec.kwargs))
+        self._spec = spec
 
 
 def task_with(task: str | Task, options: Mapping[str, Any]) -> Task:
@@ -42,7 +46,8 @@ def task_with(task: str | Task, options: Mapping[str, Any]) -> Task:
     try:
         return make_task(task, **options)
     except ValueError as error:
-        if unknown := [name for name in options if name not in OPTIONS]:
+        unknown = [name for name in options if name not in OPTIONS]
+        if unknown:
             raise UnknownOptionError(f"{error} (unexpected keyword argument {unknown[0]!r})") from None
         raise
 
@@ -66,15 +71,19 @@ def start_option(options: Mapping[str, Any] | None, *others: str) -> Any:
         return None
     if not isinstance(options, Mapping):
         raise ValueError(f'options must be a dict, such as {{"start": "01-15"}}, not {options!r}.')
+    known = ("start", *others)
     for name in options:
-        if name not in ("start", *others):
-            warnings.warn(f"{unknown_name('reset option', name, ['start', *others])} It is ignored.", stacklevel=3)
+        if name not in known:
+            warnings.warn(f"{unknown_name('reset option', name, known)} It is ignored.", stacklevel=3)
     return options.get("start")
 
 
 class Seeded:
-    """After a seeded reset, unseeded ones draw that seed's next episodes. Until then each takes a seed of its own,
-    which `np_random_seed` shows, so that the episode can be replayed."""
+    """How an environment's resets choose their episodes.
+
+    After a seeded reset, unseeded ones draw that seed's next episodes. Until then each takes a seed of its own, which
+    `np_random_seed` shows, so that the episode can be replayed.
+    """
 
     _np_random: np.random.Generator | None = None
     _np_random_seed: int | None = None
@@ -90,8 +99,8 @@ class Seeded:
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        self._np_random = generator  # Gymnasium's mark of an unknown seed
-        self._np_random_seed = -1
+        self._np_random = generator
+        self._np_random_seed = -1  # Gymnasium's mark of an unknown seed
 
     def _reseed(self, seed: int | None) -> int | None:
         """The seed for the batch's reset, or None for the next episode of its stream."""
@@ -99,12 +108,41 @@ class Seeded:
             seed = whole_number("seed", seed, 0)
             self._seed_given = True
             self._np_random, self._np_random_seed = np_random(seed)
-        elif not self._seed_given and self._np_random is None:
-            last = self._np_random_seed
-            seed = self._np_random_seed = secrets.randbits(62) if last is None else last + self._seeds_per_reset
-        elif not self._seed_given:  # so that a generator which the user has set decides the episodes
-            self._np_random, self._np_random_seed = np_random(seed := int(self.np_random.integers(2**62)))
-        return seed
+            return seed
+        if self._seed_given:
+            return None
+
+        if self._np_random is not None:  # so that a generator which the user has set decides the episodes
+            seed = int(self._np_random.integers(2**_SEED_BITS))
+            self._np_random, self._np_random_seed = np_random(seed)
+        elif self._np_random_seed is None:
+            self._np_random_seed = secrets.randbits(_SEED_BITS)
+        else:
+            self._np_random_seed += self._seeds_per_reset
+        return self._np_random_seed
+
+
+@dataclass(frozen=True, slots=True)
+class StepParts:
+    """All that the step of a batch of one needs, looked up once.
+
+    Attributes:
+        advance: The compiled step. It returns 1 at the episode's end, 0 before it, and less for a bad action.
+        action: The array from which it reads the action.
+        observation: The array to which it writes the observation.
+        report: The array to which it writes the rooms' values, field by room.
+        holders: Memory views of `action`, through which the environment writes it.
+        totals: The episode's totals, which read as Python's floats.
+        total_rows: The name and the row of each total that `info` shows.
+    """
+
+    advance: Callable[[bool], int]
+    action: Singles
+    observation: Singles
+    report: Floats
+    holders: Any
+    totals: Any
+    total_rows: tuple[tuple[str, int], ...]
 
 
 class OneBuilding(Seeded):
@@ -113,13 +151,17 @@ class OneBuilding(Seeded):
     batch: Batch
 
     @cached_property
-    def _step_parts(self) -> tuple[Any, ...]:
-        """The compiled step, its ports, a way to write its action, and the episode's totals with their names."""
+    def _step_parts(self) -> StepParts:
         advance, ports = self.batch.one
-        batch = self.batch
-        totals = batch.memory.totals[:, 0].data
-        rows = tuple(batch.total_fields.items())
-        return advance, *ports, self._holders(ports.action), totals, rows
+        return StepParts(
+            advance=advance,
+            action=ports.action,
+            observation=ports.observation,
+            report=ports.report,
+            holders=self._holders(ports.action),
+            totals=self.batch.memory.totals[:, 0].data,
+            total_rows=tuple(self.batch.total_fields.items()),
+        )
 
     def _holders(self, action: Singles) -> Any:
         """Memory views of the action. Assigning to one is fast, and fails for all but float32 of the right shape."""

@@ -7,13 +7,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from building_env.arrays import Singles
 from building_env.engine.batch import checked_action, make_batch
+from building_env.engine.kernel import REWARD
 from building_env.envs.common import OneBuilding, WithSpec, start_option, task_with
 from building_env.render.renderer import RENDER_METADATA, Renderer
 from building_env.tasks.definition import Task
 
 
 class BuildingEnv(WithSpec, OneBuilding, gymnasium.Env[NDArray[Any], ArrayLike]):
-    """One building, controlled by one agent."""
+    """One building, controlled by one agent.
+
+    Args:
+        task: A task's id, or a `Task`.
+        render_mode: One of `metadata["render_modes"]`, or None.
+        **options: The task options, as for `make_task`.
+    """
 
     metadata = RENDER_METADATA
 
@@ -29,37 +36,67 @@ class BuildingEnv(WithSpec, OneBuilding, gymnasium.Env[NDArray[Any], ArrayLike])
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, dict[str, Any]]:
-        self.batch.reset_one(start=start_option(options), seed=self._reseed(seed))
+        """Start an episode.
+
+        Args:
+            seed: Chooses the episode. Later resets without a seed draw that seed's next episodes.
+            options: May hold "start", the date or named period on which this episode begins.
+
+        Returns:
+            The observation, and an `info` with the rooms' temperatures in °C and, if the task has dates, the time.
+        """
+        start = start_option(options)
+        self.batch.reset_one(self._reseed(seed), start)
         self._running = True
         if self.render_mode == "human":
             self.render()
-        return self.batch.observe(), {
-            name: each[0] if each.ndim > 1 else each.item() for name, each in self.batch.start_info().items()
-        }
+
+        info = {}
+        for name, values in self.batch.start_info().items():
+            info[name] = values[0] if values.ndim > 1 else values.item()
+        return self.batch.observe(), info
 
     def step(self, action: ArrayLike) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
+        """Advance the building by one step.
+
+        Args:
+            action: Numbers in the shape of the action space. Each is clipped to lie between −1 and 1.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated` and `info`. An episode never terminates, and is
+            truncated at its last step.
+
+        Raises:
+            ValueError: If no episode is running, or the action has the wrong shape or holds NaN or infinity.
+        """
         if not self._running:
             raise self.batch.not_running()
-        advance, held, observation, report, holder, totals, rows = self._step_parts
+        parts = self._step_parts
         try:
-            holder[:] = action
+            parts.holders[:] = action
         except (BufferError, TypeError, ValueError):
-            held[:] = checked_action(action, held.shape)
-        if finished := advance(True):
+            parts.action[:] = checked_action(action, parts.action.shape)
+
+        finished = parts.advance(True)
+        if finished:
             if finished < 0:
-                raise self.batch.not_finite(held)
+                raise self.batch.not_finite(parts.action)
             self._running = False
             self.batch.finished = finished
-        info = dict(zip(self.batch.room_fields, report.copy()))  # noqa: B905 (strict would cost a fifth of the step)
-        for name, row in rows:
+
+        totals = parts.totals
+        info = dict(zip(self.batch.room_fields, parts.report.copy()))  # noqa: B905 (strict costs a fifth of the step)
+        for name, row in parts.total_rows:
             info[name] = totals[row]
         if self.render_mode == "human":
             self.render()
-        return observation.copy(), totals[0], False, finished > 0, info
+        return parts.observation.copy(), totals[REWARD], False, finished > 0, info
 
     def render(self) -> Any:
+        """Show the building as it stands, in the way that `render_mode` names."""
         return self._renderer.render(self.batch, 0)
 
     def close(self) -> None:
+        """Close the window and stop the simulator, if there are any."""
         self._renderer.close()
         self.batch.close()

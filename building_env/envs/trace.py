@@ -10,19 +10,27 @@ from numpy.typing import NDArray
 from building_env.arrays import Floats, Singles
 from building_env.engine.batch import Batch
 from building_env.envs.single import BuildingEnv
+from building_env.tasks.clock import Clock
 from building_env.tasks.definition import Task
 
 Trace = dict[str, Floats]  # step first
-PEAK_MINUTES = 15
+PEAK_MINUTES = 15  # over which the peak power is a mean
 
 
 def run_episode(
     env: BuildingEnv, observation: Singles, act: Callable[[Singles], Any], on_step: Callable[[], None] | None = None
 ) -> Trace:
-    """From the observation that `reset` gave to the episode's end.
+    """Run an episode from its reset to its end.
 
-    The trace holds each entry of `info`, "action", "reward", "decision_seconds", and "observation", which starts with
-    the given one and so has one row more.
+    Args:
+        env: An environment that has just been reset.
+        observation: What that reset gave.
+        act: Gives the action for an observation.
+        on_step: Called after each step.
+
+    Returns:
+        Each entry of `info`, "action", "reward", "decision_seconds" and "observation", with the steps first. The
+        observations start with the given one, and so have one row more.
     """
     observations = [observation.copy()]
     steps = []
@@ -45,6 +53,7 @@ def replaying(actions: NDArray[Any]) -> Callable[[Singles], Any]:
 
 
 def stacked(steps: Sequence[Mapping[str, Any]]) -> Trace:
+    """The steps' values as one array for each name."""
     return {name: np.array([step[name] for step in steps]) for name in steps[0]}
 
 
@@ -64,31 +73,45 @@ def dates_and_sun(batch: Batch, episode: int = 0) -> dict[str, NDArray[Any]]:
     clock = batch.task.clock
     if "date" not in signals:
         return {}
-    minutes = 24 * 60 * signals["date"][:, 0] + np.arange(clock.steps) % clock.steps_per_day * clock.step_minutes
-    planes = zip(batch.task.network.sun_planes, signals["sun"].T, strict=True)
-    return {"time": minutes.astype(np.int64).astype("datetime64[m]"), **{f"sun_{p.name}": sun for p, sun in planes}}
+    step_of_day = np.arange(clock.steps) % clock.steps_per_day
+    minutes = 24 * 60 * signals["date"][:, 0] + step_of_day * clock.step_minutes
+    columns = {"time": minutes.astype(np.int64).astype("datetime64[m]")}
+    for plane, sun in zip(batch.task.network.sun_planes, signals["sun"].T, strict=True):
+        columns[f"sun_{plane.name}"] = sun
+    return columns
 
 
 def measure(task: Task, trace: Trace) -> dict[str, float]:
     """The figures of an episode, or of its first steps, from its `info` alone."""
     values = completed(trace)
-    clock = task.clock
     counts = task.network.comfort_counts
-    bought = values["electricity_kwh"].sum(axis=1)
-    heat = values["heat_kwh"]
+    tracking_cost = values["tracking_cost"].sum()
+    energy_cost = values["energy_cost"].sum()
     discomfort = values["discomfort"]
-    window = PEAK_MINUTES // clock.step_minutes if PEAK_MINUTES % clock.step_minutes == 0 else 1
-    per_kwh = {"money": "price", "carbon_kg": "carbon_intensity"}
+    heat = values["heat_kwh"]
+    bought = values["electricity_kwh"].sum(axis=1)
+
     figures = {
-        "cost": values["tracking_cost"].sum() + values["energy_cost"].sum(),
-        "tracking_cost": values["tracking_cost"].sum(),
-        "energy_cost": values["energy_cost"].sum(),
-        "discomfort_kh": discomfort.sum() * clock.step_hours / max(counts.sum(), 1),
+        "cost": tracking_cost + energy_cost,
+        "tracking_cost": tracking_cost,
+        "energy_cost": energy_cost,
+        "discomfort_kh": discomfort.sum() * task.clock.step_hours / max(counts.sum(), 1),
         "heating_kwh": heat.clip(min=0).sum(),
         "cooling_kwh": (-heat).clip(min=0).sum(),
         "energy_kwh": bought.sum(),
-        **{name: bought @ values[factor] for name, factor in per_kwh.items() if factor in values},
-        "peak_kw": np.add.reduceat(bought, np.arange(0, len(bought), window)).max() / (window * clock.step_hours),
-        "tracking_error": np.sqrt((discomfort**2).sum() / max((values["occupied"] * counts).sum(), 1)),
     }
+    if "price" in values:
+        figures["money"] = bought @ values["price"]
+    if "carbon_intensity" in values:
+        figures["carbon_kg"] = bought @ values["carbon_intensity"]
+    figures["peak_kw"] = _peak_kw(bought, task.clock)
+    occupied_room_steps = (values["occupied"] * counts).sum()
+    figures["tracking_error"] = np.sqrt((discomfort**2).sum() / max(occupied_room_steps, 1))
     return {name: float(value) for name, value in figures.items()}
+
+
+def _peak_kw(bought_kwh: Floats, clock: Clock) -> float:
+    """The highest mean power over `PEAK_MINUTES`, or over one step where steps do not divide that time."""
+    window = PEAK_MINUTES // clock.step_minutes if PEAK_MINUTES % clock.step_minutes == 0 else 1
+    kwh_by_window = np.add.reduceat(bought_kwh, np.arange(0, len(bought_kwh), window))
+    return float(kwh_by_window.max() / (window * clock.step_hours))

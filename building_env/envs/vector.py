@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from building_env.arrays import Bools, Floats, Singles
 from building_env.engine.batch import checked_action, make_batch
+from building_env.engine.kernel import REWARD
 from building_env.envs.common import Seeded, WithSpec, start_option, task_with
 from building_env.render.renderer import RENDER_METADATA, Renderer
 from building_env.tasks.definition import Task
@@ -19,10 +20,17 @@ Info = dict[str, Any]
 
 
 class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
-    """Many buildings in one compiled call, equal to `SyncVectorEnv` bit for bit.
+    """Many buildings in one compiled call, equal to `SyncVectorEnv` bit for bit. Observations are in Fortran order.
 
-    `info` has the entries for each room only with `room_info=True`. Observations are in Fortran order.
-    With `threads` above 1, that many share each step. They change no bit of the result.
+    Args:
+        task: A task's id, or a `Task`.
+        num_envs: The number of buildings.
+        autoreset_mode: When an episode that has ended restarts, as Gymnasium's `AutoresetMode` or its value.
+        room_info: Whether `info` also has the entries that hold a value for each room.
+        render_mode: One of `metadata["render_modes"]`, or None.
+        max_episode_steps: The task's own number of steps, or None. The option `days` changes an episode's length.
+        threads: How many threads share each step. They change no bit of the result.
+        **options: The task options, as for `make_task`.
     """
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -41,18 +49,22 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
         self.task = task_with(task, options)
         if max_episode_steps not in (None, self.task.clock.steps):  # `gym.make_vec(env.spec)` passes it
             raise ValueError(f"An episode has {self.task.clock.steps} steps, not {max_episode_steps}. Use days=.")
-        self.num_envs = self._seeds_per_reset = whole_number("num_envs", num_envs, 1)
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        self._seeds_per_reset = self.num_envs
         if not isinstance(autoreset_mode, AutoresetMode):
-            autoreset_mode = AutoresetMode(choice("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode]))
+            modes = [mode.value for mode in AutoresetMode]
+            autoreset_mode = AutoresetMode(choice("autoreset_mode", autoreset_mode, modes))
         self.autoreset_mode = autoreset_mode
         self.room_info = room_info
         self.render_mode = render_mode
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
         self._renderer = Renderer(render_mode)
+
         self.single_observation_space = self.task.observation_space()
         self.single_action_space = self.task.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+
         self.batch = make_batch(self.task, self.num_envs, threads)
         self._action_shape = (self.num_envs, *self.task.action_space().shape)
         self._started = False
@@ -61,71 +73,87 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Singles, Info]:
+        """Start new episodes.
+
+        Args:
+            seed: A seed or None for each environment, or one seed from which they count up.
+            options: May hold "start", the date or named period on which the episodes begin, and "reset_mask", a
+                boolean for each environment that says whether it restarts.
+
+        Returns:
+            The observations, environment by entry, and the `info` of the environments that restarted.
+        """
         start = start_option(options, "reset_mask")
-        seeds: Sequence[int | None]
-        if isinstance(seed, Sequence | np.ndarray):
-            seeds = list(seed)
-            self._seed_given = True
-        else:
-            seed = self._reseed(seed)
-            seeds = [None] * self.num_envs if seed is None else range(seed, seed + self.num_envs)
-        if len(seeds) != self.num_envs:
-            raise ValueError(f"Expected one seed or {self.num_envs} of them, but got {len(seeds)}.")
-        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
-        if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
-            raise ValueError(f"reset_mask must be {self.num_envs} booleans, not {mask.dtype} of shape {mask.shape}.")
-        if not (self._started or mask.all()):
-            raise ValueError("The first reset() must start every environment, so it takes no reset_mask.")
+        seeds = self._seeds(seed)
+        mask = self._reset_mask(options)
+
         chosen = np.flatnonzero(mask)
-        self.batch.reset(chosen, [seeds[index] for index in chosen], start)
+        self.batch.reset(chosen, [seeds[index] for index in chosen.tolist()], start)
         self._started = True
         if self.render_mode == "human":
             self.render()
-        return self._by_environment(self.batch.observe()), self._start_info(mask.copy())
+        return self._by_environment(self.batch.observe()), _masked(self._start_values(), mask)
 
     def step(self, actions: ArrayLike) -> tuple[Singles, Floats, Bools, Bools, Info]:
+        """Advance every building by one step, and restart episodes as `autoreset_mode` says.
+
+        Args:
+            actions: Numbers, environment by entry. Each is clipped to lie between −1 and 1.
+
+        Returns:
+            The observations, rewards, terminations, truncations and `info`, with the environments first in each array.
+            An episode never terminates, and is truncated at its last step.
+
+        Raises:
+            ValueError: If an episode needs a reset, or the actions have the wrong shape or hold NaN or infinity.
+        """
         batch = self.batch
+        memory = batch.memory
         steps = self.task.clock.steps
-        if not self._started or (batch.finished and self.autoreset_mode is AutoresetMode.DISABLED):
+        waiting = batch.finished  # episodes that ended in the step before
+        if not self._started or (waiting and self.autoreset_mode is AutoresetMode.DISABLED):
             raise batch.not_running()
-        waiting = batch.finished
-        stepping = batch.memory.step < steps if waiting else self._all
+        stepping = memory.step < steps if waiting else self._all
+
         observation, report = batch.step(checked_action(actions, self._action_shape), self.room_info)
-        reward = batch.memory.totals[0].copy()
-        truncated = batch.memory.step == steps if batch.finished else np.zeros(self.num_envs, np.bool_)
-        values = {name: batch.memory.totals[row].copy() for name, row in batch.total_fields.items()}
+        reward = memory.totals[REWARD].copy()
+        terminated = np.zeros(self.num_envs, np.bool_)
+        truncated = memory.step == steps if batch.finished else np.zeros(self.num_envs, np.bool_)
+        values = {name: memory.totals[row].copy() for name, row in batch.total_fields.items()}
         if self.room_info:
-            values |= {name: self._by_environment(report[row]) for row, name in enumerate(batch.room_fields)}
-        if waiting:  # their episodes ended in the step before
+            for row, name in enumerate(batch.room_fields):
+                values[name] = self._by_environment(report[row])
+
+        if waiting:
             info = self._restart(~stepping, values, stepping)
             reward[~stepping] = 0.0
             truncated[~stepping] = False
             observation = batch.observe()
         elif batch.finished and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            final = np.full(self.num_envs, None, dtype=object)
-            rows = self._by_environment(observation)
-            for index in np.flatnonzero(truncated):
-                final[index] = rows[index].copy()
-            info = {"final_obs": final, "_final_obs": truncated.copy()}
-            info |= {"final_info": _masked(values, truncated), "_final_info": truncated.copy()}
-            info |= self._restart(truncated, values, ~truncated)
+            final_info = self._final_info(observation, values, truncated)
+            info = final_info | self._restart(truncated, values, ~truncated)
             observation = batch.observe()
         else:
             info = values | {f"_{name}": stepping.copy() for name in values}
+
         if self.render_mode == "human":
             self.render()
-        return self._by_environment(observation), reward, np.zeros(self.num_envs, np.bool_), truncated, info
+        return self._by_environment(observation), reward, terminated, truncated, info
 
     def render(self) -> Any:
-        if self.render_mode == "human":  # one window, for the first building
+        """A tuple with each building as `render_mode` shows it. The mode "human" draws the first building alone."""
+        if self.render_mode == "human":
             return self._renderer.render(self.batch, 0)
         return self.call("render")
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """An attribute as each environment would have it, as in `SyncVectorEnv`. They share all but their seeds."""
         if name == "np_random_seed":
-            return tuple((self.np_random_seed or 0) + index for index in range(self.num_envs))
-        return (getattr(self, f"single_{name}" if name.endswith("_space") else name),) * self.num_envs
+            first_seed = self.np_random_seed or 0
+            return tuple(first_seed + index for index in range(self.num_envs))
+        if name.endswith("_space"):
+            name = f"single_{name}"
+        return (getattr(self, name),) * self.num_envs
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """As `SyncVectorEnv.call`, for attributes and `render`. The batch has no other method for each environment."""
@@ -133,7 +161,8 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
             return tuple(self._renderer.render(self.batch, index) for index in range(self.num_envs))
         if name == "get_wrapper_attr":
             return self.get_attr(*args, **kwargs)
-        if callable((values := self.get_attr(name))[0]):
+        values = self.get_attr(name)
+        if callable(values[0]):
             raise ValueError(f"The environments are one batch: call {name}() on the vector environment itself.")
         return values
 
@@ -141,23 +170,58 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
         self._renderer.close()
         self.batch.close()
 
+    def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
+        """Each environment's seed for a reset, or None for the next episode of its stream."""
+        if isinstance(seed, Sequence | np.ndarray):
+            seeds = list(seed)
+            self._seed_given = True
+            if len(seeds) != self.num_envs:
+                raise ValueError(f"Expected one seed or {self.num_envs} of them, but got {len(seeds)}.")
+            return seeds
+        first_seed = self._reseed(seed)
+        if first_seed is None:
+            return [None] * self.num_envs
+        return range(first_seed, first_seed + self.num_envs)
+
+    def _reset_mask(self, options: Info | None) -> Bools:
+        """Which environments a reset with these options restarts."""
+        if options is None or "reset_mask" not in options:
+            return self._all
+        mask = np.asarray(options["reset_mask"])
+        if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
+            raise ValueError(f"reset_mask must be {self.num_envs} booleans, not {mask.dtype} of shape {mask.shape}.")
+        if not (self._started or mask.all()):
+            raise ValueError("The first reset() must start every environment, so it takes no reset_mask.")
+        return mask
+
     def _by_environment(self, flat: Any) -> Any:
+        """A view, environment by entry, of values that the batch gives flat and entry by episode."""
         return flat.reshape(-1, self.num_envs).T
 
-    def _start_info(self, mask: Bools) -> Info:
-        return _masked({name: each for name, each in self.batch.start_info().items() if self._shows(each)}, mask)
+    def _start_values(self) -> Info:
+        """What `info` shows of episodes that have just been reset."""
+        start_info = self.batch.start_info()
+        return {name: values for name, values in start_info.items() if self.room_info or values.ndim == 1}
 
-    def _shows(self, values: Floats) -> bool:
-        return self.room_info or values.ndim == 1
+    def _final_info(self, observation: Singles, values: Info, ended: Bools) -> Info:
+        """The last observations and `info` of episodes that restart in the step that ends them."""
+        observations = self._by_environment(observation)
+        final_observations = np.full(self.num_envs, None, dtype=object)
+        for index in np.flatnonzero(ended):
+            final_observations[index] = observations[index].copy()
+        return {
+            "final_obs": final_observations,
+            "_final_obs": ended.copy(),
+            "final_info": _masked(values, ended),
+            "_final_info": ended.copy(),
+        }
 
     def _restart(self, restarting: Bools, values: Info, stepped: Bools) -> Info:
         """Reset some environments, and merge their info with that of the others' step."""
         self.batch.reset(np.flatnonzero(restarting))
-        merged = {
-            name: np.where(restarting, each.T, values[name].T).T
-            for name, each in self.batch.start_info().items()
-            if self._shows(each)
-        }
+        merged = {}
+        for name, at_start in self._start_values().items():
+            merged[name] = np.where(restarting, at_start.T, values[name].T).T
         return _masked(values, stepped) | _masked(merged, restarting | stepped)
 
 
