@@ -38,7 +38,8 @@ class Bound:
         self.code: Callable[..., Any] = self  # calling this saves a detour
 
     def __call__(self, *arguments: Any) -> Any:
-        self.code = specialised(self._function, *arguments) if self.code is self else self.code
+        if self.code is self:
+            self.code = specialised(self._function, *arguments)
         return self.code(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -53,4 +54,5 @@ def specialised(function: Function, *example: Any) -> Function:
     """The machine code for arguments typed like the example. It skips the type checks, which outlast a small step."""
     if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
         return function
-    return cast(Function, function.compile(tuple(numba.typeof(argument) for argument in example)))
+    signature = tuple(numba.typeof(argument) for argument in example)
+    return cast(Function, function.compile(signature))

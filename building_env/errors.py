@@ -5,6 +5,8 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+_MAX_NAMES_LISTED = 20
+
 
 class MissingExtraError(ValueError, ImportError):
     """A feature needs one of the package's extras."""
@@ -20,7 +22,9 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> ValueError:
     by_lower_case = {each.lower(): each for each in names}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
     hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
-    listed = ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
+    listed = ", ".join(names[:_MAX_NAMES_LISTED])
+    if len(names) > _MAX_NAMES_LISTED:
+        listed += ", …"
     return ValueError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed or '(none)'}.")
 
 
@@ -29,7 +33,10 @@ def require(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        packages = " ".join(f'"{each}"' for each in _requirements(extra) or [module.partition(".")[0]])
+        requirements = _requirements(extra)
+        if not requirements:
+            requirements = [module.partition(".")[0]]
+        packages = " ".join(f'"{requirement}"' for requirement in requirements)
         raise MissingExtraError(
             f"This needs {module}, from building-env's {extra} extra. Install it with: pip install {packages} "
             f'(or, in a clone, pip install ".[{extra}]")'
@@ -37,8 +44,13 @@ def require(module: str, extra: str) -> ModuleType:
 
 
 def _requirements(extra: str) -> list[str]:
-    """Naming an extra's packages works however building-env itself was installed."""
+    """The packages of an extra. Advice that names them works however building-env itself was installed."""
     from importlib import metadata
 
-    listed = [line for each in metadata.distributions(name="building-env") for line in each.requires or ()]
-    return list(dict.fromkeys(line.partition(";")[0].strip() for line in listed if f'extra == "{extra}"' in line))
+    requirements = []
+    for distribution in metadata.distributions(name="building-env"):
+        for line in distribution.requires or ():
+            requirement = line.partition(";")[0].strip()
+            if f'extra == "{extra}"' in line and requirement not in requirements:
+                requirements.append(requirement)
+    return requirements

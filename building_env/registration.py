@@ -4,12 +4,19 @@ import gymnasium
 import pettingzoo
 
 TASK_IDS = (
-    *("SixRoom-v0", "SixRoomPaper-v0", "SixRoomUncertain-v0", "SixRoomHouse-v0", "Tower-v0"),
-    *("SixRoomGrid-v0", "Homes-v0", "Office-v0"),
+    "SixRoom-v0",
+    "SixRoomPaper-v0",
+    "SixRoomUncertain-v0",
+    "SixRoomHouse-v0",
+    "Tower-v0",
+    "SixRoomGrid-v0",
+    "Homes-v0",
+    "Office-v0",
 )
 
 
 def register(task_id: str) -> None:
+    """Make a task's id known to Gymnasium and PettingZoo."""
     # The environments check their own input and call order, so the default wrappers would only cost time.
     gymnasium.register(
         task_id,
@@ -25,5 +32,6 @@ def register(task_id: str) -> None:
 
 
 def register_tasks() -> None:
+    """Register the tasks that come with the package."""
     for task_id in TASK_IDS:
         register(task_id)
