@@ -28,6 +28,7 @@ MAX_FAULTS_SORTED = 10_000  # of more, only the first is described
 _MAX_QUOTED = 100  # characters of a line or a key that a message repeats
 _MAX_VALUE_SHOWN = 60
 _MAX_PATH_SHOWN = 200
+_TOO_DEEP = f"lists or tables are nested too deeply; the limit is {MAX_DEPTH}"
 
 Place = tuple[str | int, ...]  # the keys and indices that lead to a value
 Fault = tuple[Place, str]  # with its cause
@@ -39,6 +40,15 @@ _HEADER = re.compile(r"(?m)^[ \t]*+\[++([^\]\n]*+)")
 _LIST_HEADER = re.compile(r"(?m)^[ \t]*+\[\[(\w{1,20})\]\]")
 _KEY = re.compile(r"(?m)(?:^|[{,])([^=,{\n#]++)=")
 _HEADER_OR_KEY = re.compile(r"\s*+(?P<brackets>\[{0,2}+)(?P<name>[^\[\]=#]++)(?P<end>[\]=])")
+# Texts and comments are matched too, so that the brackets in them are passed over.
+_BRACKETS = re.compile(
+    r"(?P<opening>[\[{])|(?P<closing>[\]}])"
+    r'|"{3}(?:[^"\\]|\\[\s\S]|"(?!""))*+"*+'  # text of several lines
+    r"|'{3}(?:[^']|'(?!''))*+'*+"  # the same, without escapes
+    r'|"(?:[^"\\\n]|\\.)*+"?'  # text of one line
+    r"|'[^'\n]*+'?"  # the same, without escapes
+    r"|#.*+"
+)
 # The first pattern that a faulty line matches gives the hint.
 _SYNTAX_HINTS = (
     (r"[“”„‘’]", 'Use straight quotes: "'),
@@ -102,8 +112,6 @@ def read_building(path: str | os.PathLike[str]) -> Building:
         message = _listed(path, text, faults, count)
     except PartError as error:
         message = _listed(path, text, [(error.place, error.cause)], count=1)
-    except RecursionError:
-        message = f"{path}: lists or tables are nested too deeply; the limit is {MAX_DEPTH}."
     except ValueError as error:
         separator = ", " if str(error).startswith("line ") else ": "
         message = f"{path}{separator}{printable(str(error))}"
@@ -155,6 +163,23 @@ def _parse(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(_syntax_fault(text, error)) from None
+    except RecursionError:
+        if _is_nested_too_deeply(text):
+            raise ValueError(f"{_TOO_DEEP}.") from None
+        raise  # the caller had used up the stack, which is no fault of the file
+
+
+def _is_nested_too_deeply(text: str) -> bool:
+    """Whether more than `MAX_DEPTH` brackets are ever open at once. This needs no recursion."""
+    depth = 0
+    for match in _BRACKETS.finditer(text):
+        if match.lastgroup == "opening":
+            depth += 1
+        elif match.lastgroup == "closing":
+            depth -= 1
+        if depth > MAX_DEPTH:
+            return True
+    return False
 
 
 def _syntax_fault(text: str, error: tomllib.TOMLDecodeError) -> str:
@@ -180,7 +205,7 @@ def _syntax_hint(cause: str, line: str) -> str:
 def _lower_keys(value: Any, place: Place) -> Any:
     """Keys may be in any letter case. The names of schedules are the user's own, and stay as they are."""
     if len(place) > MAX_DEPTH:
-        raise PartError(place[:1], f"lists or tables are nested too deeply; the limit is {MAX_DEPTH}")
+        raise PartError(place[:1], _TOO_DEEP)
     if isinstance(value, list):
         if len(value) > MAX_PARTS:
             raise PartError(place, f"holds {len(value):,} items, but no list may hold more than {MAX_PARTS:,}")
