@@ -32,66 +32,111 @@ HEADINGS = {
     "notes": "Notes",
 }
 WORDS = ("name", "verdict", "local", "code", "notes", "file", "task", "why")  # the columns that are not numbers
+_CLAIMED_COLUMNS = ("name", "regret", "cost", "energy_kwh", "discomfort_kh")  # of an entry that is not ranked
 
 
 class Cell(NamedTuple):
+    """One place in a table.
+
+    Attributes:
+        text: What it shows.
+        order: What it sorts by, if not its text.
+    """
+
     text: str
-    order: float | None = None  # what it sorts by, if not its text
+    order: float | None = None
+
+
+class Table(NamedTuple):
+    """A table, before it is written as Markdown or HTML.
+
+    Attributes:
+        headings: Each column's heading, by the column's name.
+        rows: Each row's cells, by the column's name. A row may lack some.
+    """
+
+    headings: dict[str, str]
+    rows: list[dict[str, Cell]]
+
+
+EMPTY = Cell("")
 
 
 def _percent(share: float) -> str:
-    return f"{round(100 * share, 2) + 0.0:,.{2 if abs(share) < 1 else 0}f}"
+    """A share in per cent, with two decimals below 100 and none from there on."""
+    percent = round(100 * share, 2) + 0.0  # adding zero turns −0.0 into 0.0
+    decimals = 2 if abs(share) < 1 else 0
+    return f"{percent:,.{decimals}f}"
 
 
 def _number(value: float) -> str:
     """Four significant digits, but all the whole ones and at most three decimals."""
-    return f"{value:,.{min(max(3 - math.floor(math.log10(abs(value) or 1)), 0), 3)}f}"
+    exponent = math.floor(math.log10(abs(value))) if value else 0
+    decimals = min(max(3 - exponent, 0), 3)
+    return f"{value:,.{decimals}f}"
 
 
 def cells(row: Row) -> dict[str, Cell]:
-    """Only what there is to say: no cell for a figure that the task lacks, for one seed or for no failed solve."""
-    found = {"name": Cell(printable(row.name)), "local": Cell("local" if row.local else "centralized")}
+    """A row's cells by column. There is none for a figure that the task lacks, for one seed or for no failed solve."""
+    by_column = {
+        "name": Cell(printable(row.name)),
+        "local": Cell("local" if row.local else "centralized"),
+    }
     for name, value in row.figures.items():
         if name.startswith("regret"):
-            found[name] = Cell(f"{_percent(value)} %", value)
+            by_column[name] = Cell(f"{_percent(value)} %", value)
         elif name != "failed_solves":
-            found[name] = Cell(_number(value), value)
+            by_column[name] = Cell(_number(value), value)
         elif value:
-            found[name] = Cell(f"{value:,.0f}", value)
+            by_column[name] = Cell(f"{value:,.0f}", value)
+
     if "regret" not in row.figures:  # the optimum is free, so there is no share of it
-        found["excess"] = Cell(_number(excess := row.figures["cost"] - row.figures["optimum"]), excess)
+        excess = row.figures["cost"] - row.figures["optimum"]
+        by_column["excess"] = Cell(_number(excess), excess)
     if row.interval:
-        found["interval"] = Cell(" to ".join(map(_percent, row.interval)), row.interval[0])
+        low, high = row.interval
+        by_column["interval"] = Cell(f"{_percent(low)} to {_percent(high)}", low)
     if row.verdict:
-        found["verdict"] = Cell(row.verdict)
+        by_column["verdict"] = Cell(row.verdict)
     if len(row.runs) > 1:
-        found["seeds"] = Cell(str(len(row.runs)), len(row.runs))
+        by_column["seeds"] = Cell(str(len(row.runs)), len(row.runs))
     if row.code:
-        found["code"] = Cell("running its code")
+        by_column["code"] = Cell("running its code")
     if row.notes:
-        found["notes"] = Cell(printable(row.notes))
-    return found
+        by_column["notes"] = Cell(printable(row.notes))
+    return by_column
 
 
 def headings(rows: Sequence[Row], benchmark: Benchmark) -> dict[str, str]:
-    """The columns in which some row has a cell."""
-    filled = {name for row in rows for name in cells(row)}
-    named = HEADINGS if benchmark.bounded else {**HEADINGS, "regret": "Above reference"}
+    """The headings of the columns in which some row has a cell."""
+    filled: set[str] = set()
+    for row in rows:
+        filled.update(cells(row))
+
+    wording = dict(HEADINGS)
+    if not benchmark.bounded:
+        wording["regret"] = "Above reference"
     kind = unseen_kind(benchmark.task)
-    return {name: heading.replace("climates", kind) for name, heading in named.items() if name in filled}
+    return {column: heading.replace("climates", kind) for column, heading in wording.items() if column in filled}
 
 
-def unranked_table(board: Board) -> tuple[dict[str, str], list[dict[str, Cell]]]:
-    """The headings and rows of the files that stand apart, with the figures that they claim."""
-    figures = {name: HEADINGS[name] for name in ("name", "regret", "cost", "energy_kwh", "discomfort_kh")}
+def unranked_table(board: Board) -> Table:
+    """The files that stand apart, with the figures that they claim."""
     rows = []
     for file, why in board.unranked:
-        rows.append({"file": Cell(printable(file)), "why": Cell(printable(why))})
+        row = {"file": Cell(printable(file)), "why": Cell(printable(why))}
         if file in board.apart:
-            rows[-1] |= {"task": Cell(printable(board.apart[file][0])), **cells(board.apart[file][1])}
-    return {"file": "File", "task": "Task", **figures, "why": "Why it is not ranked"}, rows
+            task_id, claimed = board.apart[file]
+            row["task"] = Cell(printable(task_id))
+            row.update(cells(claimed))
+        rows.append(row)
+
+    figures = {column: HEADINGS[column] for column in _CLAIMED_COLUMNS}
+    return Table({"file": "File", "task": "Task", **figures, "why": "Why it is not ranked"}, rows)
 
 
-def ranked_table(section: Section) -> tuple[dict[str, str], list[dict[str, Cell]]]:
-    rows = [{"rank": Cell(str(rank), rank), **cells(row)} for rank, row in enumerate(section.rows, 1)]
-    return {"rank": "Rank", **headings(section.rows, make_benchmark(section.task_id, {}))}, rows
+def ranked_table(section: Section) -> Table:
+    """A task's rows, each with its rank."""
+    rows = [{"rank": Cell(str(rank), rank), **cells(row)} for rank, row in enumerate(section.rows, start=1)]
+    benchmark = make_benchmark(section.task_id, {})
+    return Table({"rank": "Rank", **headings(section.rows, benchmark)}, rows)

@@ -5,27 +5,43 @@ import re
 
 from building_env.escaping import printable
 from building_env.leaderboard.records.entry import SHIPPED
-from building_env.leaderboard.report.columns import WORDS, Cell, ranked_table, unranked_table
+from building_env.leaderboard.report.columns import EMPTY, WORDS, Table, ranked_table, unranked_table
 from building_env.leaderboard.report.ranking import Board, Section, read_board
 from building_env.tasks.catalogue import make_task
 
+# The characters that Markdown gives a meaning, and the colon or dot that would turn an address into a link
+_MARKUP = re.compile(r"[\\`*_\[\]|~$#@]|:(?=\S)|(?<=www)\.")
+
 
 def _escaped(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]|~$#@]|:(?=\S)|(?<=www)\.", r"\\\g<0>", html.escape(printable(text), quote=False))
+    without_html = html.escape(printable(text), quote=False)
+    return _MARKUP.sub(r"\\\g<0>", without_html)
 
 
-def _table(shown: dict[str, str], rows: list[dict[str, Cell]]) -> str:
-    lines = [list(shown.values()), [":--" if name in WORDS else "--:" for name in shown]]
-    lines += [[_escaped(row.get(name, Cell("")).text) for name in shown] for row in rows]
+def _table(table: Table) -> str:
+    alignments = [":--" if column in WORDS else "--:" for column in table.headings]
+    lines = [list(table.headings.values()), alignments]
+    for row in table.rows:
+        lines.append([_escaped(row.get(column, EMPTY).text) for column in table.headings])
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 def _scores(section: Section) -> str:
-    return f"{_table(*ranked_table(section))}\n{_escaped(section.caption)}\n"
+    return f"{_table(ranked_table(section))}\n{_escaped(section.caption)}\n"
 
 
 def scores_table(task_id: str) -> str:
-    """The Markdown table of one task's shipped entries, with a line under it that says what was measured."""
+    """The ranking of one task's shipped entries.
+
+    Args:
+        task_id: The id of a ranked task.
+
+    Returns:
+        A Markdown table, with a line under it that says what was measured.
+
+    Raises:
+        ValueError: The task is unknown, or no shipped entry fits it.
+    """
     sections = read_board(SHIPPED, [make_task(task_id).id]).sections
     if not sections:
         raise ValueError(f"No shipped entry fits {task_id}. Run: building-env leaderboard --rebuild")
@@ -33,7 +49,10 @@ def scores_table(task_id: str) -> str:
 
 
 def board_markdown(board: Board) -> str:
-    parts = ["# Leaderboard\n", *(f"## {section.task_id}\n\n{_scores(section)}" for section in board.sections)]
+    """A table for each task, and one of the files that are not ranked."""
+    parts = ["# Leaderboard\n"]
+    for section in board.sections:
+        parts.append(f"## {section.task_id}\n\n{_scores(section)}")
     if board.unranked:
-        parts += ["## Not ranked\n", _table(*unranked_table(board))]
+        parts += ["## Not ranked\n", _table(unranked_table(board))]
     return "\n".join(parts)

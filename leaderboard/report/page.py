@@ -4,22 +4,30 @@ import base64
 import hashlib
 import html
 from pathlib import Path
+from typing import NamedTuple
 
 from building_env.escaping import printable
 from building_env.leaderboard.report import plots
-from building_env.leaderboard.report.columns import WORDS, Cell, ranked_table, unranked_table
-from building_env.leaderboard.report.ranking import Board, Section
+from building_env.leaderboard.report.columns import EMPTY, WORDS, Cell, Table, ranked_table, unranked_table
+from building_env.leaderboard.report.ranking import Board, Row, Section
 from building_env.tasks import TASKS
 
+
+class _Figure(NamedTuple):
+    chart: plots.Chart
+    title: str
+    caption: str  # goes on from the title
+
+
 _MOST_POINTS = 16
-_CHARTS = (
-    (plots.regret, "Regret", "with its 95 % interval. Further left is better."),
-    (
+_FIGURES = (
+    _Figure(plots.regret, "Regret", "with its 95 % interval. Further left is better."),
+    _Figure(
         plots.trade_off,
         "Energy against discomfort",
         "beside the leader. Lower left is better, and near zero is magnified.",
     ),
-    (plots.decision_time, "Decision time", "on the machine that made each entry."),
+    _Figure(plots.decision_time, "Decision time", "on the machine that made each entry."),
 )
 _INTRODUCTION = (
     "Controllers for the heating and cooling of multi-room buildings, scored on the same test episodes. "
@@ -41,51 +49,74 @@ def _text(text: str) -> str:
     return html.escape(printable(text))
 
 
-def _cell(name: str, cell: Cell) -> str:
-    tag = "th scope=row" if name == "name" else "td"
-    order = "" if cell.order is None else f' data-order="{cell.order}"'
-    classes = [name, "words" if name in WORDS else "", cell.text if name == "verdict" else ""]
-    return f'<{tag} class="{" ".join(filter(None, classes))}"{order}>{_text(cell.text)}</{tag[:2]}>'
+def _classes(column: str) -> str:
+    """The CSS classes of a column's heading and cells."""
+    return f"{column} words" if column in WORDS else column
 
 
-def _table(shown: dict[str, str], rows: list[dict[str, Cell]]) -> str:
-    head = "".join(
-        f'<th scope=col class="{name}{" words" * (name in WORDS)}"><button>{heading}</button></th>'
-        for name, heading in shown.items()
-    )
-    body = "".join(f"<tr>{''.join(_cell(name, row.get(name, Cell(''))) for name in shown)}</tr>\n" for row in rows)
+def _cell(column: str, cell: Cell) -> str:
+    classes = _classes(column)
+    if column == "verdict" and cell.text:
+        classes += f" {cell.text}"
+    attributes = f'class="{classes}"'
+    if cell.order is not None:
+        attributes += f' data-order="{cell.order}"'
+
+    if column == "name":
+        return f"<th scope=row {attributes}>{_text(cell.text)}</th>"
+    return f"<td {attributes}>{_text(cell.text)}</td>"
+
+
+def _table(table: Table) -> str:
+    head = ""
+    for column, heading in table.headings.items():
+        head += f'<th scope=col class="{_classes(column)}"><button>{heading}</button></th>'
+
+    body = ""
+    for row in table.rows:
+        cells = "".join(_cell(column, row.get(column, EMPTY)) for column in table.headings)
+        body += f"<tr>{cells}</tr>\n"
+
+    content = f"<thead><tr>{head}</tr></thead>\n<tbody>\n{body}</tbody>"
+    return f'<div class="scroll" tabindex="0"><table>{content}</table></div>'
+
+
+def _figure(figure: _Figure, rows: list[Row]) -> str:
+    svg = plots.chart_svg(figure.chart, rows)
+    source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
     return (
-        f'<div class="scroll" tabindex="0"><table><thead><tr>{head}</tr></thead>\n<tbody>\n{body}</tbody></table></div>'
+        f"<figure><figcaption><b>{figure.title}</b>, {figure.caption}</figcaption>"
+        f'<img src="{source}" alt="{figure.title} of each policy, as in the table"></figure>'
     )
 
 
 def _section(section: Section) -> str:
-    rows = section.rows[:_MOST_POINTS]
     task = section.task_id
-    figures = ""
-    for chart, title, caption in _CHARTS:
-        source = "data:image/svg+xml;base64," + base64.b64encode(plots.chart_svg(chart, rows)).decode()
-        figures += (
-            f"<figure><figcaption><b>{title}</b>, {caption}</figcaption>"
-            f'<img src="{source}" alt="{title} of each policy, as in the table"></figure>'
-        )
-    more = f" The charts show the first {_MOST_POINTS}." * (len(section.rows) > _MOST_POINTS)
+    description = f"{_text(TASKS[task].summary)} {_text(section.caption)}"
+    if len(section.rows) > _MOST_POINTS:
+        description += f" The charts show the first {_MOST_POINTS}."
+
+    figures = "".join(_figure(figure, section.rows[:_MOST_POINTS]) for figure in _FIGURES)
+    table = _table(ranked_table(section))
     steps = _HOW_TO_ENTER.format(task=task, entry=f"leaderboard/entries/{task}/my-method/entry.json")
     return (
-        f'<section id="{task}"><h2>{task}</h2><p>{_text(TASKS[task].summary)} {_text(section.caption)}{more}</p>\n'
-        f'<div class="charts">{figures}</div>\n{_table(*ranked_table(section))}\n{steps}</section>\n'
+        f'<section id="{task}"><h2>{task}</h2><p>{description}</p>\n'
+        f'<div class="charts">{figures}</div>\n{table}\n{steps}</section>\n'
     )
 
 
 def board_page(board: Board) -> str:
-    style, script = (Path(__file__).with_suffix(suffix).read_text(encoding="utf-8") for suffix in (".css", ".js"))
+    """The whole page, with its style, its script and its charts inside it."""
+    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+    script = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    links = " ".join(f'<a href="#{each.task_id}">{each.task_id}</a>' for each in board.sections)
-    sections = list(map(_section, board.sections))
+
+    links = " ".join(f'<a href="#{section.task_id}">{section.task_id}</a>' for section in board.sections)
+    sections = [_section(section) for section in board.sections]
     if board.unranked:
         sections.append(
             '<section class="apart"><h2>Not ranked</h2><p>These figures are as their files claim them.</p>'
-            f"{_table(*unranked_table(board))}</section>\n"
+            f"{_table(unranked_table(board))}</section>\n"
         )
     return f"""<!doctype html>
 <html lang="en">

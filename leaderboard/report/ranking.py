@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from building_env.baselines.controllers import REFERENCES
 from building_env.leaderboard.records.entry import SHIPPED, Entry, NotAnEntryError, read_entry
 from building_env.leaderboard.records.inspection import inconsistencies, why_unverifiable
 from building_env.leaderboard.scoring.protocol import TEST_EPISODES, make_benchmark
@@ -23,165 +23,263 @@ from building_env.leaderboard.scoring.statistics import (
 MPC_NAMES = ("cmpc", "dmpc", "cmpc-tuned", "dmpc-tuned", "decentralized", "adaptive", "paper-cmpc", "paper-dmpc")
 _SAME_RUN = 1e-4  # costs that agree this closely in every episode come from one policy
 
+Method = list[Entry]  # the entries that make one row, one for each training seed
+
 
 @dataclass
 class Row:
-    """One method. Each figure is the interquartile mean over its training seeds; failed solves are summed."""
+    """One method's line in a table.
+
+    Attributes:
+        name: The name of the method, or of its only entry.
+        runs: The episodes of each training seed.
+        local: Whether the policy of every run is local.
+        notes: What its author says of it.
+        code: Whether checking it means running its author's code.
+        verdict: How it compares with the best MPC.
+        gap_interval: The 95 % interval of its regret minus that MPC's.
+        figures: Each figure's interquartile mean over the training seeds. Failed solves are summed.
+        interval: The 95 % interval of its regret, if it has one.
+    """
 
     name: str
     runs: Sequence[Run]
     local: bool
     notes: str = ""
-    code: bool = False  # whether checking it means running its author's code
-    verdict: Verdict | None = None  # against the best MPC
+    code: bool = False
+    verdict: Verdict | None = None
     gap_interval: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         summaries = [summarise(run) for run in self.runs]
-        shared = [name for name in summaries[0] if all(name in each for each in summaries)]
-        self.figures = {
-            name: float(interquartile_mean(np.array([each[name] for each in summaries]))) for name in shared
-        }
-        self.figures["failed_solves"] = sum(each["failed_solves"] for each in summaries)
+        self.figures: dict[str, float] = {}
+        for name in summaries[0]:
+            if all(name in summary for summary in summaries):
+                values = np.array([summary[name] for summary in summaries])
+                self.figures[name] = float(interquartile_mean(values))
+        self.figures["failed_solves"] = sum(summary["failed_solves"] for summary in summaries)
         self.interval = regret_interval(self.runs) if "regret" in self.figures else None
 
     def to_json(self) -> dict[str, Any]:
+        """The row as the commands' `--json` gives it."""
         content = {"name": self.name, "local": self.local, **self.figures, "regret_interval": self.interval}
-        return content | ({"against_mpc": self.verdict, "gap_interval": self.gap_interval} if self.verdict else {})
+        if self.verdict:
+            content["against_mpc"] = self.verdict
+            content["gap_interval"] = self.gap_interval
+        return content
 
 
 @dataclass
 class Section:
+    """One task's ranking.
+
+    Attributes:
+        task_id: The task's id.
+        bounded: Whether its optimum is a bound, and not only a reference.
+        rows: The ranked methods, the best first.
+        best_mpc: The name of the built-in MPC that costs least, which the rows are compared with.
+        informed: The score of the MPC that is told the true building. It is a mark, and is not ranked.
+    """
+
     task_id: str
     bounded: bool
-    rows: list[Row]  # the best first
+    rows: list[Row]
     best_mpc: str | None
-    informed: Row | None = None  # a mark, which is not ranked
+    informed: Row | None = None
 
     @property
     def caption(self) -> str:
+        """The line under the table, which says what was measured."""
         count = len(self.rows[0].runs[0])
-        optimum = self.rows[0].figures["optimum"]
         text = f"Means of {count} test episodes, ranked by regret." if count > 1 else "One day, ranked by its cost."
+
+        optimum = self.rows[0].figures["optimum"]
         if self.bounded:
             text += f" The optimum costs {optimum:,.2f}."
         else:
             text += f" The optimum at fixed airflow costs {optimum:,.2f}; it is a reference, not a bound."
+
         if self.informed:
             figures = self.informed.figures
-            text += f" informed, an MPC that is told the true building, costs {figures['cost']:,.2f}, a regret of "
-            text += f"{100 * figures['regret']:.2f} %; it is a mark, and is not ranked."
-        return text + (f" The best MPC is {self.best_mpc}." if self.best_mpc else "")
+            text += (
+                f" informed, an MPC that is told the true building, costs {figures['cost']:,.2f}, a regret of "
+                f"{100 * figures['regret']:.2f} %; it is a mark, and is not ranked."
+            )
+        if self.best_mpc:
+            text += f" The best MPC is {self.best_mpc}."
+        return text
 
 
 @dataclass
 class Board:
+    """All that a folder of entries shows.
+
+    Attributes:
+        sections: The ranking of each task that has entries.
+        unranked: Each file that is not ranked, and why.
+        apart: For those of them that are entries, the task's id and the figures that they claim, by file.
+    """
+
     sections: list[Section] = field(default_factory=list)
-    unranked: list[tuple[str, str]] = field(default_factory=list)  # a file, and why
-    apart: dict[str, tuple[str, Row]] = field(default_factory=dict)  # the task and figures of those that are entries
+    unranked: list[tuple[str, str]] = field(default_factory=list)
+    apart: dict[str, tuple[str, Row]] = field(default_factory=dict)
 
 
 def read_board(
     folder: Path = SHIPPED, task_ids: Sequence[str] = tuple(TEST_EPISODES), baselines: bool = False
 ) -> Board:
-    """The entries in a folder and below it. The shipped MPCs are always rivals, and with `baselines` get rows too."""
+    """Rank the entries in a folder and below it.
+
+    Args:
+        folder: Where the entries lie.
+        task_ids: The tasks to rank.
+        baselines: Whether the shipped entries get rows too. The shipped MPCs are rivals in any case.
+    """
     if not folder.is_dir():
         raise ValueError(f"{folder}: no such folder.")
+
     board = Board()
-    own = _methods(folder, task_ids, board)
-    used = [task_id for task_id in task_ids if any(method[0].task == task_id for method in own)]
-    shipped = [] if folder.resolve() == SHIPPED.resolve() else _methods(SHIPPED, used, Board())
-    for task_id in used:
-        shown = [method for method in own + (shipped if baselines else []) if method[0].task == task_id]
-        marks = [_row(each, None) for each in shipped + own if each[0].task == task_id and _is_reference(each[0])]
-        if not (shown := [method for method in shown if not _is_reference(method[0])]):
+    submitted = _methods(folder, task_ids, board)
+    entered_tasks = [task_id for task_id in task_ids if _on_task(submitted, task_id)]
+    is_shipped_folder = folder.resolve() == SHIPPED.resolve()
+    shipped = [] if is_shipped_folder else _methods(SHIPPED, entered_tasks, Board())
+
+    for task_id in entered_tasks:
+        section = _section(task_id, _on_task(submitted, task_id), _on_task(shipped, task_id), baselines)
+        if section is None:
             board.unranked.append((task_id, "informed is told the true building, so it is a mark and is not ranked."))
-            continue
-        mpcs = [each for method in own + shipped for each in method if each.task == task_id and _is_mpc(each)]
-        rival = min(mpcs, key=lambda each: each.summary["cost"], default=None)
-        rows = sorted((_row(method, rival) for method in shown), key=lambda row: (row.figures["regret"], row.name))
-        board.sections.append(
-            Section(
-                task_id,
-                make_benchmark(task_id, {}).bounded,
-                rows,
-                rival.name if rival else None,
-                next(iter(marks), None),
-            )
-        )
+        else:
+            board.sections.append(section)
     return board
+
+
+def _on_task(methods: list[Method], task_id: str) -> list[Method]:
+    return [method for method in methods if method[0].task == task_id]
+
+
+def _section(task_id: str, submitted: list[Method], shipped: list[Method], baselines: bool) -> Section | None:
+    """Rank one task's methods. There is no section if all that would be shown are references."""
+    shown = submitted + shipped if baselines else submitted
+    ranked = [method for method in shown if not method[0].policy.is_reference]
+    if not ranked:
+        return None
+
+    rival = _best_mpc(submitted + shipped)
+    rows = [_row(method, rival) for method in ranked]
+    rows.sort(key=lambda row: (row.figures["regret"], row.name))
+
+    references = [method for method in shipped + submitted if method[0].policy.is_reference]
+    return Section(
+        task_id,
+        bounded=make_benchmark(task_id, {}).bounded,
+        rows=rows,
+        best_mpc=rival.name if rival else None,
+        informed=_row(references[0], None) if references else None,
+    )
+
+
+def _best_mpc(methods: list[Method]) -> Entry | None:
+    """The entry of the built-in MPC that costs least."""
+    mpcs = [entry for entry in chain.from_iterable(methods) if _is_mpc(entry)]
+    return min(mpcs, key=lambda entry: entry.summary["cost"], default=None)
 
 
 def _is_mpc(entry: Entry) -> bool:
     return entry.policy.kind == "built-in" and entry.policy.source in MPC_NAMES
 
 
-def _is_reference(entry: Entry) -> bool:
-    return entry.policy.kind == "built-in" and entry.policy.source in REFERENCES
-
-
-def _row(entries: list[Entry], rival: Entry | None) -> Row:
+def _row(entries: Method, rival: Entry | None) -> Row:
+    """A method's row, with its verdict against the rival unless it is the rival."""
     first = entries[0]
-    runs = [each.episodes for each in entries]
-    notes = "; ".join(dict.fromkeys(each.notes for each in entries if each.notes))
-    row = Row(first.method or first.name, runs, all(each.policy.local for each in entries), notes)
-    row.code = any(each.policy.kind == "code" for each in entries)
+    distinct_notes = dict.fromkeys(entry.notes for entry in entries if entry.notes)
+    row = Row(
+        name=first.method or first.name,
+        runs=[entry.episodes for entry in entries],
+        local=all(entry.policy.local for entry in entries),
+        notes="; ".join(distinct_notes),
+        code=any(entry.policy.kind == "code" for entry in entries),
+    )
     if rival is not None and rival is not first:
-        row.verdict, row.gap_interval = paired_comparison(runs, rival.episodes)
+        row.verdict, row.gap_interval = paired_comparison(row.runs, rival.episodes)
     return row
 
 
-def _methods(folder: Path, task_ids: Sequence[str], board: Board) -> list[list[Entry]]:
+def _methods(folder: Path, task_ids: Sequence[str], board: Board) -> list[Method]:
     """The entries that can be ranked, by row. The others go to the board's lists."""
-    methods: dict[tuple[str, str | Path], list[Entry]] = {}
-    entries: dict[str, Entry] = {}
-    carried: set[Path] = set()
-    for file in sorted(folder.rglob("*.[jJ][sS][oO][nN]"), key=lambda file: (len(file.parts), file)):
-        name = file.relative_to(folder).as_posix()
-        if any(part.startswith(".") for part in name.split("/")) or carried & set(file.parents):
-            continue
-        try:
-            entries[name] = entry = read_entry(file)
-            carried |= {file.parent / entry.policy.folder} - {file.parent} if entry.policy.folder else set()
-        except NotAnEntryError:
-            if not file.with_suffix(".onnx").exists():  # a policy's manifest belongs here
-                board.unranked.append((name, "It is not an entry."))
-    for name, claimed in sorted(entries.items()):
+    methods: dict[tuple[str, str | Path], Method] = {}
+    for name, claimed in sorted(_read_entries(folder, board).items()):
         if claimed.task in TEST_EPISODES and claimed.task not in task_ids:
             continue
+        file = folder / name
         entry = _with_the_tasks_optima(claimed)
-        key = (claimed.task, claimed.method or folder / name)
-        if reason := why_unranked(claimed, (folder / name).parent) or _why_no_new_seed(entry, methods.get(key, [])):
+        key = (claimed.task, claimed.method or file)  # an entry of no method has a row to itself
+
+        reason = why_unranked(claimed, file.parent) or _why_no_new_seed(entry, methods.get(key, []))
+        if reason:
             board.unranked.append((name, reason))
-            board.apart[name] = entry.task, Row(entry.name, [entry.episodes], entry.policy.local)
+            board.apart[name] = (entry.task, Row(entry.name, [entry.episodes], entry.policy.local))
         else:
             methods.setdefault(key, []).append(entry)
     board.unranked.sort()
     return list(methods.values())
 
 
+def _read_entries(folder: Path, board: Board) -> dict[str, Entry]:
+    """The entries in a folder and below it, by their paths within it. Stray JSON files are listed on the board."""
+    entries = {}
+    code_folders: set[Path] = set()
+    # The shallowest come first, so that an entry is read before the files of its factory are met.
+    for file in sorted(folder.rglob("*.[jJ][sS][oO][nN]"), key=lambda file: (len(file.parts), file)):
+        name = file.relative_to(folder).as_posix()
+        is_hidden = any(part.startswith(".") for part in name.split("/"))
+        if is_hidden or not code_folders.isdisjoint(file.parents):
+            continue
+
+        try:
+            entry = read_entry(file)
+        except NotAnEntryError:
+            if not file.with_suffix(".onnx").exists():  # a policy's manifest belongs here
+                board.unranked.append((name, "It is not an entry."))
+            continue
+
+        entries[name] = entry
+        if entry.policy.folder:
+            code_folder = file.parent / entry.policy.folder
+            if code_folder != file.parent:
+                code_folders.add(code_folder)
+    return entries
+
+
 def _with_the_tasks_optima(entry: Entry) -> Entry:
-    """An entry's own optima are used only where the task was changed, and it is then not ranked."""
+    """The entry, with the task's optimal costs in place of those that it states.
+
+    An entry's own optima are used only where the task was changed, and it is then not ranked.
+    """
     if entry.task not in TEST_EPISODES or entry.options:
         return entry
-    known = make_benchmark(entry.task, {}).known_optimum
-    episodes = [
-        each.model_copy(update=best._asdict()) if (best := known(each.seed)) else each for each in entry.episodes
-    ]
+
+    benchmark = make_benchmark(entry.task, {})
+    episodes = []
+    for episode in entry.episodes:
+        best = benchmark.known_optimum(episode.seed)
+        episodes.append(episode if best is None else episode.model_copy(update=best._asdict()))
     return entry.model_copy(update={"episodes": episodes})
 
 
-def _why_no_new_seed(entry: Entry, others: list[Entry]) -> str | None:
+def _why_no_new_seed(entry: Entry, others: Method) -> str | None:
+    """Why an entry adds no training seed to the other entries of its method, or None if it does."""
+    costs = [episode.cost for episode in entry.episodes]
     for other in others:
         if other.training_seed == entry.training_seed:
             return "Another entry has the same method and training seed."
-        own, others_costs = ([each.cost for each in one.episodes] for one in (entry, other))
-        if np.allclose(own, others_costs, rtol=_SAME_RUN, atol=0):
+        other_costs = [episode.cost for episode in other.episodes]
+        if np.allclose(costs, other_costs, rtol=_SAME_RUN, atol=0):
             return f"It is a copy of the run with training seed {other.training_seed}, so it counts as no further one."
     return None
 
 
 def why_unranked(entry: Entry, folder: Path) -> str | None:
+    """Why an entry that lies in this folder cannot be ranked, or None if it can."""
     if entry.task not in TEST_EPISODES:
         return f"{entry.task} is not a ranked task."
     if entry.options:
@@ -190,5 +288,9 @@ def why_unranked(entry: Entry, folder: Path) -> str | None:
         return f"It has {len(entry.episodes)} episodes, but {entry.task} is ranked on {TEST_EPISODES[entry.task]}."
     if "regret" not in entry.summary:
         return "It has no regret."
-    reason = why_unverifiable(entry, folder) or next(inconsistencies(entry, make_benchmark(entry.task, {})), None)
-    return reason and f"Cannot be verified. {reason}"
+
+    reason = why_unverifiable(entry, folder)
+    if not reason:
+        benchmark = make_benchmark(entry.task, {})
+        reason = next(inconsistencies(entry, benchmark), None)
+    return f"Cannot be verified. {reason}" if reason else None

@@ -9,8 +9,17 @@ from building_env.baselines.loading import shipped_seeds
 from building_env.baselines.policy import tuned_for
 from building_env.tasks.definition import Task
 
+_ONLY_WHERE_TUNED = ("adaptive", "informed")
+
 
 class Baseline(NamedTuple):
+    """A built-in policy with one shipped entry.
+
+    Attributes:
+        name: Its built-in name.
+        training_seed: Which of a learned policy's networks it is. A controller has none.
+    """
+
     name: str
     training_seed: int | None
 
@@ -27,12 +36,15 @@ class Baseline(NamedTuple):
 
 
 def fitting_names(task: Task) -> list[str]:
-    """`adaptive` and `informed` are among them where they have been tuned."""
-    names = [name for name in POLICY_NAMES if name not in ("adaptive", "informed") or tuned_for(task, name)]
-    return [name for name in names if NEEDED_CONTROL.get(name, task.control) == task.control and _loads(name, task)]
+    """The built-in policies that run on a task. `adaptive` and `informed` count only where they have been tuned."""
+    return [name for name in POLICY_NAMES if _fits(name, task)]
 
 
-def _loads(name: str, task: Task) -> bool:
+def _fits(name: str, task: Task) -> bool:
+    if name in _ONLY_WHERE_TUNED and not tuned_for(task, name):
+        return False
+    if name in NEEDED_CONTROL and NEEDED_CONTROL[name] != task.control:
+        return False
     try:
         load_policy(name, task)
     except ValueError:
@@ -41,4 +53,12 @@ def _loads(name: str, task: Task) -> bool:
 
 
 def baselines_of(task: Task) -> list[Baseline]:
-    return [Baseline(name, seed) for name in fitting_names(task) for seed in shipped_seeds(name, task.id) or (None,)]
+    """Each controller that fits the task, and each shipped training seed of each learned policy."""
+    baselines = []
+    for name in fitting_names(task):
+        seeds = shipped_seeds(name, task.id)
+        if seeds:
+            baselines += [Baseline(name, seed) for seed in seeds]
+        else:
+            baselines.append(Baseline(name, None))
+    return baselines
