@@ -29,7 +29,17 @@ ROWS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 class Columns(NamedTuple):
-    """Table III's columns. One that a run does not define is None."""
+    """Table III's columns. One that a run does not define is None.
+
+    Attributes:
+        t1_overshoot_percent: How far the first room's peak lies above its last temperature.
+        t1_peak: The first room's highest temperature, in °C.
+        t2_overshoot_percent: How far the second room's peak lies above its last temperature.
+        t2_peak: The second room's highest temperature, in °C.
+        control_overshoot_percent: How far the fifth room's supply temperature peaks above its last value.
+        control_area: That supply temperature in °C, summed over the steps.
+        run_seconds: The time that all of the day's decisions took.
+    """
 
     t1_overshoot_percent: float | None
     t1_peak: float
@@ -41,7 +51,17 @@ class Columns(NamedTuple):
 
 
 class Day(NamedTuple):
-    """One policy's run. The trace holds each entry of `info`, step by step."""
+    """One policy's run.
+
+    Attributes:
+        task: The paper's day, in the control mode of the run.
+        trace: Each entry of `info`, step by step.
+        columns: The figures that Table III gives.
+        heat_kwh: The heating that was delivered.
+        cooling_kwh: The cooling that was delivered.
+        cost: The day's cost.
+        failed_solves: How often an MPC fell back to its last plan.
+    """
 
     task: Task
     trace: Mapping[str, Floats]
@@ -53,65 +73,91 @@ class Day(NamedTuple):
 
 
 def overshoot_percent(signal: Floats) -> float | None:
-    """How far the day's peak lies above its last value."""
-    return float(100 * (signal.max() - signal[-1]) / signal[-1]) if signal[-1] > 0 else None
+    """How far the day's peak lies above its last value. It is None unless that value is positive."""
+    last = signal[-1]
+    return float(100 * (signal.max() - last) / last) if last > 0 else None
 
 
 def table_columns(trace: Mapping[str, Floats]) -> Columns:
-    first, second = trace["temperature"].T[:2]
-    control = trace["supply_temperature"][:, CONTROL_ROOM] if "supply_temperature" in trace else None
+    """Measure a day. A run with no supply temperatures has no figures of the control signal."""
+    first_room = trace["temperature"][:, 0]
+    second_room = trace["temperature"][:, 1]
+
+    control_overshoot = None
+    control_area = None
+    if "supply_temperature" in trace:
+        control = trace["supply_temperature"][:, CONTROL_ROOM]
+        control_overshoot = overshoot_percent(control)
+        control_area = float(control.sum())
+
     return Columns(
-        overshoot_percent(first),
-        float(first.max()),
-        overshoot_percent(second),
-        float(second.max()),
-        None if control is None else overshoot_percent(control),
-        None if control is None else float(control.sum()),
-        float(trace["decision_seconds"].sum()),
+        t1_overshoot_percent=overshoot_percent(first_room),
+        t1_peak=float(first_room.max()),
+        t2_overshoot_percent=overshoot_percent(second_room),
+        t2_peak=float(second_room.max()),
+        control_overshoot_percent=control_overshoot,
+        control_area=control_area,
+        run_seconds=float(trace["decision_seconds"].sum()),
     )
 
 
 def area_saving_percent(centralized: Columns, distributed: Columns) -> float:
+    """How much smaller the distributed controller's control area is than the centralized one's."""
     if not centralized.control_area or distributed.control_area is None:
         raise ValueError("The area saving needs two runs with supply temperatures.")
     return 100 * (1 - distributed.control_area / centralized.control_area)
 
 
 def run_day(policy: str, task: str | Task = PAPER_TASK, repeats: int = 1, **settings: Any) -> Day:
-    """Of several repeats the fastest is kept, which leaves out compilation and most of a busy machine's noise."""
+    """Run a policy through the day.
+
+    Of several repeats the fastest is kept, which leaves out compilation and most of a busy machine's noise.
+    """
     contestant = Contestant(policy, make_task(task), settings)
-    played = min((play(contestant, 0) for _ in range(repeats)), key=lambda each: each.trace["decision_seconds"].sum())
-    trace = played.trace
-    figures = measure(contestant.task, played.trace)
+    runs = (play(contestant, seed=0) for _ in range(repeats))
+    fastest = min(runs, key=lambda run: run.trace["decision_seconds"].sum())
+
+    figures = measure(contestant.task, fastest.trace)
     return Day(
-        contestant.task,
-        trace,
-        table_columns(trace),
+        task=contestant.task,
+        trace=fastest.trace,
+        columns=table_columns(fastest.trace),
         heat_kwh=figures["heating_kwh"],
         cooling_kwh=figures["cooling_kwh"],
         cost=figures["cost"],
-        failed_solves=played.failed_solves,
+        failed_solves=fastest.failed_solves,
     )
 
 
 def task_for(policy: str, control: str | None = None) -> Task:
     """The paper's day in the given control mode, or else in the first in which the policy can take a step."""
+    modes = ("full", "temperature", "power") if control is None else (control,)
     failures: dict[str, Exception] = {}
-    for mode in ("full", "temperature", "power") if control is None else (control,):
+    for mode in modes:
         contestant = Contestant(policy, make_task(PAPER_TASK, control=mode), {})
         env = BuildingEnv(contestant.task)
         try:
-            env.step(Actor(contestant.make, contestant.task)(env.reset(seed=0)[0]))
+            actor = Actor(contestant.make, contestant.task)
+            observation, _ = env.reset(seed=0)
+            env.step(actor(observation))
         except Exception as error:  # a user's policy may raise anything at a space that it does not expect
             failures[mode] = error
         else:
             return contestant.task
-    causes = {mode: str(e) if isinstance(e, ValueError) else f"{type(e).__name__}: {e}" for mode, e in failures.items()}
+
+    first_mode = modes[0]
+    causes = {mode: _cause(failure) for mode, failure in failures.items()}
     if len(set(causes.values())) > 1:
-        message = f"{policy} fits no control mode. " + " ".join(f'"{mode}": {cause}' for mode, cause in causes.items())
+        listed = " ".join(f'"{mode}": {cause}' for mode, cause in causes.items())
+        message = f"{policy} fits no control mode. {listed}"
     else:
-        message = next(iter(causes.values()))
-    raise ValueError(message) from next(iter(failures.values()))
+        message = causes[first_mode]
+    raise ValueError(message) from failures[first_mode]
+
+
+def _cause(error: Exception) -> str:
+    """An error in words. A ValueError's message needs no type before it."""
+    return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
 
 
 def fixed_airflow_optimum() -> float:
