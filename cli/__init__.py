@@ -4,7 +4,7 @@ import io
 import sys
 import warnings
 from functools import cache
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -53,11 +53,18 @@ def _warn_once(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+def _show_warning(message: Warning | str, *location: Any, **destination: Any) -> None:
+    """Python's own way of showing a warning would add a line of our source."""
+    _warn_once(str(message))
+
+
 def main() -> None:
+    """Run the command that `sys.argv` gives. Bad input ends in a message on standard error, and the exit code 2."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a terminal that lacks ° or × should still get its answer
             stream.reconfigure(errors="backslashreplace")
-    warnings.showwarning = lambda message, *_, **__: _warn_once(str(message))  # without a line of our source
+    warnings.showwarning = _show_warning
+
     try:
         app()
     except (ValueError, OSError) as error:

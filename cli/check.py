@@ -12,6 +12,8 @@ from building_env.cli.check_building import building_lines, building_report
 from building_env.cli.common import JsonOption, console, print_json
 from building_env.cli.task_flags import named_values
 
+_BUILDING_LINE = re.compile(r"^[ \t]*(format_version[ \t]*=|\[\[rooms\]\])", re.IGNORECASE | re.MULTILINE)
+
 
 def check(
     context: typer.Context,
@@ -37,34 +39,58 @@ def check(
     """Say what was understood of a building, weather or price file."""
     from building_env.escaping import printable
 
-    keywords = {"columns": named_values("columns", columns or []), "units": named_values("units", units or [])}
-    if not _is_building(file):
+    headings = named_values("columns", columns or [])
+    column_units = named_values("units", units or [])
+    if _is_building(file):
+        if (columns or units or timezone) and not weather:
+            raise ValueError(
+                f"{file} is a building. --columns, --units and --timezone are for weather and price files."
+            )
+        record = _weather_record(weather, headings, column_units, timezone) if weather else None
+        # A design temperature that was not given follows from the weather.
+        given_cold = cold if _was_given(context, "cold") else None
+        given_hot = hot if _was_given(context, "hot") else None
+        report = {"kind": "building", **building_report(file, given_cold, given_hot, record, band)}
+    else:
         if weather or band:
             raise ValueError(f"{file} is not a building. --weather and --band are for building files.")
-        report = _series_report(file, keywords["columns"], keywords["units"], timezone)
-    elif (columns or units or timezone) and not weather:
-        raise ValueError(f"{file} is a building. --columns, --units and --timezone are for weather and price files.")
-    else:
-        from building_env.weather.keywords import read_files
-        from building_env.weather.sources import as_weather
+        report = _series_report(file, headings, column_units, timezone)
 
-        options = {"weather": weather, **{name: each for name, each in keywords.items() if each}, "timezone": timezone}
-        record = as_weather((options | read_files(options))["weather"]) if weather else None
-        # A design temperature that was not given follows from the weather.
-        given = {
-            name for name in ("cold", "hot") if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
-        }
-        design = (cold if "cold" in given else None, hot if "hot" in given else None)
-        report = {"kind": "building", **building_report(file, *design, record, band)}
     if as_json:
         print_json(report)
         return
-    shown = console()
-    for item in {"building": building_lines, "weather": _weather, "prices": _prices}[report["kind"]](report):
-        shown.print(printable(item) if isinstance(item, str) else item)
+
+    describers = {"building": building_lines, "weather": _weather_lines, "prices": _price_lines}
+    describe = describers[report["kind"]]
+    output = console()
+    for item in describe(report):
+        output.print(printable(item) if isinstance(item, str) else item)
+
+
+def _was_given(context: typer.Context, name: str) -> bool:
+    """Whether the user gave an option, even if at its default value."""
+    source = context.get_parameter_source(name)
+    return source is None or source.name != "DEFAULT"
+
+
+def _weather_record(weather: str, columns: dict[str, str], units: dict[str, str], timezone: str | None) -> Any:
+    """The weather of a file or a climate, read as the task options of these names would read it."""
+    from building_env.weather.keywords import read_files
+    from building_env.weather.sources import as_weather
+
+    options: dict[str, Any] = {"weather": weather}
+    if columns:
+        options["columns"] = columns
+    if units:
+        options["units"] = units
+    options["timezone"] = timezone
+
+    options.update(read_files(options))
+    return as_weather(options["weather"])
 
 
 def _series_report(file: Path, columns: dict[str, str], units: dict[str, str], timezone: str | None) -> dict[str, Any]:
+    """What a weather or price file holds. The columns that were named, or else the file itself, say which it is."""
     from building_env.weather import read_prices, read_weather
     from building_env.weather.sources import is_price_file
 
@@ -72,55 +98,76 @@ def _series_report(file: Path, columns: dict[str, str], units: dict[str, str], t
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the report lists the repairs
         if named & {"price", "carbon"} or ("temperature" not in named and is_price_file(file)):
-            return {"kind": "prices", **read_prices(file, columns=columns, units=units, timezone=timezone).describe()}
-        return {"kind": "weather", **read_weather(file, columns=columns, units=units, timezone=timezone).describe()}
+            prices = read_prices(file, columns=columns, units=units, timezone=timezone)
+            return {"kind": "prices", **prices.describe()}
+        weather = read_weather(file, columns=columns, units=units, timezone=timezone)
+        return {"kind": "weather", **weather.describe()}
 
 
 def _is_building(file: Path) -> bool:
+    """Whether it is a building file, by its suffix or else by its content."""
     from building_env.files import read_text
     from building_env.model.building_file import MAX_BYTES
 
-    if file.suffix.lower() in (".toml", ".epw", ".csv"):
-        return file.suffix.lower() == ".toml"
+    suffix = file.suffix.lower()
+    if suffix in (".toml", ".epw", ".csv"):
+        return suffix == ".toml"
     try:
-        return bool(re.search(r"(?im)^[ \t]*(format_version[ \t]*=|\[\[rooms\]\])", read_text(file, MAX_BYTES)))
+        text = read_text(file, MAX_BYTES)
     except ValueError:  # the other readers take larger files, and word any other fault
         return False
+    return _BUILDING_LINE.search(text) is not None
 
 
-def _weather(report: dict[str, Any]) -> list[str | Table]:
-    site = "latitude {latitude:g}, longitude {longitude:g}, UTC{utc_offset_hours:+g}"
-    lines = [
-        "Weather: {name}",
-        f"Site: {site.format(**report['site']) if report['site'] else 'not given'}",
-        "Period: {start} to {end}; {rows:,} rows of {step_hours:.3g} h; {days:,} whole days",
-        "Temperature: {temperature_min:.1f} to {temperature_max:.1f} °C, mean {temperature_mean:.1f}",
-        "Sun on the horizontal: {ghi_kwh_m2:,.1f} kWh/m²",
+def _weather_lines(report: dict[str, Any]) -> list[str | Table]:
+    site = "not given"
+    if report["site"]:
+        site = "latitude {latitude:g}, longitude {longitude:g}, UTC{utc_offset_hours:+g}".format(**report["site"])
+    return [
+        f"Weather: {report['name']}",
+        f"Site: {site}",
+        "Period: {start} to {end}; {rows:,} rows of {step_hours:.3g} h; {days:,} whole days".format(**report),
+        "Temperature: {temperature_min:.1f} to {temperature_max:.1f} °C, mean {temperature_mean:.1f}".format(**report),
+        f"Sun on the horizontal: {report['ghi_kwh_m2']:,.1f} kWh/m²",
+        *_origin(report),
+        *_repairs(report),
     ]
-    return [*(line.format(**report) for line in lines), *_origin(report), *_repairs(report)]
 
 
-def _prices(report: dict[str, Any]) -> list[str | Table]:
-    period = "a weekly tariff" if report["weekly"] else f"{report['days']:,} days from day {report['first_day'] + 1}"
+def _price_lines(report: dict[str, Any]) -> list[str | Table]:
     if report["first_date"]:
         period = "{first_date} to {last_date}; {days:,} whole days".format(**report)
-    carbon = report["carbon_mean_kg_kwh"]
+    elif report["weekly"]:
+        period = "a weekly tariff"
+    else:
+        period = f"{report['days']:,} days from day {report['first_day'] + 1}"
+
+    mean_carbon = report["carbon_mean_kg_kwh"]
+    carbon = "not given" if mean_carbon is None else f"mean {mean_carbon:.4g} kg/kWh"
     return [
         f"Prices: {report['name']}",
         f"Period: {period}",
         "Price per kWh: {price_min:.4g} to {price_max:.4g}, mean {price_mean:.4g}".format(**report),
-        "Hours with a negative price: {negative_hours:,}".format(**report),
-        f"Carbon: {'not given' if carbon is None else f'mean {carbon:.4g} kg/kWh'}",
+        f"Hours with a negative price: {report['negative_hours']:,}",
+        f"Carbon: {carbon}",
         *_origin(report),
         *_repairs(report),
     ]
 
 
 def _origin(report: dict[str, Any]) -> list[str]:
-    units = {name: f" ({unit})" for name, unit in report["units"].items()}
-    columns = [f"Column for {name}: {heading!r}{units.get(name, '')}" for name, heading in report["columns"].items()]
-    return [f"Format: {report['format']}", *columns, f"Clock: {report['clock']}"]
+    """How the file was read: its format, the columns that were taken, and its clock."""
+    lines = [f"Format: {report['format']}"]
+    for name, heading in report["columns"].items():
+        line = f"Column for {name}: {heading!r}"
+        if name in report["units"]:
+            line += f" ({report['units'][name]})"
+        lines.append(line)
+    lines.append(f"Clock: {report['clock']}")
+    return lines
 
 
 def _repairs(report: dict[str, Any]) -> list[str]:
-    return [f"Repair: {repair}" for repair in report["repairs"]] or ["No repairs were needed."]
+    if not report["repairs"]:
+        return ["No repairs were needed."]
+    return [f"Repair: {repair}" for repair in report["repairs"]]

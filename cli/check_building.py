@@ -8,64 +8,114 @@ from rich.table import Table
 MAX_ROWS = 30
 COLD = -10.0  # °C, where there is no weather to tell
 HOT = 35.0
+_VISIBLE_LOSS = 0.05  # W/K; less would not show at one decimal
 
 
 def building_report(
     file: Path, cold: float | None, hot: float | None, weather: Any = None, band: tuple[float, float] | None = None
 ) -> dict[str, Any]:
-    """A design temperature that is None follows from the weather."""
+    """What was understood of a building file, as plain data.
+
+    Args:
+        file: The building file.
+        cold: The outdoor °C at which its heating is sized. If None, it follows from the weather.
+        hot: The outdoor °C at which its cooling is sized. If None, it follows from the weather.
+        weather: A weather record, for the building's loads and its demand.
+        band: The lowest and the highest °C to hold, in place of the file's bands.
+    """
     from building_env.model.building_file import read_building
     from building_env.model.summary import summarise, with_band
 
-    building = with_band(read_building(file), band) if band else read_building(file)
+    building = read_building(file)
+    if band:
+        building = with_band(building, band)
+
     coldest, hottest = weather.design_temperatures if weather else (COLD, HOT)
-    return summarise(building, coldest if cold is None else cold, hottest if hot is None else hot, weather)
+    if cold is None:
+        cold = coldest
+    if hot is None:
+        hot = hottest
+    return summarise(building, cold, hot, weather)
 
 
 def building_lines(report: dict[str, Any]) -> list[str | Table]:
-    from building_env.escaping import printable
-
+    """The report as lines of text, with a table of the rooms among them."""
     rooms = report["rooms"]
     design = report["design"]
-    table = Table("room", box=None, pad_edge=False)
-    for heading in ("fast\nhours", "slow\nhours", "heating W\nneeded / has", "cooling W\nneeded / has"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    if len(rooms) > MAX_ROWS:
-        rooms = sorted(rooms, key=lambda room: (bool(room["heating_is_enough"]), bool(room["cooling_is_enough"])))
-    for room in rooms[:MAX_ROWS]:
-        hours = [room[f"{speed}_time_constant_hours"] for speed in ("fast", "slow")]
-        times = ["never" if each is None else f"{each:,.0f}" if each >= 100 else f"{each:.3g}" for each in hours]
-        table.add_row(printable(room["name"]), *times, _supply(room, "heating"), _supply(room, "cooling"))
-    bounded = report["heat_loss"] - report["heat_loss_outdoors"] > 0.05
-    outdoors = f", of which {report['heat_loss_outdoors']:,.1f} to outdoors" * bounded
+
+    heat_loss = f"{report['heat_loss']:,.1f} W/K"
+    if report["heat_loss"] - report["heat_loss_outdoors"] > _VISIBLE_LOSS:
+        heat_loss += f", of which {report['heat_loss_outdoors']:,.1f} to outdoors"
     lines: list[str | Table] = [
         f"Building: {report['name']}",
         ", ".join(f"{kind}: {count:,}" for kind, count in report["counts"].items()),
-        f"Heat loss {report['heat_loss']:,.1f} W/K{outdoors}; heat capacity {report['capacity'] / 1e6:,.2f} MJ/K.",
+        f"Heat loss {heat_loss}; heat capacity {report['capacity'] / 1e6:,.2f} MJ/K.",
         "",
-        table,
-        *([f"… and {len(rooms) - MAX_ROWS:,} more rooms, which --json lists."] if len(rooms) > MAX_ROWS else []),
+        _room_table(rooms),
+    ]
+    if len(rooms) > MAX_ROWS:
+        lines.append(f"… and {len(rooms) - MAX_ROWS:,} more rooms, which --json lists.")
+
+    lines += [
         "",
         "Time constants: fast is the room's air alone, slow the room with all that it stores.",
         f"Heating at {design['cold']:g} °C outdoors, with no sun or gains: {_verdict(rooms, 'heating')}",
         f"Cooling at {design['hot']:g} °C, with sun and all gains: {_verdict(rooms, 'cooling')}",
-    ]
-    lines += [
-        "Design loads: {design_heating_w:,.0f} W of heating, {design_cooling_w:,.0f} W of cooling.".format(**report)
+        "Design loads: {design_heating_w:,.0f} W of heating, {design_cooling_w:,.0f} W of cooling.".format(**report),
     ]
     if "weather" in report:
-        annual = report["annual_heating_kwh"] is not None
-        period = "A year" if annual else f"{report['days']:,} days, which are no year,"
-        lines.append(f"{period} of {report['weather']} under ideal equipment:")
-        for service in ("heating", "cooling"):
-            kwh = report[f"{'annual_' * annual}{service}_kwh"]
-            peak = report[f"peak_{service}_w"]
-            lines.append(f"  {service} {kwh:,.0f} kWh, with a peak of {peak:,.0f} W")
-    lines += [f"Warning: {each}" for each in report["warnings"][:MAX_ROWS]]
-    return lines + [f"Note: {note}" for note in report["notes"]]
+        lines += _demand_lines(report)
+    lines += [f"Warning: {warning}" for warning in report["warnings"][:MAX_ROWS]]
+    lines += [f"Note: {note}" for note in report["notes"]]
+    return lines
+
+
+def _room_table(rooms: list[dict[str, Any]]) -> Table:
+    """Each room's time constants and equipment. If not all fit, those whose equipment is too small come first."""
+    from building_env.escaping import printable
+
+    table = Table("room", box=None, pad_edge=False)
+    for heading in ("fast\nhours", "slow\nhours", "heating W\nneeded / has", "cooling W\nneeded / has"):
+        table.add_column(heading, justify="right", no_wrap=True)
+
+    if len(rooms) > MAX_ROWS:
+        rooms = sorted(rooms, key=lambda room: (bool(room["heating_is_enough"]), bool(room["cooling_is_enough"])))
+    for room in rooms[:MAX_ROWS]:
+        table.add_row(
+            printable(room["name"]),
+            _time_constant(room["fast_time_constant_hours"]),
+            _time_constant(room["slow_time_constant_hours"]),
+            _supply(room, "heating"),
+            _supply(room, "cooling"),
+        )
+    return table
+
+
+def _time_constant(hours: float | None) -> str:
+    if hours is None:
+        return "never"
+    return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}"
+
+
+def _demand_lines(report: dict[str, Any]) -> list[str]:
+    """The energy and the peak power that the building needs in the given weather."""
+    if report["annual_heating_kwh"] is not None:
+        period = "A year"
+        prefix = "annual_"
+    else:
+        period = f"{report['days']:,} days, which are no year,"
+        prefix = ""
+
+    lines = [f"{period} of {report['weather']} under ideal equipment:"]
+    for service in ("heating", "cooling"):
+        kwh = report[f"{prefix}{service}_kwh"]
+        peak = report[f"peak_{service}_w"]
+        lines.append(f"  {service} {kwh:,.0f} kWh, with a peak of {peak:,.0f} W")
+    return lines
 
 
 def _supply(room: dict[str, Any], service: str) -> str:
+    """The W of heating or cooling that a room needs and has, marked if it has too little."""
     if not room[f"{service}_power"]:
         return "none"
     mark = " " if room[f"{service}_is_enough"] else "!"
@@ -73,11 +123,13 @@ def _supply(room: dict[str, Any], service: str) -> str:
 
 
 def _verdict(rooms: list[dict[str, Any]], service: str) -> str:
+    """Whether the rooms' heating or cooling is large enough, as the end of a sentence."""
     equipped = [room for room in rooms if room[f"{service}_power"]]
     if not equipped:
         return f"no room has {service}."
-    short = sum(not room[f"{service}_is_enough"] for room in equipped)
-    short_by_air = sum(room[f"{service}_by_air"] < room[f"{service}_needed"] for room in equipped)
+
+    short = len([room for room in equipped if not room[f"{service}_is_enough"]])
+    short_by_air = len([room for room in equipped if room[f"{service}_by_air"] < room[f"{service}_needed"]])
     verdict = f"too small in {short:,} of {len(equipped):,} rooms (!)." if short else "large enough."
     if short_by_air != short:
         verdict += f' As supply air (control="temperature" or "full") it is too small in {short_by_air:,}.'

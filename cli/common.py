@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -14,6 +15,10 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 _LOG_SECONDS = 5.0
+_PIPE_WIDTH = 200  # characters
+# File descriptors
+_STDOUT = 1
+_STDERR = 2
 
 
 def _registered(task: str) -> str:
@@ -34,62 +39,81 @@ RayOption = Annotated[str | None, typer.Option("--ray", metavar="ADDRESS", help=
 
 
 def settings_from(pairs: list[str]) -> dict[str, Any]:
+    """The settings that `--setting NAME=VALUE` gave. A value is read as JSON, or else stays text."""
     settings = {}
     for pair in pairs:
         name, equals, text = pair.partition("=")
         if not equals:
             raise ValueError(f"--setting takes NAME=VALUE, such as horizon=20, not {pair!r}.")
+        if text in ("True", "False"):  # as Python spells them
+            text = text.lower()
         try:
-            settings[name] = json.loads(text.lower() if text in ("True", "False") else text)
+            settings[name] = json.loads(text)
         except ValueError:
             settings[name] = text
     return settings
 
 
 def console(stderr: bool = False) -> Console:
-    """Users' text stays text, and a table that goes to a file or a pipe is not squeezed."""
-    shown = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-    if not shown.is_terminal:
-        shown.width = 200
-    return shown
+    """A console on which users' text stays text, and a table that goes to a file or a pipe is not squeezed."""
+    output = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not output.is_terminal:
+        output.width = _PIPE_WIDTH
+    return output
 
 
 def progress_bar() -> Progress:
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    return Progress(*columns, console=console(stderr=True), redirect_stdout=False)
+    """Progress bars on standard error, each with its name, its count and its time."""
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        console=console(stderr=True),
+        redirect_stdout=False,
+    )
 
 
 @contextmanager
 def running_policies() -> Iterator[Callable[[str], Callable[[int, int], None]]]:
     """Gives a function that adds a named progress bar. Meanwhile all that a policy prints goes to standard error."""
+    with _descriptor_redirected(), progress_bar() as bars, redirect_stdout(sys.stderr):
+        try:
+            yield partial(_add_bar, bars)
+        finally:  # an error should not stand under bars that never began
+            idle_bars = [bar.id for bar in bars.tasks if bar.total is None]
+            for bar in idle_bars:
+                bars.remove_task(bar)
+
+
+@contextmanager
+def _descriptor_redirected() -> Iterator[None]:
+    """Send to standard error the output of compiled code and worker processes, which do not go through `sys.stdout`."""
     sys.stdout.flush()
-    kept = os.dup(1)
-    os.dup2(2, 1)  # for compiled code and worker processes, which do not go through sys.stdout
+    original = os.dup(_STDOUT)
+    os.dup2(_STDERR, _STDOUT)
     try:
-        with progress_bar() as bars, redirect_stdout(sys.stderr):
-
-            def add_bar(name: str) -> Callable[[int, int], None]:
-                bar = bars.add_task(name, total=None)
-                shown = [-math.inf]
-
-                def report(done: int, total: int) -> None:
-                    bars.update(bar, completed=done, total=total)
-                    # A log file shows bars only at the end, so it gets a line now and then.
-                    if not bars.console.is_terminal and time.monotonic() > shown[0] + _LOG_SECONDS:
-                        shown[0] = time.monotonic()
-                        print(f"{name}: {done}/{total}", file=sys.stderr, flush=True)
-
-                return report
-
-            try:
-                yield add_bar
-            finally:  # an error should not stand under bars that never began
-                for idle in [each.id for each in bars.tasks if each.total is None]:
-                    bars.remove_task(idle)
+        yield
     finally:
         sys.stdout.flush()
-        os.dup2(kept, 1)
-        os.close(kept)
+        os.dup2(original, _STDOUT)
+        os.close(original)
+
+
+def _add_bar(bars: Progress, name: str) -> Callable[[int, int], None]:
+    """Add a bar, and return the function that tells it how much is done, and of how much."""
+    bar = bars.add_task(name, total=None)
+    last_logged = -math.inf
+
+    def report(done: int, total: int) -> None:
+        nonlocal last_logged
+        bars.update(bar, completed=done, total=total)
+        # A log file shows bars only at the end, so it gets a line now and then.
+        if not bars.console.is_terminal and time.monotonic() > last_logged + _LOG_SECONDS:
+            last_logged = time.monotonic()
+            print(f"{name}: {done}/{total}", file=sys.stderr, flush=True)
+
+    return report
 
 
 def print_json(value: Any) -> None:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from building_env.leaderboard import Evaluation
 
 _ENTRY = "The entry"
+_ROUNDING = 1e-9  # as a share of a cost
 
 
 @with_task_flags()
@@ -47,26 +48,40 @@ def evaluate(
     from building_env.leaderboard.scoring.evaluation import evaluate as score
 
     label = make_label(name or Path(policy).name or policy, notes, method, training_seed)
-    options |= {"episodes": episodes, "settings": common.settings_from(setting or []), "workers": workers, "ray": ray}
+    settings = common.settings_from(setting or [])
     with common.running_policies() as add_bar:
-        options["attach"] = attach or ()
-        options["progress"] = add_bar(printable(label.name))
-        result = score(policy, task, **options) if out is None else evaluate_into(out, label, policy, task, **options)
+        keywords: dict[str, Any] = {
+            **options,
+            "episodes": episodes,
+            "settings": settings,
+            "workers": workers,
+            "ray": ray,
+            "attach": attach or (),
+            "progress": add_bar(printable(label.name)),
+        }
+        result = score(policy, task, **keywords) if out is None else evaluate_into(out, label, policy, task, **keywords)
+
     row = Row(label.name, [result.episodes], result.policy.local)
     if as_json:
-        listed = [each.model_dump(exclude_none=True) for each in result.episodes]
+        listed = [episode.model_dump(exclude_none=True) for episode in result.episodes]
         common.print_json({**scope_json(result), **row.to_json(), "episodes": listed})
         return
+
     table = Table(show_header=False, box=None, pad_edge=False)
+    row_cells = cells(row)
     for column, heading in headings([row], result.benchmark).items():
-        table.add_row(heading, cells(row)[column].text)
+        table.add_row(heading, row_cells[column].text)
     common.console().print(table)
-    print(f"\n{scope_text(result)}" + (f"\nWrote {out}" if out else ""))
-    if out and result.policy.files:
-        print(printable(f"It carries {', '.join(result.policy.files)}."))
+
+    print(f"\n{scope_text(result)}")
+    if out:
+        print(f"Wrote {out}")
+        if result.policy.files:
+            print(printable(f"It carries {', '.join(result.policy.files)}."))
 
 
 def scope_json(result: "Evaluation") -> dict[str, Any]:
+    """What the figures were measured on, and against, as plain data."""
     benchmark = result.benchmark
     return {
         "task": benchmark.task.id,
@@ -78,33 +93,53 @@ def scope_json(result: "Evaluation") -> dict[str, Any]:
 
 
 def scope_text(result: "Evaluation") -> str:
-    """What the figures were measured on, and against."""
-    from building_env.baselines.controllers import REFERENCES
-    from building_env.leaderboard.scoring.protocol import TEST_EPISODES, unseen_kind
+    """What the figures were measured on, and against, in words."""
+    from building_env.leaderboard.scoring.protocol import unseen_kind
 
-    benchmark = result.benchmark
+    task = result.benchmark.task
     count = len(result.episodes)
+    if count > 1:
+        lines = [f"Means of {count} {task.split} episodes of {task.id}."]
+    else:
+        lines = [f"One {task.split} episode of {task.id}."]
+
+    unseen = [episode for episode in result.episodes if episode.unseen]
+    if unseen:
+        lines.append(f"In {unseen_kind(task)} that training never sees: {len(unseen)} of them.")
+    lines.append(_optimum_text(result))
+
+    reason = _why_unranked(result)
+    if reason:
+        lines.append(f"Not ranked: {reason}.")
+    return "\n".join(lines)
+
+
+def _optimum_text(result: "Evaluation") -> str:
+    """What the optimum costs, and how regret follows from it."""
     optimum = result.summary["optimum"]
-    task = benchmark.task
-    lines = [f"{f'Means of {count}' if count > 1 else 'One'} {task.split} episode{'s' * (count > 1)} of {task.id}."]
-    if unseen := sum(each.unseen for each in result.episodes):
-        lines.append(f"In {unseen_kind(task)} that training never sees: {unseen} of them.")
-    if benchmark.bounded and (gross := sum(each.scale for each in result.episodes) / count) > optimum + 1e-9 * gross:
-        lines.append(
+    if not result.benchmark.bounded:
+        kind = "at fixed airflow" if result.benchmark.task.control == "full" else "of the network"
+        return f"The reference, {optimum:,.2f}, is the optimum {kind}. It is not a bound."
+
+    gross = sum(episode.scale for episode in result.episodes) / len(result.episodes)
+    if gross > optimum + _ROUNDING * gross:
+        return (
             f"Some prices are negative. No policy can cost under {optimum:,.2f}. Regret is the cost above that, over "
             f"the optimum's gross cost of {gross:,.2f}, which counts its earnings as payments."
         )
-    elif benchmark.bounded:
-        lines.append(f"The optimum costs {optimum:,.2f}. Regret is cost over that, minus one.")
-    else:
-        kind = "at fixed airflow" if task.control == "full" else "of the network"
-        lines.append(f"The reference, {optimum:,.2f}, is the optimum {kind}. It is not a bound.")
+    return f"The optimum costs {optimum:,.2f}. Regret is cost over that, minus one."
+
+
+def _why_unranked(result: "Evaluation") -> str | None:
+    from building_env.leaderboard.scoring.protocol import TEST_EPISODES
+
+    benchmark = result.benchmark
     if benchmark.options:
-        lines.append(f"Not ranked: the task is changed by {', '.join(benchmark.options)}.")
-    elif task.id not in TEST_EPISODES:
-        lines.append("Not ranked: this is a task of your own.")
-    elif result.policy.kind == "built-in" and result.policy.source in REFERENCES:
-        lines.append("Not ranked: this controller is told the true building, and is a mark to reach.")
-    elif not result.ranked:
-        lines.append(f"Not ranked: the leaderboard uses --episodes {TEST_EPISODES[task.id]}.")
-    return "\n".join(lines)
+        return f"the task is changed by {', '.join(benchmark.options)}"
+    if benchmark.task.id not in TEST_EPISODES:
+        return "this is a task of your own"
+    if result.policy.is_reference:
+        return "this controller is told the true building, and is a mark to reach"
+    if not result.ranked:
+        return f"the leaderboard uses --episodes {TEST_EPISODES[benchmark.task.id]}"
+    return None

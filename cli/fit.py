@@ -29,25 +29,34 @@ def fit(
     from building_env.render.charts import picture_kind
 
     out = (out or Path(f"{log.stem}.toml")).expanduser()
-    picture_kind(plot := (plot or out.with_suffix(".png")).expanduser())
-    for path, others in ((out, [log]), (plot, [log, out])):
-        check_not_among(path, others)
-        check_writable(path)
-    keywords = {"columns": named_values("columns", columns or []), "units": named_values("units", units or [])}
-    measured = read_log(log, **keywords, timezone=timezone)
+    plot = (plot or out.with_suffix(".png")).expanduser()
+    picture_kind(plot)
+    check_not_among(out, [log])
+    check_writable(out)
+    check_not_among(plot, [log, out])
+    check_writable(plot)
+
+    measured = read_log(
+        log,
+        columns=named_values("columns", columns or []),
+        units=named_values("units", units or []),
+        timezone=timezone,
+    )
     with common.running_policies() as add_bar, warnings.catch_warnings(action="ignore", category=UserWarning):
         result = fit_building(measured, latitude=latitude, progress=add_bar("Fitting"))  # the report lists the warnings
     result.save(out)
     result.plot(plot)
+
     summary = result.summary()
     if as_json:
         common.print_json({"file": str(out), "plot": str(plot), **summary})
         return
-    for line in (
-        f"Rooms: {', '.join(measured.rooms)}. " + "{days:.1f} days in steps of {step_minutes} min.".format(**summary),
-        *(f"Repair: {each}" for each in measured.repairs),
-        *result.findings(),
-        *(f"Warning: {each}" for each in result.warnings),
-        f"Wrote {out} and {plot}",
-    ):
+
+    rooms = ", ".join(measured.rooms)
+    lines = [f"Rooms: {rooms}. {summary['days']:.1f} days in steps of {summary['step_minutes']} min."]
+    lines += [f"Repair: {repair}" for repair in measured.repairs]
+    lines += result.findings()
+    lines += [f"Warning: {warning}" for warning in result.warnings]
+    lines.append(f"Wrote {out} and {plot}")
+    for line in lines:
         common.console().print(printable(line))

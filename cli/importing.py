@@ -1,7 +1,7 @@
 """`building-env import`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -22,25 +22,45 @@ def import_(
     out = (out or Path(f"{model.stem}.toml")).expanduser()
     check_not_among(out, [model])
     check_writable(out)
+
     with common.running_policies() as add_bar:
         imported = import_model(model, masses, add_bar("Importing"))
     imported.save(out)
+
     building = imported.building
-    errors = imported.reduction_errors
-    counts = {"rooms": len(building.rooms), "equipped": sum(room.equipment is not None for room in building.rooms)}
-    counts["states"] = len(building.rooms) + len(building.masses)
+    report = {
+        "file": str(out),
+        "rooms": len(building.rooms),
+        "equipped": len([room for room in building.rooms if room.equipment is not None]),
+        "states": len(building.rooms) + len(building.masses),
+        "reduction_errors": imported.reduction_errors,
+        "left_out": imported.left_out,
+        "notes": imported.notes,
+    }
     if as_json:
-        said = {"reduction_errors": errors, "left_out": imported.left_out, "notes": imported.notes}
-        common.print_json({"file": str(out), **counts, **said})
+        common.print_json(report)
         return
-    worst = max(errors, key=errors.__getitem__)
-    mean = sum(errors.values()) / len(errors)
-    left_out = ", ".join(f"{kind} ({count})" for kind, count in sorted(imported.left_out.items()))
-    for line in (
-        "{rooms} rooms, {equipped} of them with ideal heating and cooling, in {states} states.".format(**counts),
-        f"The reduction misses {mean:.1%} of a room's heat flows on average, and {errors[worst]:.1%} in {worst}.",
-        *(f"Note: {note}" for note in imported.notes),
-        "Left out: all HVAC, ventilation and controls." + f" By type: {left_out}." * bool(left_out),
-        f"Wrote {out}",
-    ):
+
+    for line in _lines(report):
         common.console().print(printable(line))
+
+
+def _lines(report: dict[str, Any]) -> list[str]:
+    """The report in words."""
+    errors = report["reduction_errors"]
+    worst = max(errors, key=lambda room: errors[room])
+    mean = sum(errors.values()) / len(errors)
+
+    left_out = "Left out: all HVAC, ventilation and controls."
+    if report["left_out"]:
+        by_type = ", ".join(f"{kind} ({count})" for kind, count in sorted(report["left_out"].items()))
+        left_out += f" By type: {by_type}."
+
+    notes = [f"Note: {note}" for note in report["notes"]]
+    return [
+        "{rooms} rooms, {equipped} of them with ideal heating and cooling, in {states} states.".format(**report),
+        f"The reduction misses {mean:.1%} of a room's heat flows on average, and {errors[worst]:.1%} in {worst}.",
+        *notes,
+        left_out,
+        f"Wrote {report['file']}",
+    ]

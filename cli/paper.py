@@ -1,7 +1,7 @@
 """`building-env paper`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 from rich import box
@@ -9,18 +9,24 @@ from rich.table import Table
 
 from building_env.cli.common import JsonOption, console, print_json, progress_bar
 
+
+class _Column(NamedTuple):
+    heading: str
+    decimals: int
+
+
 _REPEATS = 3
-# Heading and decimals
+_LONG_RUN_SECONDS = 10  # from here on, a run time is shown in whole seconds
 _COLUMNS = {
-    "t1_overshoot_percent": ("T1\nover-\nshoot\n%", 2),
-    "t1_peak": ("T1\npeak\n°C", 2),
-    "t2_overshoot_percent": ("T2\nover-\nshoot\n%", 2),
-    "t2_peak": ("T2\npeak\n°C", 2),
-    "control_overshoot_percent": ("Control\nover-\nshoot\n%", 2),
-    "control_area": ("Control\narea", 1),
-    "run_seconds": ("Run\ntime\ns", 3),
-    "heat_kwh": ("Heat\nkWh", 1),
-    "cost": ("Day's\ncost", 1),
+    "t1_overshoot_percent": _Column("T1\nover-\nshoot\n%", 2),
+    "t1_peak": _Column("T1\npeak\n°C", 2),
+    "t2_overshoot_percent": _Column("T2\nover-\nshoot\n%", 2),
+    "t2_peak": _Column("T2\npeak\n°C", 2),
+    "control_overshoot_percent": _Column("Control\nover-\nshoot\n%", 2),
+    "control_area": _Column("Control\narea", 1),
+    "run_seconds": _Column("Run\ntime\ns", 3),
+    "heat_kwh": _Column("Heat\nkWh", 1),
+    "cost": _Column("Day's\ncost", 1),
 }
 
 
@@ -48,6 +54,7 @@ def paper(
     added = {name: task_for(name, control) for name in policy or ()}
     if figures:
         out.mkdir(parents=True, exist_ok=True)
+
     days = {}
     with progress_bar() as progress:
         bar = progress.add_task("The paper's day", total=len(ROWS) + len(added))
@@ -55,21 +62,33 @@ def paper(
             days[name] = run_day(source, PAPER_TASK, _REPEATS, **settings)
             progress.advance(bar)
         for name, task in added.items():
-            days[f"{name} (added)" if name in ROWS else name] = run_day(name, task, _REPEATS)
+            row_name = f"{name} (added)" if name in ROWS else name
+            days[row_name] = run_day(name, task, _REPEATS)
             progress.advance(bar)
+
     report = {"task": PAPER_TASK, **beside_published(days)}
     report["fixed_airflow_optimum"] = fixed_airflow_optimum()
     report["figures"] = [str(file) for file in draw_figures(days, out)] if figures else []
     if as_json:
         print_json(report)
-    else:
-        console().print(_table(report), *_notes(report), *([f"Figures: {out}"] if figures else []), sep="\n")
+        return
+
+    notes = _notes(report)
+    if figures:
+        notes.append(f"Figures: {out}")
+    console().print(_table(report), *notes, sep="\n")
 
 
 def _cell(values: dict[str, Any], key: str, sign: str) -> str:
-    if (value := values.get(key)) is None:
-        return "–" if key in values else ""
-    decimals = 0 if key == "run_seconds" and abs(value) >= 10 else _COLUMNS[key][1]
+    """A figure as text. It is blank if the row has no such column, and a dash if the run does not define it."""
+    if key not in values:
+        return ""
+    value = values[key]
+    if value is None:
+        return "–"
+
+    is_long_run = key == "run_seconds" and abs(value) >= _LONG_RUN_SECONDS
+    decimals = 0 if is_long_run else _COLUMNS[key].decimals
     return f"{value:{sign}.{decimals}f}"
 
 
@@ -78,23 +97,26 @@ def _cells(values: dict[str, Any], sign: str = "") -> list[str]:
 
 
 def _table(report: dict[str, Any]) -> Table:
+    """Table III. A row that the paper has is shown as published, as measured, and as their difference."""
     table = Table(box=box.HORIZONTALS, padding=0, show_edge=False)
     table.add_column(overflow="fold")
-    for heading, _ in _COLUMNS.values():
-        table.add_column(heading, justify="right", no_wrap=True)
+    for column in _COLUMNS.values():
+        table.add_column(column.heading, justify="right", no_wrap=True)
+
     for row in report["rows"]:
         measured = _cells({**row, **row["measured"]})
         if row["published"]:
             table.add_row(row["name"], style="bold")
             table.add_row(" published", *_cells(row["published"]))
             table.add_row(" measured", *measured)
-            table.add_row(" difference", *_cells(row["difference"], "+"), end_section=True)
+            table.add_row(" difference", *_cells(row["difference"], sign="+"), end_section=True)
         else:
             table.add_row(row["name"], *measured, end_section=True)
     return table
 
 
 def _notes(report: dict[str, Any]) -> list[str]:
+    """The lines under the table."""
     saving = report["area_saving_percent"]
     ratio = report["run_time_ratio"]
     notes = [

@@ -6,8 +6,15 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-_DISTRIBUTED = ("dmpc", "decentralized", "paper-dmpc", "dmpc-tuned", "hybrid")
-COMPILED_ASIDE = {"cmpc": "cmpc"} | dict.fromkeys(_DISTRIBUTED, "dmpc")  # and the policy whose code each shares
+# The policies whose compiling can be done aside, and the policy whose code each shares
+COMPILED_ASIDE = {
+    "cmpc": "cmpc",
+    "dmpc": "dmpc",
+    "decentralized": "dmpc",
+    "paper-dmpc": "dmpc",
+    "dmpc-tuned": "dmpc",
+    "hybrid": "dmpc",
+}
 _PROGRAM = """
 import sys
 from building_env.baselines import load_policy
@@ -21,9 +28,11 @@ for name in sys.argv[1:]:
 def compiling_aside(policies: Iterable[str]) -> Iterator[Callable[[], object]]:
     """Gives a function that waits until the machine code is in the cache. Failing that, the command compiles it."""
     wanted = {COMPILED_ASIDE[name] for name in policies if name in COMPILED_ASIDE}
-    if not wanted or (os.cpu_count() or 1) < 2:
+    cores = os.cpu_count() or 1
+    if not wanted or cores < 2:
         yield lambda: None
         return
+
     command = [sys.executable, "-P", "-c", _PROGRAM, *wanted]
     quiet = subprocess.DEVNULL
     with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet) as child:

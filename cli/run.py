@@ -1,7 +1,7 @@
 """`building-env run`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich import box
@@ -9,6 +9,9 @@ from rich.table import Table
 
 from building_env.cli import common
 from building_env.cli.task_flags import with_task_flags
+
+if TYPE_CHECKING:
+    from building_env.leaderboard import Rollout
 
 _MOST_ROOMS = 30
 
@@ -33,31 +36,48 @@ def run(
     if csv is None and plot is None:
         csv = Path("run.csv")
         plot = Path("run.png")
-    files = {kind: path.expanduser() for kind, path in {"csv": csv, "plot": plot}.items() if path}
+    files = {}
+    if csv:
+        files["csv"] = csv.expanduser()
     if plot:
+        files["plot"] = plot.expanduser()
         picture_kind(plot)
     for kind, path in files.items():
-        check_not_among(path, [policy, *options.values(), *(each for other, each in files.items() if other != kind)])
+        other_outputs = [files[other] for other in files if other != kind]
+        check_not_among(path, [policy, *options.values(), *other_outputs])
         check_writable(path)
+
     with common.running_policies():
         episode = rollout(policy, task, seed, settings=common.settings_from(setting or []), **options)
     if csv:
         episode.to_csv(csv)
     if plot:
         episode.plot(plot)
+
+    written = {kind: str(path) for kind, path in files.items()}
     if as_json:
         scope = {"policy": episode.policy, "task": episode.task.id, "split": episode.task.split, "seed": seed}
-        common.print_json({**scope, **episode.summary, **{kind: str(path) for kind, path in files.items()}})
+        common.print_json({**scope, **episode.summary, **written})
         return
-    times = episode.surroundings.get("time")
-    period = "" if times is None else ", {0.day} {0:%B} to {1.day} {1:%B}".format(*times[[0, -1]].tolist())
-    totals = "Cost {cost:,.2f}; {energy_kwh:,.1f} kWh bought; peak {peak_kw:,.2f} kW.".format(**episode.summary)
+
     common.console().print(_rooms(episode))
-    print(f"\n{episode.task.split.capitalize()} episode {seed} of {episode.task.id}{period}.\n{totals}")
-    print("Wrote", " and ".join(map(str, files.values())))
+    print(f"\n{_title(episode)}.")
+    print("Cost {cost:,.2f}; {energy_kwh:,.1f} kWh bought; peak {peak_kw:,.2f} kW.".format(**episode.summary))
+    print("Wrote", " and ".join(written.values()))
 
 
-def _rooms(episode: Any) -> Table:
+def _title(episode: "Rollout") -> str:
+    """Which episode it is, with its dates if it has any."""
+    title = f"{episode.task.split.capitalize()} episode {episode.seed} of {episode.task.id}"
+    if "time" in episode.surroundings:
+        first = episode.surroundings["time"][0].item()
+        last = episode.surroundings["time"][-1].item()
+        title += f", {first.day} {first:%B} to {last.day} {last:%B}"
+    return title
+
+
+def _rooms(episode: "Rollout") -> Table:
+    """Each room's range of temperature, its discomfort and its energy."""
     from building_env.envs.trace import completed
     from building_env.escaping import printable
 
@@ -70,11 +90,13 @@ def _rooms(episode: Any) -> Table:
         "Heating kWh": trace["heat_kwh"].clip(min=0).sum(axis=0),
         "Cooling kWh": (-trace["heat_kwh"]).clip(min=0).sum(axis=0),
     }
+
     table = Table("Room", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading in columns:
         table.add_column(heading, justify="right")
     for room in range(min(network.rooms, _MOST_ROOMS)):
-        table.add_row(printable(network.node_names[room]), *(f"{each[room] + 0:,.1f}" for each in columns.values()))
+        figures = [f"{values[room] + 0:,.1f}" for values in columns.values()]  # adding zero turns −0.0 into 0.0
+        table.add_row(printable(network.node_names[room]), *figures)
     if network.rooms > _MOST_ROOMS:
         table.add_row(f"… and {network.rooms - _MOST_ROOMS:,} more")
     return table

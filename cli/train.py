@@ -10,6 +10,8 @@ from building_env.cli import common
 from building_env.cli.evaluate import scope_json, scope_text
 from building_env.cli.task_flags import with_task_flags
 
+_INTERRUPTED = 130  # the exit code that shells give to Ctrl-C
+
 
 @with_task_flags("split")
 def train(
@@ -36,26 +38,32 @@ def train(
     task = make_task(task, **options).id
     name = f"{algorithm}-seed{seed}"
     folder = (out or Path("runs", task, name)).expanduser()
-    settings = common.settings_from(setting or []) | ({"steps": steps} if steps else {})
+    settings = common.settings_from(setting or [])
+    if steps:
+        settings["steps"] = steps
+
     print(f"Training {algorithm} on {task}, into {folder}.", file=sys.stderr, flush=True)
     try:
         with common.running_policies() as add_bar:
-            rounds = add_bar("Training rounds")
-            lines = add_bar("Reference lines")
-            policy = baselines.train(algorithm, task, folder, seed, settings, rounds, lines, **options)
-            scoring = add_bar("Test episodes")
-            result = leaderboard.evaluate(str(policy), task, episodes, workers=workers, progress=scoring, **options)
+            rounds_bar = add_bar("Training rounds")
+            references_bar = add_bar("Reference lines")
+            policy = baselines.train(algorithm, task, folder, seed, settings, rounds_bar, references_bar, **options)
+            scoring_bar = add_bar("Test episodes")
+            result = leaderboard.evaluate(str(policy), task, episodes, workers=workers, progress=scoring_bar, **options)
     except KeyboardInterrupt:
         print(f"Stopped. The finished rounds are in {folder}, and the same command resumes.", file=sys.stderr)
-        raise typer.Exit(130) from None
+        raise typer.Exit(_INTERRUPTED) from None
+
     provenance = read_manifest(policy.with_suffix(".json")).provenance
-    files = {"policy": policy, "curve": folder / "curve.png", "entry": folder / "entry.json"}
-    leaderboard.save_entry(result, files["entry"], f"my-{name}", method=f"my-{algorithm}", training_seed=seed)
+    entry = folder / "entry.json"
+    leaderboard.save_entry(result, entry, f"my-{name}", method=f"my-{algorithm}", training_seed=seed)
+    files = {"policy": str(policy), "curve": str(folder / "curve.png"), "entry": str(entry)}
+
     if as_json:
         scores = {"cost": result.cost, "regret": result.regret}
-        paths = {kind: str(path) for kind, path in files.items()}
-        common.print_json({**scope_json(result), **scores, "files": paths, "training": provenance})
+        common.print_json({**scope_json(result), **scores, "files": files, "training": provenance})
         return
+
     print(f"Trained for {provenance['steps']:,} steps in {provenance['wall_seconds']} s.")
     print(f"Cost {result.cost:,.2f}, regret {result.regret:.2%}.\n{scope_text(result)}")
-    print("Wrote", ", ".join(map(str, files.values())))
+    print("Wrote", ", ".join(files.values()))

@@ -1,11 +1,14 @@
 """`building-env verify`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from building_env.cli import common
+
+if TYPE_CHECKING:
+    from building_env.leaderboard.records.verification import Verification
 
 _MOST_SHOWN = 20
 _CAPS = "Caps on time and memory"
@@ -38,34 +41,50 @@ def verify(
             workers=workers,
             ray=ray,
             progress=progress,
-            caps=Caps(max_seconds, seconds_per_step, max_gb),
+            caps=Caps(seconds=max_seconds, seconds_per_step=seconds_per_step, memory_gb=max_gb),
         )
-    claimed = outcome.entry
-    differences = outcome.differences
+
     if as_json:
-        common.print_json(
-            {
-                "agrees": outcome.agrees,
-                "differences": differences,
-                "tolerance": outcome.tolerance,
-                "episodes_run": outcome.episodes_run,
-                "ranked": outcome.ranked and outcome.agrees,
-                "fresh": outcome.fresh.summary if outcome.fresh else None,
-            }
-        )
-    elif differences:
-        print(printable(f"{claimed.name} on {claimed.task} differs from its entry:"))
-        print("\n".join(f"  {printable(each)}" for each in differences[:_MOST_SHOWN]))
-        if len(differences) > _MOST_SHOWN:
-            print(f"  There are {len(differences) - _MOST_SHOWN} more differences; --json lists them all.")
+        common.print_json(_outcome_json(outcome))
+    elif outcome.agrees:
+        _print_agreement(outcome)
     else:
-        scope = f"{outcome.episodes_run} of its {len(claimed.episodes)} episodes"
-        print(printable(f"{claimed.name} on {claimed.task} agrees within {100 * outcome.tolerance:g} % on {scope}."))
-        if outcome.fresh:
-            count = len(outcome.fresh.episodes)
-            regret = outcome.fresh.regret
-            print(f"On {count} fresh episodes its regret is {regret:.2%}, which is not clearly worse.")
-        if not outcome.ranked:
-            print("It is not ranked: that takes all the test episodes of an unchanged task, and the policy's files.")
-    if differences:
+        _print_differences(outcome)
+
+    if not outcome.agrees:
         raise typer.Exit(1)
+
+
+def _outcome_json(outcome: "Verification") -> dict[str, Any]:
+    return {
+        "agrees": outcome.agrees,
+        "differences": outcome.differences,
+        "tolerance": outcome.tolerance,
+        "episodes_run": outcome.episodes_run,
+        "ranked": outcome.ranked and outcome.agrees,
+        "fresh": outcome.fresh.summary if outcome.fresh else None,
+    }
+
+
+def _print_agreement(outcome: "Verification") -> None:
+    from building_env.escaping import printable
+
+    entry = outcome.entry
+    scope = f"{outcome.episodes_run} of its {len(entry.episodes)} episodes"
+    print(printable(f"{entry.name} on {entry.task} agrees within {100 * outcome.tolerance:g} % on {scope}."))
+    if outcome.fresh:
+        count = len(outcome.fresh.episodes)
+        print(f"On {count} fresh episodes its regret is {outcome.fresh.regret:.2%}, which is not clearly worse.")
+    if not outcome.ranked:
+        print("It is not ranked: that takes all the test episodes of an unchanged task, and the policy's files.")
+
+
+def _print_differences(outcome: "Verification") -> None:
+    from building_env.escaping import printable
+
+    print(printable(f"{outcome.entry.name} on {outcome.entry.task} differs from its entry:"))
+    for difference in outcome.differences[:_MOST_SHOWN]:
+        print(f"  {printable(difference)}")
+    not_shown = len(outcome.differences) - _MOST_SHOWN
+    if not_shown > 0:
+        print(f"  There are {not_shown} more differences; --json lists them all.")
