@@ -1,12 +1,17 @@
 """How the package uses Numba: cached, and without fast-math, so that results do not depend on the batch's size."""
 
+import functools
 import importlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Under NUMBA_DISABLE_JIT=1 nothing is compiled, so that a debugger can follow every function.
+INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 # Without Numba's runtime and with inlining, passing arrays costs neither reference counts nor copies.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
@@ -14,10 +19,33 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfun
 
 def compiled(function: Function) -> Function:
     """Compile a function that allocates nothing. The cache misses edits to other files, so keep callees in the same."""
+    if INTERPRETED:
+        return _interpreted(function)
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no writable place for a cache
         return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def _interpreted(function: Function) -> Function:
+    """The function in plain Python. As in compiled code, integers wrap round and floats divide by zero in silence."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*_with_fields_as_attributes(arguments))
+
+    return cast(Function, call)
+
+
+def _with_fields_as_attributes(value: Any) -> Any:
+    """The value with its structured arrays viewed so that `record.field` works, as it does in compiled code."""
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return value.view(np.dtype((np.record, value.dtype)))
+    if isinstance(value, tuple):
+        items = [_with_fields_as_attributes(item) for item in value]
+        return value._make(items) if hasattr(value, "_make") else tuple(items)
+    return value
 
 
 def helper(function: Function) -> Function:
@@ -52,7 +80,7 @@ def _bound_by_name(module: str, name: str) -> Bound:
 
 def specialised(function: Function, *example: Any) -> Function:
     """The machine code for arguments typed like the example. It skips the type checks, which outlast a small step."""
-    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
+    if INTERPRETED:
         return function
     signature = tuple(numba.typeof(argument) for argument in example)
-    return cast(Function, function.compile(signature))
+    return cast(Function, function.compile(signature))  # type: ignore[attr-defined]

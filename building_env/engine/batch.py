@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from building_env.arrays import Floats, Ints, Keys, Singles
 from building_env.compiled import specialised
 from building_env.engine import kernel
+from building_env.engine.native import new_buffer
 from building_env.engine.table_builder import BLOCK, ONE, TableBuilder, room_fields
 from building_env.engine.tables import Memory, Ports, Tables
 from building_env.engine.threads import hand_over
@@ -36,7 +37,6 @@ _FEWEST_PER_DRAW = 64  # episodes
 _MAX_THREADS = 256
 _CACHE_LINE = 64  # bytes
 _PADDING = 8  # columns of the work space, so that its rows do not collide in the cache
-_PACKED_WORDS = 512  # enough for the kernel's arguments as the compiler holds them
 # The totals that `info` can show, each with the signal that a task must have for it
 _SIGNAL_OF_TOTAL = {
     "outdoor_temperature": "outdoor",
@@ -98,7 +98,7 @@ class Batch:
     def _packed(self, memory: Memory, ports: Ports = _NO_PORTS) -> Ints:
         """The kernel's arguments in one buffer. It holds only the arrays' addresses, so the caller keeps them alive."""
         assert numba.typeof((self.tables, memory, ports)) == kernel.ARGUMENTS
-        packed = np.zeros(_PACKED_WORDS, np.int64)
+        packed = new_buffer()
         kernel.pack(packed, self.tables, memory, ports)
         return packed
 

@@ -1,9 +1,47 @@
 """What the compiled step needs and Numba lacks: arguments that are converted only once, and atomic counters."""
 
+import threading
+from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from building_env.compiled import INTERPRETED
+
+_BUFFER_WORDS = 512  # enough for the kernel's arguments as the compiler holds them
+_counter_lock = threading.Lock()
+
+
+def new_buffer() -> NDArray[Any]:
+    """A place for `store` to write to."""
+    return np.empty(1, object) if INTERPRETED else np.zeros(_BUFFER_WORDS, np.int64)
+
+
+def _intrinsic_or(in_python: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Numba's `intrinsic`, with the function that stands in for it when nothing is compiled."""
+
+    def decorate(definition: Callable[..., Any]) -> Any:
+        return in_python if INTERPRETED else intrinsic(definition)
+
+    return decorate
+
+
+def _store_in_python(buffer: NDArray[Any], value: Any) -> None:
+    buffer[0] = value
+
+
+def _load_in_python(buffer: NDArray[Any], kind: Any) -> Any:
+    return buffer[0]
+
+
+def _fetch_add_in_python(counters: NDArray[Any], index: int, change: int) -> int:
+    with _counter_lock:
+        before = int(counters[index])
+        counters[index] = before + change
+    return before
 
 
 def _place(context: Any, builder: Any, array_type: Any, array: Any, kind: Any) -> Any:
@@ -12,7 +50,7 @@ def _place(context: Any, builder: Any, array_type: Any, array: Any, kind: Any) -
     return builder.bitcast(data, context.get_value_type(kind).as_pointer())
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@_intrinsic_or(_store_in_python)
 def store(typing: Any, buffer: Any, value: Any) -> Any:
     """Write a value to a buffer as the compiler holds it. Its arrays go by address, so the caller keeps them alive."""
 
@@ -23,7 +61,7 @@ def store(typing: Any, buffer: Any, value: Any) -> Any:
     return numba.void(buffer, value), code
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@_intrinsic_or(_load_in_python)
 def load(typing: Any, buffer: Any, kind: Any) -> Any:
     """Read it again. Converting two dozen arrays from Python in each call would take as long as a small step."""
 
@@ -34,7 +72,7 @@ def load(typing: Any, buffer: Any, kind: Any) -> Any:
     return kind.instance_type(buffer, kind), code
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@_intrinsic_or(_fetch_add_in_python)
 def fetch_add(typing: Any, counters: Any, index: Any, change: Any) -> Any:
     """Add to a counter, safely among threads. Returns what it held before."""
 
@@ -46,7 +84,7 @@ def fetch_add(typing: Any, counters: Any, index: Any, change: Any) -> Any:
     return numba.int64(counters, numba.int64, numba.int64), code
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@_intrinsic_or(lambda: None)
 def prefer_wide_vectors(typing: Any) -> Any:
     """Let the calling function use 512-bit vectors where the processor has them. LLVM stops at 256 by default."""
 
