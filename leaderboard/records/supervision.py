@@ -1,9 +1,7 @@
 """Running a function in a child process, under caps on time and memory. It is a guard, and no sandbox."""
 
-import ctypes
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import tempfile
@@ -18,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 import psutil
 
+from building_env.leaderboard.scoring.lifetime import end_with_parent
 from building_env.validation import amount
 
 Answer = TypeVar("Answer")
@@ -31,8 +30,7 @@ _COUNTERS = 3
 _POLL_SECONDS = 0.025
 _LISTING_SECONDS = 0.5  # listing processes is slow, so it is done only this often
 _STDERR = 2  # the file descriptor
-_PR_SET_PDEATHSIG = 1  # Linux's request for a signal when the parent ends
-_START = "import sys; sys.path[:] = sys.argv[2:]; from {} import _serve; _serve(sys.argv[1])"
+_START = "import sys; sys.path[:] = sys.argv[3:]; from {} import _serve; _serve(sys.argv[1], int(sys.argv[2]))"
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ def _start_child(folder_name: str) -> Any:
     """Start a Python that serves the request in this folder, and imports from where this one does."""
     # Not `multiprocessing`, which would run the caller's script again. What the policy prints is no result.
     import_paths = [str(Path(path).absolute()) for path in sys.path]
-    command = [sys.executable, "-P", "-c", _START.format(__name__), folder_name, *import_paths]
+    command = [sys.executable, "-P", "-c", _START.format(__name__), folder_name, str(os.getpid()), *import_paths]
     return psutil.Popen(command, stdin=subprocess.DEVNULL, stdout=_STDERR)
 
 
@@ -168,11 +166,9 @@ def _check_memory(processes: list[Any], caps: Caps) -> None:
                 raise ValueError(f"The entry took more than {caps.memory_gb:g} GB of memory. --max-gb raises the cap.")
 
 
-def _serve(folder_name: str) -> None:
+def _serve(folder_name: str, parent_id: int) -> None:
     """The child's whole life: it calls the function in the folder's request, and leaves the answer or the error."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it without a word, even in compiled code
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    end_with_parent(parent_id)
 
     folder = Path(folder_name)
     answer = None

@@ -1,8 +1,8 @@
 """The same calls in this process, on several cores or on a Ray cluster."""
 
 import multiprocessing
+import os
 import pickle
-import signal
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import cloudpickle  # type: ignore[import-untyped, unused-ignore]
 
 from building_env.errors import require
+from building_env.leaderboard.scoring.lifetime import end_with_parent
 from building_env.validation import whole_number
 
 Answer = TypeVar("Answer")
@@ -62,9 +63,8 @@ def _on_cores(packed: bytes, jobs: Jobs, workers: int) -> Generator[Any, None, N
         max_workers=min(workers, len(jobs)),
         # A forked worker can hang on a lock that one of torch's threads held.
         mp_context=multiprocessing.get_context("spawn"),
-        # Ctrl-C ends a worker without a word.
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_DFL),
+        initializer=end_with_parent,
+        initargs=(os.getpid(),),
     )
     try:
         for value, error in pool.map(partial(_call, packed), jobs):
