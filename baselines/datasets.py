@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +12,14 @@ import numpy as np
 from building_env import __version__
 from building_env.baselines.adapters import Actor
 from building_env.baselines.loading import load_policy
-from building_env.baselines.optimal.solve import optimum
+from building_env.baselines.optimal.solve import NoCertificateError, optimum
 from building_env.envs.common import plain
 from building_env.envs.single import BuildingEnv
 from building_env.envs.trace import replaying, run_episode
 from building_env.errors import require
 from building_env.validation import whole_number
+
+_STAND_INS = ("cmpc", "dmpc", "pi")  # the best of them takes the optimum's place where there is none
 
 
 def record_dataset(
@@ -24,7 +27,9 @@ def record_dataset(
 ) -> Any:
     """Play a policy's episodes, by default of the training split, and save them as a new Minari data set.
 
-    Each episode is saved as it ends, so an interrupted recording keeps the finished ones.
+    Each episode is saved as it ends, so an interrupted recording keeps the finished ones. The data set carries
+    the reference scores that `minari.get_normalized_score` needs: the mean returns of `random` and of the optimum on
+    its episodes. Where an episode has no optimum, the best return of `cmpc`, `dmpc` and `pi` takes its place.
 
     Args:
         policy: Whatever `evaluate` takes, or "optimum".
@@ -67,9 +72,44 @@ def record_dataset(
             algorithm_name=name,
             description=f"{name} on the {env.task.split} split of {env.task.id}, building-env {__version__}",
         )
-    for buffer in buffers:
-        dataset.update_dataset_from_buffer([buffer])
+
+    lowest_returns = []
+    highest_returns = []
+    for episode_seed in seeds:
+        if episode_seed != first_seed:
+            dataset.update_dataset_from_buffer([next(buffers)])
+        lowest_returns.append(_return_of(load_policy("random", env), env, episode_seed))
+        highest_returns.append(_best_return(env, episode_seed))
+
+        # Minari's own arguments for these are dropped where it cannot make the environment again.
+        references = {
+            "ref_min_score": float(np.mean(lowest_returns)),
+            "ref_max_score": float(np.mean(highest_returns)),
+            "num_episodes_average_score": len(lowest_returns),
+        }
+        dataset.storage.update_metadata(references)
     return dataset
+
+
+def _return_of(policy: Any, env: BuildingEnv, seed: int) -> float:
+    """The sum of a policy's rewards in one episode."""
+    return float(sum(_play(policy, env, seed)["rewards"]))
+
+
+def _best_return(env: BuildingEnv, seed: int) -> float:
+    """The optimum's return in one episode or, if it has no optimum, that of the best controller."""
+    if env.task.control != "full" and env.task.simulator == "network":
+        with suppress(NoCertificateError):
+            return _return_of("optimum", env, seed)
+
+    returns = []
+    for name in _STAND_INS:
+        try:
+            controller = load_policy(name, env)
+        except ValueError:  # it does not fit this building
+            continue
+        returns.append(_return_of(controller, env, seed))
+    return max(returns)
 
 
 def _spec(env: BuildingEnv, options: dict[str, Any]) -> Any:

@@ -43,6 +43,29 @@ def test_the_rewards_add_up_to_the_evaluated_cost(policy):
     assert -60 * episode.rewards.sum() == pytest.approx(scored.cost if policy == "cmpc" else scored.optimum, rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("policy", "options", "expected"),
+    [
+        ("random", {}, 0),
+        ("optimum", {}, 1),
+        ("optimum", {"building": SIX_ROOM}, 1),  # Minari cannot make this environment again
+    ],
+)
+def test_normalized_scores_run_from_random_to_the_optimum(policy, options, expected):
+    record_dataset(policy, "SixRoom-v0", "scored-v0", episodes=2, seed=3, **options)
+    dataset = minari.load_dataset("scored-v0")
+    returns = np.array([episode.rewards.sum() for episode in dataset])
+    assert minari.get_normalized_score(dataset, returns).mean() == pytest.approx(expected, abs=1e-9)
+
+
+def test_without_an_optimum_the_best_controller_scores_one():
+    scores = {}
+    for policy in ("cmpc", "dmpc", "pi"):
+        dataset = record_dataset(policy, "SixRoom-v0", f"{policy}-v0", episodes=1, control="full")
+        scores[policy] = minari.get_normalized_score(dataset, dataset[0].rewards.sum())
+    assert 0 < scores["pi"] < max(scores.values()) == pytest.approx(1)
+
+
 def test_an_existing_data_set_is_left_alone():
     record_dataset("random", "SixRoom-v0", "mine-v0", episodes=1, building=SIX_ROOM)
     with pytest.raises(ValueError, match="already exists"):
@@ -61,6 +84,7 @@ def test_an_interrupted_recording_keeps_its_finished_episodes():
     with pytest.raises(KeyboardInterrupt):
         record_dataset(Interrupted(), "SixRoom-v0", "cut-v0", episodes=3)
     assert [episode.actions.max() for episode in minari.load_dataset("cut-v0")] == [1, 1]
+    assert minari.load_dataset("cut-v0").storage.metadata["num_episodes_average_score"] == 2
 
 
 @pytest.mark.parametrize(
