@@ -11,6 +11,7 @@ import typer
 from building_env import __version__
 from building_env.cli.check import check
 from building_env.cli.compare import compare
+from building_env.cli.confirm import confirm
 from building_env.cli.evaluate import evaluate
 from building_env.cli.fit import fit
 from building_env.cli.importing import import_
@@ -28,7 +29,7 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-for command in (compare, run, evaluate, paper, train, verify, leaderboard, check, fit):
+for command in (compare, run, evaluate, paper, train, verify, confirm, leaderboard, check, fit):
     app.command()(command)
 app.command("import")(import_)
 

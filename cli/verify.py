@@ -13,18 +13,23 @@ if TYPE_CHECKING:
 _MOST_SHOWN = 20
 _CAPS = "Caps on time and memory"
 
+AllowCodeOption = Annotated[bool, typer.Option("--allow-code", help="Import the module that the entry names.")]
+MaxSecondsOption = Annotated[float, typer.Option(help="How far the run may fall behind.", rich_help_panel=_CAPS)]
+PaceOption = Annotated[float, typer.Option(help="The pace that it must keep.", rich_help_panel=_CAPS)]
+MaxGbOption = Annotated[float, typer.Option(help="The memory of each process.", rich_help_panel=_CAPS)]
+
 
 def verify(
     entry: Annotated[Path, typer.Argument(help="The entry's file.")],
     episodes: Annotated[int | None, typer.Option(help="Run only the first few episodes again.")] = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Also compare with newly drawn episodes.")] = False,
-    allow_code: Annotated[bool, typer.Option("--allow-code", help="Import the module that the entry names.")] = False,
+    allow_code: AllowCodeOption = False,
     workers: common.WorkersOption = 1,
     ray: common.RayOption = None,
     as_json: common.JsonOption = False,
-    max_seconds: Annotated[float, typer.Option(help="How far the run may fall behind.", rich_help_panel=_CAPS)] = 90,
-    seconds_per_step: Annotated[float, typer.Option(help="The pace that it must keep.", rich_help_panel=_CAPS)] = 0.25,
-    max_gb: Annotated[float, typer.Option(help="The memory of each process.", rich_help_panel=_CAPS)] = 1.5,
+    max_seconds: MaxSecondsOption = 90,
+    seconds_per_step: PaceOption = 0.25,
+    max_gb: MaxGbOption = 1.5,
 ) -> None:
     """Run an entry's policy again. Exit with 0 if the results agree, 1 if they differ, 2 if it cannot be run."""
     from building_env.escaping import printable
@@ -61,6 +66,7 @@ def _outcome_json(outcome: "Verification") -> dict[str, Any]:
         "differences": outcome.differences,
         "tolerance": outcome.tolerance,
         "episodes_run": outcome.episodes_run,
+        "confirmation_episodes_run": outcome.confirmation_episodes_run,
         "ranked": outcome.ranked and outcome.agrees,
         "fresh": outcome.fresh.summary if outcome.fresh else None,
     }
@@ -71,7 +77,10 @@ def _print_agreement(outcome: "Verification") -> None:
 
     entry = outcome.entry
     scope = f"{outcome.episodes_run} of its {len(entry.episodes)} episodes"
-    print(printable(f"{entry.name} on {entry.task} agrees within {100 * outcome.tolerance:g} % on {scope}."))
+    print(printable(f"{entry.name} on {entry.task} agrees within {100 * outcome.tolerance:.2g} % on {scope}."))
+    if entry.confirmation:
+        scope = f"{outcome.confirmation_episodes_run} of its {len(entry.confirmation.episodes)} episodes"
+        print(f"Its confirmation run against {entry.confirmation.rival.source} agrees on {scope}.")
     if outcome.fresh:
         count = len(outcome.fresh.episodes)
         print(f"On {count} fresh episodes its regret is {outcome.fresh.regret:.2%}, which is not clearly worse.")

@@ -26,6 +26,7 @@ class OnnxPolicy(Policy):
     Attributes:
         files: The files that the policy was read from.
         manifest: The manifest, or the default one if there is no such file.
+        base: The built-in controller whose action the network corrects, or None.
     """
 
     def __init__(self, env: Any, path: str | os.PathLike[str]) -> None:
@@ -48,6 +49,7 @@ class OnnxPolicy(Policy):
             raise ValueError(f'{self._name} is for control="{manifest.control}", not "{self.task.control}".')
         wiring = Wiring(make_task(self.task, control=manifest.control), manifest)
         self._wiring = wiring
+        self.base = wiring.base
         self.local = manifest.view == "local" and (wiring.base is None or wiring.base.local)
 
         network = Network(self._name, model, wiring.output_size)

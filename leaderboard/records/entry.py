@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError, model_validator
 from building_env.baselines.record import Record, first_problem
 from building_env.files import check_writable, read_text, write_atomically
 from building_env.leaderboard.records.attachments import check_spared, place_beside, place_in_folder
+from building_env.leaderboard.records.confirmation import Confirmation
 from building_env.leaderboard.scoring.contestant import PolicyRecord, digest
 from building_env.leaderboard.scoring.evaluation import MAX_EPISODES, Evaluation, evaluate, library_versions
 from building_env.leaderboard.scoring.results import Episode, Figure
@@ -53,6 +54,7 @@ class Entry(Label):
         versions: The versions of this package, Python and the numerical libraries.
         summary: The regret, the mean of each figure, and the number of failed solves.
         episodes: Each episode's figures.
+        confirmation: Its run against the best MPC on newly drawn episodes, if `confirm` has made one.
     """
 
     format_version: int
@@ -63,6 +65,7 @@ class Entry(Label):
     versions: dict[str, str]
     summary: dict[str, Figure]
     episodes: list[Episode] = Field(min_length=1, max_length=MAX_EPISODES, fail_fast=True)
+    confirmation: Confirmation | None = None
 
     @model_validator(mode="after")
     def _is_text(self) -> Self:
@@ -76,11 +79,13 @@ class Entry(Label):
 
     def to_json(self) -> dict[str, Any]:
         """The content of the entry's file, which leaves out what a policy or an episode does not have."""
-        content = self.model_dump(exclude={"episodes"})
+        content = self.model_dump(exclude={"episodes", "confirmation"})
         if not self.policy.files:
             content["policy"] = self.policy.model_dump(exclude={"folder", "files"})
-        episodes = [episode.model_dump(exclude_defaults=True) for episode in self.episodes]
-        return {"format_version": self.format_version, **content, "episodes": episodes}
+        content["episodes"] = [episode.model_dump(exclude_defaults=True) for episode in self.episodes]
+        if self.confirmation:
+            content["confirmation"] = self.confirmation.to_json()
+        return {"format_version": self.format_version, **content}
 
 
 def make_label(name: str, notes: str, method: str | None, training_seed: int | None) -> Label:
@@ -166,18 +171,31 @@ def save_entry(
     file = Path(path).expanduser()
     label = make_label(name or result.policy.source[:_LONGEST_NAME], notes, method, training_seed)
     entry = make_entry(result, label, file)
-    write_atomically(file, _entry_text(entry).encode())
+    write_entry(entry, file)
     return entry
 
 
-def _entry_text(entry: Entry) -> str:
-    """The entry as JSON, with a line for each field and for each episode."""
-    content = entry.to_json()
-    episodes = content.pop("episodes")
-    field_lines = [f'  "{key}": {json.dumps(value)},' for key, value in content.items()]
-    episode_lines = ",\n".join(f"    {json.dumps(episode)}" for episode in episodes)
-    lines = ["{", *field_lines, '  "episodes": [', episode_lines, "  ]", "}"]
-    return "\n".join(lines) + "\n"
+def write_entry(entry: Entry, file: Path) -> None:
+    """Write the entry's own file, and none that it names."""
+    text = _object_text(entry.to_json(), indent="") + "\n"
+    write_atomically(file, text.encode())
+
+
+def _object_text(content: dict[str, Any], indent: str) -> str:
+    """An entry or its confirmation as JSON, with a line for each field and for each episode."""
+    inner = indent + "  "
+    fields = []
+    for key, value in content.items():
+        if key == "confirmation":
+            text = _object_text(value, inner)
+        elif key in ("episodes", "rival_episodes"):
+            episode_lines = ",\n".join(f"{inner}  {json.dumps(episode)}" for episode in value)
+            text = f"[\n{episode_lines}\n{inner}]"
+        else:
+            text = json.dumps(value)
+        fields.append(f'{inner}"{key}": {text}')
+    field_lines = ",\n".join(fields)
+    return f"{{\n{field_lines}\n{indent}}}"
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

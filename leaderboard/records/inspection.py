@@ -16,7 +16,7 @@ from building_env.leaderboard.scoring.results import Episode, summarise
 OPTIMUM_TOLERANCE = 1e-5
 _GROSS_OPTIMUM_TOLERANCE = 1e-3
 _SUMMARY_TOLERANCE = 1e-9
-_NEAR_ZERO = 1e-6
+NEAR_ZERO = 1e-6
 
 
 def inconsistencies(entry: Entry, benchmark: Benchmark) -> Iterator[str]:
@@ -39,7 +39,7 @@ def _against_optimum(episode: Episode, best: Best, bounded: bool) -> Iterator[st
     for name, tolerance in (("optimum", OPTIMUM_TOLERANCE), ("gross_optimum", _GROSS_OPTIMUM_TOLERANCE)):
         yield from differences(where, {name: getattr(episode, name)}, {name: getattr(best, name)}, tolerance)
 
-    lowest_cost = best.optimum - OPTIMUM_TOLERANCE * abs(best.optimum) - _NEAR_ZERO
+    lowest_cost = best.optimum - OPTIMUM_TOLERANCE * abs(best.optimum) - NEAR_ZERO
     if bounded and episode.cost < lowest_cost:
         yield f"{where}, cost: the entry says {episode.cost:.10g}, but no policy can cost under {best.optimum:.10g}."
 
@@ -54,7 +54,7 @@ def differences(
         if name == "decision_ms" or stated == actual:
             continue
         if isinstance(stated, float) and isinstance(actual, float):
-            if math.isclose(stated, actual, rel_tol=tolerance, abs_tol=min(tolerance, _NEAR_ZERO)):
+            if math.isclose(stated, actual, rel_tol=tolerance, abs_tol=min(tolerance, NEAR_ZERO)):
                 continue
             stated = f"{stated:.10g}"
             actual = f"{actual:.10g}"

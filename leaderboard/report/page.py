@@ -33,7 +33,9 @@ _INTRODUCTION = (
     "Controllers for the heating and cooling of multi-room buildings, scored on the same test episodes. "
     "<b>Regret</b> is a policy's total cost over the optimum's, minus one. The optimum knows the building and the "
     "future, so no policy can reach below zero. Every ranked entry carries its policy, and "
-    "<code>building-env verify</code> runs it again. Select a table's heading to sort by it."
+    "<code>building-env verify</code> runs it again. A policy is called <b>better</b> than the best MPC only after a "
+    "confirmation run, on episodes drawn once it was fixed. Until then its lead is <b>unconfirmed</b>. "
+    "Select a table's heading to sort by it."
 )
 _HOW_TO_ENTER = """<details><summary>How to enter {task}</summary><ol>
 <li>Train on <code>gym.make("{task}")</code>, and choose your policy on training episodes only.</li>
@@ -42,7 +44,8 @@ _HOW_TO_ENTER = """<details><summary>How to enter {task}</summary><ol>
   --name "My method" --out {entry}
 building-env verify {entry} --fresh</pre></li>
 <li>Open a pull request with the new folder. Give each training seed an entry, with <code>--method</code> and
-<code>--training-seed</code>.</li></ol></details>"""
+<code>--training-seed</code>. If it leads the best MPC, a maintainer then runs
+<code>building-env confirm</code>.</li></ol></details>"""
 
 
 def _text(text: str) -> str:

@@ -1,6 +1,6 @@
 """From a folder of entries to a ranked section for each task."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -10,17 +10,12 @@ import numpy as np
 
 from building_env.leaderboard.records.entry import SHIPPED, Entry, NotAnEntryError, read_entry
 from building_env.leaderboard.records.inspection import inconsistencies, why_unverifiable
+from building_env.leaderboard.records.tolerances import is_mpc
+from building_env.leaderboard.report.verdicts import Confirmed, Verdict, confirmed, public_verdict, why_void
 from building_env.leaderboard.scoring.protocol import TEST_EPISODES, make_benchmark
 from building_env.leaderboard.scoring.results import summarise
-from building_env.leaderboard.scoring.statistics import (
-    Run,
-    Verdict,
-    interquartile_mean,
-    paired_comparison,
-    regret_interval,
-)
+from building_env.leaderboard.scoring.statistics import Run, interquartile_mean, regret_interval
 
-MPC_NAMES = ("cmpc", "dmpc", "cmpc-tuned", "dmpc-tuned", "decentralized", "adaptive", "paper-cmpc", "paper-dmpc")
 _SAME_RUN = 1e-4  # costs that agree this closely in every episode come from one policy
 
 Method = list[Entry]  # the entries that make one row, one for each training seed
@@ -36,8 +31,10 @@ class Row:
         local: Whether the policy of every run is local.
         notes: What its author says of it.
         code: Whether checking it means running its author's code.
-        verdict: How it compares with the best MPC.
-        gap_interval: The 95 % interval of its regret minus that MPC's.
+        verdict: How it compares with the best MPC: in its confirmation run, or else on the test episodes.
+        gap_interval: The 95 % interval of its regret minus that MPC's, on the test episodes.
+        confirmation: What its confirmation run shows, if it has one that stands.
+        void: Why its confirmation run does not stand, if it has such a one.
         figures: Each figure's interquartile mean over the training seeds. Failed solves are summed.
         interval: The 95 % interval of its regret, if it has one.
     """
@@ -49,6 +46,8 @@ class Row:
     code: bool = False
     verdict: Verdict | None = None
     gap_interval: tuple[float, float] | None = None
+    confirmation: Confirmed | None = None
+    void: str | None = None
 
     def __post_init__(self) -> None:
         summaries = [summarise(run) for run in self.runs]
@@ -62,10 +61,15 @@ class Row:
 
     def to_json(self) -> dict[str, Any]:
         """The row as the commands' `--json` gives it."""
-        content = {"name": self.name, "local": self.local, **self.figures, "regret_interval": self.interval}
+        content: dict[str, Any] = {"name": self.name, "local": self.local, **self.figures}
+        content["regret_interval"] = self.interval
         if self.verdict:
             content["against_mpc"] = self.verdict
             content["gap_interval"] = self.gap_interval
+        if self.confirmation:
+            content["confirmation"] = self.confirmation.to_json()
+        if self.void:
+            content["confirmation_void"] = self.void
         return content
 
 
@@ -77,7 +81,7 @@ class Section:
         task_id: The task's id.
         bounded: Whether its optimum is a bound, and not only a reference.
         rows: The ranked methods, the best first.
-        best_mpc: The name of the built-in MPC that costs least, which the rows are compared with.
+        best_mpc: The name of the shipped MPC that costs least, which the rows are compared with.
         informed: The score of the MPC that is told the true building. It is a mark, and is not ranked.
     """
 
@@ -102,12 +106,26 @@ class Section:
         if self.informed:
             figures = self.informed.figures
             text += (
-                f" informed, an MPC that is told the true building, costs {figures['cost']:,.2f}, a regret of "
-                f"{100 * figures['regret']:.2f} %; it is a mark, and is not ranked."
+                f" {self.informed.name}, an MPC that is told the true building, costs {figures['cost']:,.2f}, a regret "
+                f"of {100 * figures['regret']:.2f} %; it is a mark, and is not ranked."
             )
         if self.best_mpc:
             text += f" The best MPC is {self.best_mpc}."
-        return text
+        return " ".join([text, *self._on_confirmations()])
+
+    def _on_confirmations(self) -> Iterator[str]:
+        """The sentences that explain the verdicts and the ranks which the table's own figures do not."""
+        regrets = [row.figures["regret"] for row in self.rows]
+        if regrets != sorted(regrets) or any(row.verdict == "unconfirmed" for row in self.rows):
+            if len(self.rows[0].runs[0]) > 1:
+                yield "Only a confirmation run, on newly drawn episodes, makes a policy better or ranks it above that."
+            else:
+                yield "No other day can be drawn, so a lead cannot be confirmed."
+        for row in self.rows:
+            if row.confirmation:
+                yield row.confirmation.sentence
+            elif row.void:
+                yield f"The confirmation run of {row.name} is void. {row.void}"
 
 
 @dataclass
@@ -133,7 +151,7 @@ def read_board(
     Args:
         folder: Where the entries lie.
         task_ids: The tasks to rank.
-        baselines: Whether the shipped entries get rows too. The shipped MPCs are rivals in any case.
+        baselines: Whether the shipped entries get rows too. The best shipped MPC is the rival in any case.
     """
     if not folder.is_dir():
         raise ValueError(f"{folder}: no such folder.")
@@ -142,10 +160,11 @@ def read_board(
     submitted = _methods(folder, task_ids, board)
     entered_tasks = [task_id for task_id in task_ids if _on_task(submitted, task_id)]
     is_shipped_folder = folder.resolve() == SHIPPED.resolve()
-    shipped = [] if is_shipped_folder else _methods(SHIPPED, entered_tasks, Board())
+    shipped = submitted if is_shipped_folder else _methods(SHIPPED, entered_tasks, Board())
+    shown = submitted + shipped if baselines and not is_shipped_folder else submitted
 
     for task_id in entered_tasks:
-        section = _section(task_id, _on_task(submitted, task_id), _on_task(shipped, task_id), baselines)
+        section = _section(task_id, _on_task(shown, task_id), _on_task(shipped, task_id))
         if section is None:
             board.unranked.append((task_id, "informed is told the true building, so it is a mark and is not ranked."))
         else:
@@ -157,35 +176,73 @@ def _on_task(methods: list[Method], task_id: str) -> list[Method]:
     return [method for method in methods if method[0].task == task_id]
 
 
-def _section(task_id: str, submitted: list[Method], shipped: list[Method], baselines: bool) -> Section | None:
+def _section(task_id: str, shown: list[Method], shipped: list[Method]) -> Section | None:
     """Rank one task's methods. There is no section if all that would be shown are references."""
-    shown = submitted + shipped if baselines else submitted
     ranked = [method for method in shown if not method[0].policy.is_reference]
     if not ranked:
         return None
 
-    rival = _best_mpc(submitted + shipped)
+    rival = _best_mpc(shipped)
     rows = [_row(method, rival) for method in ranked]
-    rows.sort(key=lambda row: (row.figures["regret"], row.name))
+    rows.sort(key=lambda row: _place(row, rival))
 
-    references = [method for method in shipped + submitted if method[0].policy.is_reference]
+    mark = _mark(shipped + shown)
     return Section(
         task_id,
         bounded=make_benchmark(task_id, {}).bounded,
         rows=rows,
         best_mpc=rival.name if rival else None,
-        informed=_row(references[0], None) if references else None,
+        informed=_row(mark, None) if mark else None,
     )
 
 
-def _best_mpc(methods: list[Method]) -> Entry | None:
-    """The entry of the built-in MPC that costs least."""
-    mpcs = [entry for entry in chain.from_iterable(methods) if _is_mpc(entry)]
+def _place(row: Row, rival: Entry | None) -> tuple[float, bool, float, str]:
+    """What the rows are sorted by. It is their regret, as far as that can be trusted."""
+    regret = row.figures["regret"]
+    is_rival = row.verdict is None
+    if rival is None:
+        return regret, False, regret, row.name
+
+    rival_regret = summarise(rival.episodes)["regret"]
+    if is_rival:
+        trusted = rival_regret
+    elif row.confirmation:
+        trusted = rival_regret + row.confirmation.gap
+    else:
+        trusted = regret
+
+    leads_on_the_only_day = row.verdict == "unconfirmed" and len(rival.episodes) == 1
+    if row.verdict != "better" and not leads_on_the_only_day:
+        trusted = max(trusted, rival_regret)
+    is_unproved = not is_rival
+    return trusted, is_unproved, regret, row.name
+
+
+def best_mpc(task_id: str) -> Entry | None:
+    """The shipped entry of the MPC that costs least on a task, which is every policy's rival."""
+    return _best_mpc(_on_task(_methods(SHIPPED, [task_id], Board()), task_id))
+
+
+def _best_mpc(shipped: list[Method]) -> Entry | None:
+    mpcs = [entry for entry in chain.from_iterable(shipped) if _is_baseline_mpc(entry)]
     return min(mpcs, key=lambda entry: entry.summary["cost"], default=None)
 
 
-def _is_mpc(entry: Entry) -> bool:
-    return entry.policy.kind == "built-in" and entry.policy.source in MPC_NAMES
+def _is_baseline_mpc(entry: Entry) -> bool:
+    """Whether the entry is of a built-in MPC, under its own name and at its own settings."""
+    policy = entry.policy
+    return is_mpc(policy) and entry.name == policy.source and not policy.arguments
+
+
+def _mark(methods: list[Method]) -> Method | None:
+    """The reference that a table shows. One at its own settings comes first, and then a tuned one."""
+
+    def preference(method: Method) -> tuple[bool, bool]:
+        policy = method[0].policy
+        return bool(policy.arguments), not policy.source.endswith("-tuned")
+
+    references = [method for method in methods if method[0].policy.is_reference]
+    return min(references, key=preference, default=None)
 
 
 def _row(entries: Method, rival: Entry | None) -> Row:
@@ -199,8 +256,15 @@ def _row(entries: Method, rival: Entry | None) -> Row:
         notes="; ".join(distinct_notes),
         code=any(entry.policy.kind == "code" for entry in entries),
     )
-    if rival is not None and rival is not first:
-        row.verdict, row.gap_interval = paired_comparison(row.runs, rival.episodes)
+    if rival is None or rival is first:
+        return row
+
+    row.verdict, row.gap_interval = public_verdict(entries, rival)
+    if any(entry.confirmation for entry in entries):
+        row.void = why_void(entries, rival)
+        if not row.void:
+            row.confirmation = confirmed(entries)
+            row.verdict = row.confirmation.verdict
     return row
 
 
@@ -214,7 +278,7 @@ def _methods(folder: Path, task_ids: Sequence[str], board: Board) -> list[Method
         entry = _with_the_tasks_optima(claimed)
         key = (claimed.task, claimed.method or file)  # an entry of no method has a row to itself
 
-        reason = why_unranked(claimed, file.parent) or _why_no_new_seed(entry, methods.get(key, []))
+        reason = why_unranked(claimed, file.parent) or why_no_new_seed(entry, methods.get(key, []))
         if reason:
             board.unranked.append((name, reason))
             board.apart[name] = (entry.task, Row(entry.name, [entry.episodes], entry.policy.local))
@@ -266,7 +330,7 @@ def _with_the_tasks_optima(entry: Entry) -> Entry:
     return entry.model_copy(update={"episodes": episodes})
 
 
-def _why_no_new_seed(entry: Entry, others: Method) -> str | None:
+def why_no_new_seed(entry: Entry, others: Method) -> str | None:
     """Why an entry adds no training seed to the other entries of its method, or None if it does."""
     costs = [episode.cost for episode in entry.episodes]
     for other in others:

@@ -9,7 +9,7 @@ from building_env.arrays import Floats
 from building_env.leaderboard.scoring.results import Episode
 
 Run = Sequence[Episode]
-Verdict = Literal["better", "level", "worse"]
+Reading = Literal["better", "level", "worse"]  # of an interval
 RESAMPLES = 10_000
 _ROUNDING = 1e-4  # a difference of regrets that solvers' tolerances can make
 _LEAST_SCALE = 1e-12  # a resample may hold only episodes whose optimum is free
@@ -29,8 +29,8 @@ def _costs(runs: Sequence[Run], name: str) -> Floats:
     return np.array(by_run).T
 
 
-def _interval(runs: Sequence[Run], excess: Floats) -> tuple[float, float]:
-    """The 95 % percentile bootstrap of total excess over total optimal cost. It redraws both episodes and runs."""
+def _interval(runs: Sequence[Run], excess: Floats, percent: float = 95) -> tuple[float, float]:
+    """The percentile bootstrap of total excess over total optimal cost. It redraws both episodes and runs."""
     generator = np.random.default_rng(0)
     episode_count, run_count = excess.shape
 
@@ -42,7 +42,8 @@ def _interval(runs: Sequence[Run], excess: Floats) -> tuple[float, float]:
 
     drawn_runs = generator.integers(run_count, size=ratios.shape)
     drawn = np.take_along_axis(ratios, drawn_runs, axis=1)
-    low, high = np.percentile(interquartile_mean(drawn), [2.5, 97.5])
+    tail = (100 - percent) / 2
+    low, high = np.percentile(interquartile_mean(drawn), [tail, 100 - tail])
     return float(low), float(high)
 
 
@@ -53,14 +54,31 @@ def regret_interval(runs: Sequence[Run]) -> tuple[float, float] | None:
     return _interval(runs, _costs(runs, "cost") - _costs(runs, "optimum"))
 
 
-def paired_comparison(runs: Sequence[Run], rival: Run) -> tuple[Verdict, tuple[float, float]]:
-    """The interval of a method's regret minus a rival's on the same episodes, and how it reads."""
-    low, high = _interval(runs, _costs(runs, "cost") - _costs([rival], "cost"))
-    verdict: Verdict
-    if high < -_ROUNDING:
-        verdict = "better"
-    elif low > _ROUNDING:
-        verdict = "worse"
+def paired_gap(runs: Sequence[Run], rival: Run) -> float:
+    """A method's regret minus a rival's on the same episodes."""
+    total_excess = (_costs(runs, "cost") - _costs([rival], "cost")).sum(axis=0)
+    total_scale = _costs(runs, "scale").sum(axis=0)
+    return float(interquartile_mean(total_excess / np.maximum(total_scale, _LEAST_SCALE)))
+
+
+def paired_comparison(
+    runs: Sequence[Run], rival: Run, margin: float = 0.0, percent: float = 95
+) -> tuple[Reading, tuple[float, float]]:
+    """How the interval of a method's regret minus a rival's reads, and that interval.
+
+    Args:
+        runs: The method's episodes, for each training seed.
+        rival: The rival's run of the same episodes.
+        margin: The difference of regrets by which the interval must be clear of zero. It is at least 0.0001.
+        percent: The interval's confidence.
+    """
+    low, high = _interval(runs, _costs(runs, "cost") - _costs([rival], "cost"), percent)
+    margin = max(margin, _ROUNDING)
+    reading: Reading
+    if high < -margin:
+        reading = "better"
+    elif low > margin:
+        reading = "worse"
     else:
-        verdict = "level"
-    return verdict, (low, high)
+        reading = "level"
+    return reading, (low, high)

@@ -146,7 +146,7 @@ def add(results, tmp_path, monkeypatch):
 
 
 def test_rows_are_ranked_and_training_seeds_make_one(add, tmp_path):
-    add("mpc", 0.2, "cmpc")
+    add("cmpc", 0.2, "cmpc")
     add("poor", 0.5)
     for seed, regret in enumerate([0.0, 0.1, 0.1, 0.1, 0.1, 0.12, 0.12, 0.9]):
         add(f"run-{seed}", regret, method="mine", training_seed=seed)
@@ -154,12 +154,12 @@ def test_rows_are_ranked_and_training_seeds_make_one(add, tmp_path):
     board = read_board(tmp_path)
     rows = board.sections[0].rows
     assert [(row.name, len(row.runs), row.local) for row in rows] == [
+        ("cmpc", 1, False),
         ("mine", 8, True),
-        ("mpc", 1, False),
         ("poor", 1, True),
     ]
-    assert [row.figures["regret"] for row in rows] == pytest.approx([0.105, 0.2, 0.5])
-    assert [row.verdict for row in rows[1:]] == [None, "worse"]
+    assert [row.figures["regret"] for row in rows] == pytest.approx([0.2, 0.105, 0.5])
+    assert [row.verdict for row in rows] == [None, "level", "worse"]
     assert [file for file, _ in board.unranked] == ["twin.json"]
 
 
@@ -200,6 +200,7 @@ def test_own_entries_meet_the_shipped_mpc(add, tmp_path, monkeypatch):
     add("own/mine", 0.1, name="mine")
     for module in ("ranking", "markdown"):
         monkeypatch.setattr(f"building_env.leaderboard.report.{module}.SHIPPED", tmp_path / "shipped")
-    assert [(row.name, row.verdict) for row in read_board(tmp_path / "own").sections[0].rows] == [("mine", "better")]
-    assert [row.name for row in read_board(tmp_path / "own", baselines=True).sections[0].rows] == ["mine", "cmpc"]
+    (alone,) = read_board(tmp_path / "own").sections[0].rows
+    assert (alone.name, alone.verdict) == ("mine", "unconfirmed")
+    assert [row.name for row in read_board(tmp_path / "own", baselines=True).sections[0].rows] == ["cmpc", "mine"]
     assert "| 1 | cmpc | 20.00 % |" in scores_table("SixRoom-v0")
