@@ -59,6 +59,7 @@ class Batch:
         keys: Each episode's key, from which all its random numbers follow.
         started: Whether each episode has ever been reset.
         finished: How many episodes have reached their end.
+        vectorised: Whether the kernel steps many episodes at once, or one after another. Both give the same bits.
         tables: The task, as the kernel reads it.
         memory: The episodes' state and signals, as the kernel reads and writes them.
         rows: Each signal's rows of the tape.
@@ -76,6 +77,7 @@ class Batch:
         self.keys = np.zeros(size, np.uint64)
         self.started = np.zeros(size, np.bool_)
         self.finished = 0
+        self.vectorised = size > 1
         self._last_seed: int | None = None
         self._ahead: dict[int, tuple[Singles, np.uint32]] = {}  # by key: a column of the tape, and its noise key
 
@@ -104,19 +106,19 @@ class Batch:
 
     @cached_property
     def one(self) -> tuple[Callable[[bool], int], Ports]:
-        """For a batch of one: `kernel.advance_one`, and the arrays that it works on."""
+        """For a batch that is not `vectorised`: `kernel.advance_each`, and the arrays that it works on."""
         ports = Ports(
             action=np.zeros(self._action_size, _FLOAT32),
             observation=np.zeros(self._observation_size, _FLOAT32),
             report=np.zeros(self._report_shape),
         )
         packed = self._packed(self.memory, ports)
-        advance_one = specialised(kernel.advance_one, packed, True)
-        return partial(advance_one, packed), ports
+        advance_each = specialised(kernel.advance_each, packed, True)
+        return partial(advance_each, packed), ports
 
     def _advance(self, action: Singles, observation: Singles, report: Floats) -> int:
         """`kernel.advance`, for a batch of any size."""
-        if self.size > 1:
+        if self.vectorised:
             return self._advance_all(action, observation, report)
         advance, ports = self.one
         ports.action[: len(action)] = action
@@ -161,6 +163,7 @@ class Batch:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Some transports hand over arrays that lie in shared, read-only memory.
+        self.vectorised = state["size"] > 1  # which the copies of earlier releases lack
         vars(self).update(state)
         self.keys = state["keys"].copy()
         self.started = state["started"].copy()

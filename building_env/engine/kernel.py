@@ -510,7 +510,7 @@ def all_finite(action: Singles) -> bool:
 
 @compiled
 def pack(packed: Ints, tables: Tables, memory: Memory, ports: Ports) -> None:
-    """Write the arguments to the buffer from which `advance` and `advance_one` read them."""
+    """Write the arguments to the buffer from which `advance` and `advance_each` read them."""
     store(packed, (tables, memory, ports))
 
 
@@ -559,10 +559,17 @@ def advance(packed: Ints, action: Singles, observation: Singles, report: Floats,
 
 
 @compiled
-def advance_one(packed: Ints, stepping: bool) -> int:
-    """`advance` for a batch of one, on its ports. With a count that is constant, every innermost loop drops out."""
+def advance_each(packed: Ints, stepping: bool) -> int:
+    """`advance` for one episode after another, on the batch's ports.
+
+    With a count that is constant, every innermost loop drops out. So it is faster for one episode, and compiles sooner.
+    """
     tables, memory, ports = load(packed, ARGUMENTS)
     if stepping and not all_finite(ports.action):
         return BAD_ACTION
     action = ports.action if stepping else ports.action[:0]
-    return int(_advance_block(tables, memory, action, ports.observation, ports.report, np.uint64(0), 1))
+    finished = 0
+    for episode in _each(len(memory.step)):
+        if _advance_block(tables, memory, action, ports.observation, ports.report, episode, 1):
+            finished += 1
+    return finished

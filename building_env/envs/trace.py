@@ -1,14 +1,14 @@
-"""The one loop that runs an episode, and the figures that follow from what it records."""
+"""The loops that run an episode or a batch of them, and the figures that follow from what they record."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from building_env.arrays import Floats, Singles
-from building_env.engine.batch import Batch
+from building_env.engine.batch import Batch, checked_action
 from building_env.envs.single import BuildingEnv
 from building_env.tasks.clock import Clock
 from building_env.tasks.definition import Task
@@ -18,7 +18,11 @@ PEAK_MINUTES = 15  # over which the peak power is a mean
 
 
 def run_episode(
-    env: BuildingEnv, observation: Singles, act: Callable[[Singles], Any], on_step: Callable[[], None] | None = None
+    env: BuildingEnv,
+    observation: Singles,
+    act: Callable[[Singles], Any],
+    on_step: Callable[[], None] | None = None,
+    length: int | None = None,
 ) -> Trace:
     """Run an episode from its reset to its end.
 
@@ -27,6 +31,7 @@ def run_episode(
         observation: What that reset gave.
         act: Gives the action for an observation.
         on_step: Called after each step.
+        length: The number of steps after which to stop, if that is to be before the end.
 
     Returns:
         Each entry of `info`, "action", "reward", "decision_seconds" and "observation", with the steps first. The
@@ -34,7 +39,7 @@ def run_episode(
     """
     observations = [observation.copy()]
     steps = []
-    for _ in range(env.task.clock.steps):
+    for _ in range(length or env.task.clock.steps):
         start = time.perf_counter()
         action = act(observation)
         seconds = time.perf_counter() - start
@@ -44,6 +49,47 @@ def run_episode(
         if on_step:
             on_step()
     return {**stacked(steps), "observation": np.array(observations)}
+
+
+def run_batch(
+    batch: Batch, act: Callable[[Singles], Any], on_step: Callable[[], None] | None = None
+) -> Iterator[Trace]:
+    """Run all episodes of a batch from their reset to their end.
+
+    Args:
+        batch: A batch whose episodes have all just been reset.
+        act: Gives the actions for the observations. Both have the axes (episode, entry).
+        on_step: Called after each step of the batch.
+
+    Yields:
+        Once all have ended, each episode's "action" and the entries of its `info`, as `run_episode` records them.
+    """
+    task = batch.task
+    steps = task.clock.steps
+    action_shape = (batch.size, *task.action_space().shape)
+    actions = np.empty((steps, *action_shape), np.float32)
+    reports = np.empty((steps, len(batch.room_fields), task.network.rooms, batch.size))
+    totals = np.empty((steps, *batch.memory.totals.shape))
+
+    observation = batch.observe()
+    for step in range(steps):
+        # In this order an episode's entries lie together, so that NumPy sums them as it would for that episode alone.
+        by_episode = np.ascontiguousarray(observation.reshape(-1, batch.size).T)
+        action = checked_action(act(by_episode), action_shape)
+        observation, report = batch.step(action, report=True)
+        actions[step] = action.reshape(action_shape)
+        reports[step] = report.reshape(reports.shape[1:])
+        totals[step] = batch.memory.totals
+        if on_step:
+            on_step()
+
+    for episode in range(batch.size):
+        trace = {"action": actions[:, episode].astype(np.float64)}
+        for field, name in enumerate(batch.room_fields):
+            trace[name] = reports[:, field, :, episode].copy()
+        for name, row in batch.total_fields.items():
+            trace[name] = totals[:, row, episode].copy()
+        yield trace
 
 
 def replaying(actions: NDArray[Any]) -> Callable[[Singles], Any]:

@@ -18,6 +18,7 @@ from building_env.baselines.adapters import fresh_copy, is_built_in
 from building_env.baselines.controllers import REFERENCES
 from building_env.baselines.record import Record
 from building_env.envs.single import BuildingEnv
+from building_env.envs.vector import BuildingVectorEnv
 from building_env.leaderboard.scoring.code_files import code_files, files_read
 from building_env.leaderboard.scoring.protocol import as_json
 from building_env.tasks.definition import Task
@@ -89,7 +90,7 @@ class Contestant:
         self.kind = kind_of(policy)
         self.arguments = dict(arguments)
         self._attach = attach
-        self.on_step: Callable[[], None] | None = None  # a sign of life, for whoever watches the run
+        self.on_step: Callable[[], None] | None = None  # a sign of life, at each step of each episode
 
         for file in attach:
             if self.kind != "code" or not Path(file).expanduser().is_file():
@@ -105,7 +106,7 @@ class Contestant:
         self.task = task
         self._training_task = replace(task, split="train", simulator="network")
 
-    def make(self, acting_in: BuildingEnv | None = None) -> Any:
+    def make(self, acting_in: BuildingEnv | BuildingVectorEnv | None = None) -> Any:
         """A fresh copy of the policy. Only a reference gets the environment that it acts in."""
         if self.kind == "built-in" and self.policy in REFERENCES:
             return load_policy(self.policy, acting_in or self._training_task, **self.arguments)

@@ -4,19 +4,18 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
 from typing import Any
 
 from building_env import __version__
+from building_env.envs.trace import Trace
 from building_env.leaderboard.scoring.contestant import Contestant, PolicyRecord
+from building_env.leaderboard.scoring.jobs import Scorer
 from building_env.leaderboard.scoring.journal import Journal
-from building_env.leaderboard.scoring.playing import score
 from building_env.leaderboard.scoring.protocol import Benchmark, Best, make_benchmark
 from building_env.leaderboard.scoring.results import Episode, regret, summarise
-from building_env.leaderboard.scoring.workers import run_jobs
 from building_env.tasks.definition import Task
 from building_env.validation import whole_number
 
@@ -87,7 +86,8 @@ def evaluate(
 
     Args:
         policy: A built-in name, an ONNX file, "module:factory", an object with `predict`, a callable, or a dict with
-            one of the last two for each agent. Every episode gets its own copy.
+            one of the last two for each agent. No episode inherits another's state. The first two kinds
+            run many episodes at once, with the same results.
         task_id: The task, or its id.
         episodes: How many of the first test episodes to run. By default, all that the leaderboard uses.
         settings: The settings with which a built-in name, an ONNX file or a factory is made.
@@ -135,21 +135,30 @@ def run(
     ray: str | None = None,
     journal: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    on_first_trace: Callable[[Trace], object] | None = None,
 ) -> Evaluation:
-    """Score a contestant on the episodes of these seeds. The other arguments are those of `evaluate`."""
+    """Score a contestant on the episodes of these seeds.
+
+    `on_first_trace` is given the first episode's actions and `info`, step by step, unless that comes from the journal.
+    The other arguments are those of `evaluate`.
+    """
+    whole_number("workers", workers, 1)
     record, files = contestant.describe()
     log = None if journal is None else _open_journal(Path(journal), record, benchmark)
     finished = {}
     if log:
         finished = {seed: log.finished[seed] for seed in seeds if seed in log.finished}
 
-    jobs = [(seed, benchmark.known_optimum(seed)) for seed in seeds if seed not in finished]
+    scorer = Scorer(contestant, benchmark, workers, ray, traced_seed=seeds[0] if on_first_trace else None)
+    unfinished = [seed for seed in seeds if seed not in finished]
     if progress:
         progress(len(finished), len(seeds))
-    with closing(run_jobs(partial(score, contestant), jobs, workers, ray)) as outcomes:
-        for episode, local in outcomes:
+    with closing(scorer.score(unfinished)) as outcomes:
+        for episode, local, trace in outcomes:
             finished[episode.seed] = (episode, local)
             benchmark.optima[episode.seed] = Best(episode.optimum, episode.gross_optimum)
+            if on_first_trace and trace:
+                on_first_trace(trace)
             if log:
                 log.add((episode, local))
             if progress:

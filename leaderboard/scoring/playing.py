@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from building_env.baselines.adapters import Actor
 from building_env.envs.single import BuildingEnv
 from building_env.envs.trace import Trace, run_episode
 from building_env.leaderboard.scoring.contestant import Contestant
-from building_env.leaderboard.scoring.protocol import Best, is_unseen, optimal_cost
-from building_env.leaderboard.scoring.results import Episode, episode_figures
+from building_env.leaderboard.scoring.protocol import is_unseen
+from building_env.leaderboard.scoring.results import episode_figures
+from building_env.leaderboard.scoring.timing import ReferenceClock, Timing
+from building_env.tasks.definition import Task
 
 
 class PolicyError(ValueError):
@@ -27,49 +29,70 @@ class Played(NamedTuple):
     """What one episode showed of a policy.
 
     Attributes:
-        trace: Each entry of `info`, the actions and the observations, step by step.
+        trace: Each entry of `info` and the actions, step by step. An episode that ran alone has its observations too.
         unseen: Whether the episode's climate or home is of a kind that training never draws.
         local: Whether the policy counts as local.
         failed_solves: How often an MPC fell back to its last plan.
+        timing: How long a decision took.
     """
 
     trace: Trace
     unseen: bool
     local: bool
     failed_solves: int
+    timing: Timing
 
 
-def play(contestant: Contestant, seed: int) -> Played:
-    """Run a fresh copy of the policy through the episode of this seed."""
+class Measured(NamedTuple):
+    """An episode's results, before its optimum is known.
+
+    Attributes:
+        fields: The other fields of its `Episode`.
+        local: Whether the policy counts as local.
+        trace: Its actions and each entry of `info`, step by step, if they were asked for.
+    """
+
+    fields: dict[str, Any]
+    local: bool
+    trace: Trace | None
+
+
+def play(contestant: Contestant, seed: int, length: int | None = None) -> Played:
+    """Run a fresh copy of the policy through the episode of this seed, or through its first `length` steps."""
     env = BuildingEnv(contestant.task)
     observation, _ = env.reset(seed=seed)
+    clock = ReferenceClock()
+
+    def after_step() -> None:
+        clock.tick()
+        if contestant.on_step:
+            contestant.on_step()
+
     with _seeded_generators(observation.round(1).tobytes()):
         try:
             actor = Actor(partial(contestant.make, env), contestant.task)
             failed_before = actor.failed_solves
-            trace = run_episode(env, observation, actor, contestant.on_step)
+            trace = run_episode(env, observation, actor, after_step, length)
         except (Exception, SystemExit) as error:
             notes = getattr(error, "__notes__", ())
             cause = " ".join([f"{type(error).__name__}: {error}", *notes])
             step = env.batch.memory.step[0]
             raise PolicyError(f"The policy failed in episode {seed}, at step {step}: {cause}") from error
-    return Played(trace, is_unseen(env), actor.local, actor.failed_solves - failed_before)
+
+    failed_solves = actor.failed_solves - failed_before
+    return Played(trace, is_unseen(env.batch), actor.local, failed_solves, clock.timing(trace["decision_seconds"]))
 
 
-def score(contestant: Contestant, seed: int, best: Best | None) -> tuple[Episode, bool]:
-    """An episode's results, and whether the policy was local. The optimum is solved for unless it is known."""
-    played = play(contestant, seed)
-    if best is None:
-        best = optimal_cost(contestant.task, seed)
-    episode = Episode(
-        seed=seed,
-        unseen=played.unseen,
-        optimum=best.optimum,
-        gross_optimum=best.gross_optimum,
-        failed_solves=played.failed_solves,
-        **episode_figures(contestant.task, played.trace),
-    )
-    return episode, played.local
+def measured(task: Task, seed: int, played: Played, keep_trace: bool) -> Measured:
+    """Reduce an episode to its figures, which are small enough to be sent between processes."""
+    fields = {
+        "seed": seed,
+        "unseen": played.unseen,
+        "failed_solves": played.failed_solves,
+        **played.timing._asdict(),
+        **episode_figures(task, played.trace),
+    }
+    return Measured(fields, played.local, played.trace if keep_trace else None)
 
 
 @contextmanager

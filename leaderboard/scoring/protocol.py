@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from building_env.baselines import optimum
+from building_env.engine.batch import Batch
 from building_env.envs.common import plain
 from building_env.envs.single import BuildingEnv
 from building_env.envs.trace import Trace, replaying, run_episode
@@ -158,9 +159,9 @@ def unseen_kind(task: Task) -> str:
     return "kinds of home" if task.generator.homes else "climates"
 
 
-def is_unseen(env: BuildingEnv) -> bool:
-    """Whether the episode's climate or home is of a kind that training never draws."""
-    unseen = env.batch.signal("unseen", 0)
+def is_unseen(batch: Batch, episode: int = 0) -> bool:
+    """Whether an episode's climate or home is of a kind that training never draws."""
+    unseen = batch.signal("unseen", episode, slice(1))
     return unseen is not None and bool(unseen[0, 0])
 
 

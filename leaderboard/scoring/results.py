@@ -1,8 +1,8 @@
 """What is measured in an episode, and how episodes add up."""
 
 import math
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Generator, Sequence
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,7 @@ from building_env.envs.trace import Trace, measure
 from building_env.tasks.definition import Task
 
 Figure = Annotated[float, Field(ge=-1e30, le=1e30)]
+TIMINGS = ("decision_ms", "decision_ratio")  # the figures that differ from one run to the next
 _FREE = 1e-6  # an optimum that costs no more than this in an episode gives regret nothing to be a share of
 
 
@@ -32,7 +33,9 @@ class Episode(Record):
         peak_kw: The highest mean of the power bought over 15 minutes, or over one step where steps do not divide that.
         tracking_error: The root mean square distance from the band, in K, over occupied rooms and steps.
         actuator_travel: How many times its whole range an input moves, on average over the inputs.
-        decision_ms: The median time of one decision.
+        decision_ms: The median time of one decision for one building, in ms. The episodes of a policy that is scored
+            in batches all have the same, since it is timed apart from them.
+        decision_ratio: That time over the time of a reference workload in the same run. Older entries have none.
         failed_solves: How often an MPC fell back to its last plan.
     """
 
@@ -49,6 +52,7 @@ class Episode(Record):
     tracking_error: Figure
     actuator_travel: Figure
     decision_ms: Figure
+    decision_ratio: Annotated[float, Field(gt=0, le=1e30)] | None = None
     failed_solves: int = Field(default=0, ge=0, le=10**12)
 
     @property
@@ -56,16 +60,21 @@ class Episode(Record):
         """What regret is measured against."""
         return self.optimum if self.gross_optimum is None else self.gross_optimum
 
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """The names and values that `verify` goes through. No second run could repeat the ratio of two timings."""
+        for name, value in super().__iter__():
+            if name != "decision_ratio":
+                yield name, value
+
 
 _NOT_AVERAGED = ("seed", "unseen", "failed_solves", "gross_optimum")
 MEANS = tuple(name for name in Episode.model_fields if name not in _NOT_AVERAGED)
 
 
 def episode_figures(task: Task, trace: Trace) -> dict[str, float]:
-    """The fields of an `Episode` that follow from its trace alone."""
+    """The fields of an `Episode` that follow from its actions and its `info` alone."""
     figures = {name: value for name, value in measure(task, trace).items() if name in Episode.model_fields}
     figures["actuator_travel"] = _travel(task, trace["action"])
-    figures["decision_ms"] = 1000 * float(np.median(trace["decision_seconds"]))  # the median leaves out compilation
     return figures
 
 

@@ -10,13 +10,13 @@ import pytest
 import building_env
 from building_env.baselines import load_policy, optimum
 from building_env.leaderboard import PolicyError, evaluate
-from building_env.leaderboard.scoring.results import episode_figures
+from building_env.leaderboard.scoring.results import TIMINGS, episode_figures
 
 AGENTS = [f"room_{number}" for number in range(1, 7)]
 
 
 def untimed(result):
-    return [each.model_dump(exclude={"decision_ms"}) for each in result.episodes]
+    return [each.model_dump(exclude=set(TIMINGS)) for each in result.episodes]
 
 
 def steady(observation):
@@ -54,7 +54,7 @@ def test_figures_of_a_made_up_day(step_minutes, peak_kw):
     task = replace(task, clock=replace(task.clock, step_minutes=step_minutes, steps=steps))
     ones, first = np.ones((steps, 6)), np.arange(steps)[:, None] == 0
     trace = {
-        **dict.fromkeys(("tracking_cost", "energy_cost", "decision_seconds"), ones),
+        **dict.fromkeys(("tracking_cost", "energy_cost"), ones),
         "temperature": 18 * ones,
         "setpoint": 20 * ones,
         "heat_kwh": np.where(first, -3, ones) * step_minutes / 60,

@@ -9,6 +9,7 @@ import sys
 import pytest
 
 from building_env.leaderboard import PolicyError, evaluate
+from building_env.leaderboard.scoring.results import TIMINGS
 
 
 def check_on_a_cluster():
@@ -26,7 +27,7 @@ def check_on_a_cluster():
         cluster.shutdown()
     here = evaluate("cmpc", episodes=3, energy_weight=0.001)
     for far, near in zip(spread.episodes, here.episodes, strict=True):
-        assert far.model_dump(exclude={"decision_ms"}) == near.model_dump(exclude={"decision_ms"})
+        assert far.model_dump(exclude=set(TIMINGS)) == near.model_dump(exclude=set(TIMINGS))
 
 
 @pytest.mark.skipif(importlib.util.find_spec("ray") is None, reason="needs the ray extra")
