@@ -3,7 +3,10 @@
 import json
 import runpy
 import sys
+import tempfile
 from functools import partial
+from types import MethodType
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -19,7 +22,7 @@ from torch import nn
 
 from building_env import aec_env, baselines, parallel_env
 from building_env.baselines import export_policy, load_policy
-from building_env.baselines.training.export.layers import inner_layers
+from building_env.baselines.training.export.layers import inner_layers, layers_of
 from building_env.leaderboard import evaluate, save_entry, verify
 from building_env.wrappers import (
     Correction,
@@ -278,27 +281,164 @@ LAYERED = {
 }
 
 
+def exported(env):
+    is_by_room = hasattr(env, "possible_agents")
+    module = Function(lambda seen: seen[:, :1]) if is_by_room else FIRST_SIX
+    return export_policy(module, "p.onnx", env=env).read_bytes()
+
+
+@pytest.mark.filterwarnings("error:The export leaves out")
 @pytest.mark.parametrize("kind", LAYERED)
-def test_a_stepping_method_replaced_on_any_layer_is_refused_and_never_called(kind, tmp_path):
+def test_stepping_methods_that_pass_their_calls_on_change_nothing_and_are_never_called(kind):
     env = LAYERED[kind]()
+    expected = exported(env)
+    calls = []
     for layer in every_layer(env):
-        for name in ("reset", "step", "step_async", "step_wait", "observe"):
-            if hasattr(type(layer), name):
-                calls = replace_method(layer, name)
-                with pytest.raises(ValueError, match=f"{type(layer).__name__}.{name}, which has been replaced"):
-                    export_policy(FIRST_SIX, "p.onnx", env=env)
-                assert calls == []
-                delattr(layer, name)
+        names = ("reset", "step", "step_async", "step_wait", "observe")
+        calls += [replace_method(layer, name) for name in names if hasattr(type(layer), name)]
+    assert exported(env) == expected
+    assert not any(calls)
+
+
+def pass_on(original, calls, *args):
+    calls.append(args)
+    return original(*args)
+
+
+def as_closure(layer, name):
+    return partial(len, replace_method(layer, name))
+
+
+def as_partial(layer, name):
+    calls = []
+    setattr(layer, name, partial(pass_on, getattr(layer, name), calls))
+    return partial(len, calls)
+
+
+def as_own_method(layer, name):
+    def counting(self, *args):
+        self.calls += 1
+        return getattr(type(self), name)(self, *args)
+
+    layer.calls = 0
+    setattr(layer, name, MethodType(counting, layer))
+    return lambda: layer.calls
+
+
+def as_method_of_a_logger(layer, name):
+    class Logger:
+        def __init__(self):
+            self.original = getattr(layer, name)
+            self.file = tempfile.TemporaryFile("w")  # noqa: SIM115
+
+        def log(self, *args):
+            print(args, file=self.file)
+            return self.original(*args)
+
+    logger = Logger()
+    setattr(layer, name, logger.log)
+    return logger.file.tell
+
+
+def as_mock(layer, name):
+    spy = mock.MagicMock(wraps=getattr(layer, name))
+    setattr(layer, name, spy)
+    return lambda: len(spy.call_args_list)
+
+
+SCRIPT = """
+calls = 0
+def counting(*args):
+    global calls
+    calls += 1
+    return original(*args)
+
+class Counting:
+    def __call__(self, *args):
+        return counting(*args)
+"""
+
+
+def as_function_of_a_script(layer, name, expression="counting"):
+    script = {"original": getattr(layer, name)}
+    exec(SCRIPT, script)
+    setattr(layer, name, eval(expression, script))
+    return lambda: script["calls"]
+
+
+def as_object_of_a_script(layer, name):
+    return as_function_of_a_script(layer, name, "Counting()")
+
+
+@pytest.mark.filterwarnings("error:The export leaves out")
+@pytest.mark.parametrize(
+    "spy_on",
+    [
+        as_closure,
+        as_partial,
+        as_own_method,
+        as_method_of_a_logger,
+        as_mock,
+        as_function_of_a_script,
+        as_object_of_a_script,
+    ],
+)
+def test_a_spy_of_any_form_is_exported_and_sees_only_the_users_own_steps(spy_on):
+    env = VecMonitor(VecNormalize(make_sb3_vec_env(TASK, 2)))
+    env.reset()
+    expected = exported(env)
+    counts = [spy_on(layer, "step_wait") for layer in every_layer(env) if hasattr(type(layer), "step_wait")]
+    assert exported(env) == expected
+    assert [count() for count in counts] == [0, 0, 0]
+    assert not layers_of(env)[-1].batch.memory.step.any()
+    env.step(np.zeros((2, 6), np.float32))
+    assert all(count() > 0 for count in counts)
+
+
+def halve_actions(layer):
+    original = layer.step
+    layer.step = lambda action: original(action / 2)
+
+
+def step_through_a_class(layer):
+    class Holder:
+        original = layer.step
+
+    layer.step = lambda action: Holder.original(action)
+
+
+@pytest.mark.parametrize(
+    ("replace", "cause"), [(halve_actions, "does not act as the original"), (step_through_a_class, "your own env")]
+)
+def test_a_replacement_that_is_not_shown_to_pass_on_is_refused_or_on_a_harmless_wrapper_warned_of(
+    replace, cause, tmp_path
+):
+    env = wrappers.RecordEpisodeStatistics(gym.make(TASK))
+    env.reset(seed=0)
+    replace(env.unwrapped)
+    with pytest.raises(ValueError, match=cause):
+        exported(env)
     assert not list(tmp_path.iterdir())
 
+    del env.unwrapped.step
+    expected = exported(env)
+    replace(env)
+    with pytest.warns(UserWarning, match=f"leaves out RecordEpisodeStatistics.step.*{cause}"):
+        assert exported(env) == expected
+    assert not env.unwrapped.batch.memory.step.any()
 
-def test_a_method_replaced_on_a_pool_of_workers_is_refused():
+
+def test_a_method_replaced_on_a_pool_of_workers_is_tried_or_else_warned_of(recwarn):
     pool = gym.make_vec(TASK, 1, "async", {"context": "fork"})
     try:
-        calls = replace_method(pool, "step_wait")
-        with pytest.raises(ValueError, match=r"AsyncVectorEnv\.step_wait"):
-            export_policy(FIRST_SIX, "p.onnx", env=pool)
-        assert calls == []
+        expected = exported(pool)
+        calls = replace_method(pool, "step")
+        assert exported(pool) == expected
+        assert not any("leaves out" in str(warning.message) for warning in recwarn)
+        waits = replace_method(pool, "step_wait")  # which only a pool has
+        with pytest.warns(UserWarning, match=r"AsyncVectorEnv\.step_wait"):
+            assert exported(pool) == expected
+        assert calls == waits == []
     finally:
         pool.close()
 
@@ -311,11 +451,11 @@ def test_a_method_replaced_on_a_pool_of_workers_is_refused():
         (lambda env: env.unwrapped.batch, "observe"),
     ],
 )
-def test_any_other_replaced_method_that_a_step_needs_is_refused_and_never_called(owner, name):
+def test_any_other_method_that_a_step_needs_may_pass_its_calls_on_too(owner, name):
     env = wrappers.FlattenObservation(SetpointActions(gym.make(TASK)))
+    expected = exported(env)
     calls = replace_method(owner(env), name)
-    with pytest.raises(ValueError, match=f"{name}, which has been replaced"):
-        export_policy(FIRST_SIX, "p.onnx", env=env)
+    assert exported(env) == expected
     assert calls == []
     env.reset(seed=0)
     env.step(env.action_space.sample())

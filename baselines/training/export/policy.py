@@ -1,6 +1,7 @@
 """`export_policy`: read the wrappers, trace the model between their stages, replay the result, and write it."""
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +24,7 @@ from building_env.baselines.training.export.layers import (
     stand_in,
     wrappers_in_worker,
 )
+from building_env.baselines.training.export.replaced import Replacement, copy_replacements, find_replacements
 from building_env.baselines.training.export.stages import Chain
 from building_env.baselines.training.export.writing import Shape, write_policy
 from building_env.envs.single import BuildingEnv
@@ -67,13 +69,33 @@ def export_policy(
         The policy's path.
 
     Raises:
-        ValueError: If a wrapper cannot be carried, a method that the environment needs for a step has been replaced on
-            the instance, the model cannot be traced, or the export does not act as the original.
+        ValueError: If a wrapper cannot be carried, a method that was replaced on an instance cannot be checked, the
+            model cannot be traced, or the export does not act as the original.
     """
     file = Path(path).expanduser()
     _check_arguments(model, file, harmless)
-    env = _copy_of(_training_env(model, env), harmless)
+    env = _training_env(model, env)
+    replacements = find_replacements(env)
+    left_out = [str(replacement) for replacement in replacements if replacement.left_out]
 
+    try:
+        _export(model, file, _copy_of(env, harmless, replacements), state_shapes, harmless)
+    except ValueError as error:
+        if not left_out:
+            raise
+        # Release 1.1 left these out with their wrappers, whatever they did, so they are no cause for a refusal.
+        kept = [replacement for replacement in replacements if not replacement.left_out]
+        _export(model, file, _copy_of(env, harmless, kept), state_shapes, harmless)
+        warnings.warn(
+            f"The export leaves out {', '.join(dict.fromkeys(left_out))}, which was replaced on the instance and may "
+            f"change observations or actions. If it does, {file.name} does not act as your model. With it: {error}",
+            stacklevel=2,
+        )
+    return file
+
+
+def _export(model: Any, file: Path, env: Any, state_shapes: Sequence[Shape], harmless: Sequence[type]) -> None:
+    """Write the policy's two files, if it passes the replay. This uses `env` up, so that should be a copy."""
     *wrappers, core = layers_of(env)
     parts = carried([wrapper for wrapper in wrappers if type(wrapper) not in harmless])
     observations = space_of(env, "observation")
@@ -105,7 +127,6 @@ def export_policy(
 
         for suffix in (".json", ".onnx"):
             write_atomically(file.with_suffix(suffix), draft.with_suffix(suffix).read_bytes())
-    return file
 
 
 def _check_arguments(model: Any, file: Path, harmless: Any) -> None:
@@ -135,14 +156,23 @@ def _view(core: Any) -> str | None:
     return None
 
 
-def _copy_of(env: Any, harmless: Sequence[type]) -> Any:
-    """The wrapped environment for the export to use up, all in this process."""
+def _copy_of(env: Any, harmless: Sequence[type], replacements: list[Replacement]) -> Any:
+    """The wrapped environment for the export to use up, all in this process, with copies of these replacements."""
     core = layers_of(env)[-1]
+    copies: dict[int, Any] = {}
     if name_of(core) in IN_OTHER_PROCESSES:
-        return replay.frozen_copy(env, {id(core): _in_this_process(core, harmless)})
-    if _view(core) is None:
+        copies[id(core)] = _in_this_process(core, harmless)
+    elif _view(core) is None:
         raise ValueError(f"Expected a building-env environment in this process, but found {name_of(core)}.")
-    return replay.frozen_copy(env, {})
+
+    # The functions are copied last, since they may hold any layer.
+    set_aside = {id(replacement.function): replacement.function for replacement in replacements}
+    copies.update(set_aside)
+    copy = replay.frozen_copy(env, copies)
+    for function_id in set_aside:
+        del copies[function_id]
+    copy_replacements(replacements, env, copies)
+    return copy
 
 
 def _in_this_process(pool: Any, harmless: Sequence[type]) -> Any:

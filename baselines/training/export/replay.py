@@ -16,7 +16,6 @@ from building_env.baselines.policy import Policy
 from building_env.baselines.training.export.actors import Act
 from building_env.baselines.training.export.carrying import is_harmless
 from building_env.baselines.training.export.layers import inner_layers, layers_of, name_of
-from building_env.baselines.training.export.replaced import block_replaced_methods, refuse_replaced_stepping
 from building_env.engine.batch import Batch
 
 STEPS = 96
@@ -41,15 +40,15 @@ def frozen_copy(layer: Any, memo: dict[int, Any]) -> Any:
 
     As in `deepcopy`, `memo` maps the id of an object to what takes its place in the copy.
     """
-    refuse_replaced_stepping(layer)
     if id(layer) in memo:
         return memo[id(layer)]
 
     wrapped = inner_layers(layer)
     for inner in wrapped:
-        memo[id(inner)] = frozen_copy(inner, memo)
+        frozen_copy(inner, memo)
     if is_harmless(layer):
-        return memo[id(wrapped[0])]
+        memo[id(layer)] = memo[id(wrapped[0])]
+        return memo[id(layer)]
 
     if wrapped:
         attributes = vars(layer)
@@ -62,19 +61,15 @@ def frozen_copy(layer: Any, memo: dict[int, Any]) -> Any:
     memo[id(layer)] = copy
     for name, value in attributes.items():
         vars(copy)[name] = None if name == "render_mode" else _copied_or_shared(value, memo)
-    block_replaced_methods(copy)
     vars(copy).update(_FROZEN.get(name_of(layer), {}))
     return copy
 
 
 def _copied_or_shared(value: Any, memo: dict[int, Any]) -> Any:
     try:
-        copy = deepcopy(value, memo)
+        return deepcopy(value, memo)
     except Exception:  # what cannot be copied, such as an open file, is shared
         return value
-    if copy is not value:  # a layer's parts have methods too, such as its statistics' `update`
-        block_replaced_methods(copy)
-    return copy
 
 
 def record(env: Any, start: Callable[[int], Act]) -> list[Step]:
@@ -163,7 +158,7 @@ def check(exported: Policy, steps: list[Step]) -> None:
         if not gap <= TOLERANCE:  # NaN fails too
             raise ValueError(
                 f"The export does not act as the original: at step {index} an action differs by {gap:.2g}. The model "
-                "may draw random numbers, keep a state of its own or branch on its input, or a wrapper that was taken "
-                "as harmless is not."
+                "may draw random numbers, keep a state of its own or branch on its input. Or a wrapper that was taken "
+                "as harmless is not, or a method that was replaced on an instance does more than pass its calls on."
             )
         exported.applied(step.action)
