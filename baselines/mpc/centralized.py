@@ -63,7 +63,7 @@ class CentralizedMPC(MPC):
         **settings: Any of the keywords below.
 
     Keyword Args:
-        horizon: How many steps it plans ahead, up to a day. The default lasts as long as 10 of the task's own steps.
+        horizon: How many steps it plans ahead, up to a week. The default lasts as long as 10 of the task's own steps.
         control_horizon: How many steps' inputs are free. The last of them is then held. By default all are free.
         move_weight: The weight on the squared change of a command, in the units of the cost's effort term. The default
             is 0.

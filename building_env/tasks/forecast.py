@@ -41,7 +41,11 @@ class _ObservedForecast(NamedTuple):
 
 
 class Forecaster:
-    """Forecasts run batch by step ahead by channel. Between the leads that are observed they are interpolated."""
+    """Forecasts run batch by step ahead by channel.
+
+    Between the leads that are observed they are interpolated, and from the last lead to the end of the coming 24 hours
+    they are held. Every later day repeats the weather and the market's prices of those 24 hours.
+    """
 
     def __init__(self, task: Task, horizon: int) -> None:
         self._task = task
@@ -177,10 +181,16 @@ def _observed_forecast(task: Task, signal: str, ahead: Ints) -> _ObservedForecas
     else:
         step_of_hour = np.arange(clock.steps_per_hour)[:, None]
         hours_ahead = (step_of_hour + ahead) // clock.steps_per_hour
-    weights = np.stack([_interpolation(hours, lead_hours) for hours in hours_ahead])
+    weights = np.stack([_interpolation(_within_a_day(hours), lead_hours) for hours in hours_ahead])
     if signal == "limit":  # past the notice, no event is known
         weights[hours_ahead > lead_hours[-1]] = 0.0
     return _ObservedForecast(entries.reshape(-1, len(lead_hours)).T, weights)
+
+
+def _within_a_day(hours_ahead: NDArray[Any]) -> Floats:
+    """The same times of day within the coming 24 hours, whose forecast stands for every later day."""
+    whole_days = (np.ceil(hours_ahead / 24) - 1).clip(min=0)
+    return np.asarray(hours_ahead - 24 * whole_days)
 
 
 def _interpolation(wanted: NDArray[Any], given: Ints) -> Floats:

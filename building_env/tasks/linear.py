@@ -151,7 +151,9 @@ class LinearModel:
         return self._task.actuator.action(inputs)
 
     def forecast(self, observation: ArrayLike, steps: int) -> Forecast:
-        """Tell what the built-in MPCs expect of the coming steps. Past its furthest lead, a forecast is held.
+        """Tell what the built-in MPCs expect of the coming steps.
+
+        Past its furthest lead, a forecast is held. Beyond 24 hours, the weather and a market's prices repeat that day.
 
         Args:
             observation: An observation of the whole building, as the environment gives it.
