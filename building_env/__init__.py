@@ -1,9 +1,9 @@
 """Heating and cooling of multi-room buildings. Importing this package registers its tasks and loads nothing heavy."""
 
 import importlib
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from building_env.clone import folders_beside_package
 from building_env.moved import keep_old_paths
 from building_env.registration import TASK_IDS, register_tasks
 
@@ -36,11 +36,7 @@ _MODULE_OF = {
     "read_weather": "weather",
 }
 
-# In a clone the sub-packages lie beside this folder; an install puts them inside it.
-_here = Path(__file__).parent
-if not (_here / "baselines").is_dir() and (_here.parent / "pyproject.toml").is_file():
-    __path__.append(str(_here.parent))
-
+__path__ += folders_beside_package()
 keep_old_paths()
 register_tasks()
 
