@@ -1,4 +1,4 @@
-"""Modules that have moved stay importable under the paths that they had in release 1.0."""
+"""Modules that have moved stay importable under the paths that they had in earlier releases."""
 
 import importlib
 import importlib.util
@@ -20,6 +20,8 @@ MOVED = {
     **{name: f"render.{name}" for name in ("floor_plan", "scene")},
     "building": "model.building model.fields model.schedule escaping",
     "series": "model.discretisation",
+    "model.reference": "functional.physics",
+    "tasks.reference": "functional.observer",
     "task": "tasks.definition",
     "local": "tasks.agent_view",
     "tabulate": "engine.table_builder",
@@ -70,10 +72,12 @@ def forwarding(old_path: str) -> Callable[[str], Any]:
 
     def find(name: str) -> Any:
         if name == "__all__" or not name.startswith("__"):
-            homes = [importlib.import_module(_PREFIX + each) for each in MOVED[old_path.removeprefix(_PREFIX)].split()]
+            new_paths = MOVED[old_path.removeprefix(_PREFIX)].split()
+            homes = [importlib.import_module(_PREFIX + path) for path in new_paths]
+            new_name = RENAMED.get(name, name)
             for home in homes:
-                if hasattr(home, RENAMED.get(name, name)):
-                    return getattr(home, RENAMED.get(name, name))
+                if hasattr(home, new_name):
+                    return getattr(home, new_name)
             if name == "__all__":
                 return [each for home in homes for each in vars(home) if not each.startswith("_")]
         raise AttributeError(f"module {old_path!r} has no attribute {name!r}")
@@ -85,7 +89,8 @@ class _OldPaths:
     """An import hook. It comes after Python's own, so a real module of an old name wins."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if not name.startswith(_PREFIX) or (old := name.removeprefix(_PREFIX)) not in MOVED:
+        old = name.removeprefix(_PREFIX)
+        if not name.startswith(_PREFIX) or old not in MOVED:
             return None
         return ModuleSpec(name, self, is_package=old == "episodes")  # type: ignore[arg-type]
 

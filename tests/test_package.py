@@ -2,7 +2,10 @@
 
 import ast
 import importlib
+import importlib.util
+import itertools
 import os
+import pkgutil
 import shutil
 import subprocess
 import sys
@@ -18,7 +21,7 @@ from building_env.cli import app
 from building_env.tasks.options import OPTIONS
 
 ROOT = Path(__file__).parent.parent
-CORE = ["weather", "model", "tasks", "engine", "render", "envs"]
+CORE = ["weather", "model", "tasks", "functional", "engine", "render", "envs"]
 LAYERS = [*CORE, "energyplus", "fitting", "wrappers", "baselines", "leaderboard", "cli"]
 
 
@@ -77,9 +80,10 @@ def test_importing_only_registers_and_running_needs_no_extra():
     first, second = python(
         f"import sys, building_env; {loaded}\n"
         "from building_env.baselines import load_policy; import building_env.wrappers, building_env.leaderboard\n"
+        "import building_env.functional; building_env.functional.make('Homes-v0').draw([0])\n"
         f"load_policy('ppo', 'SixRoomHouse-v0'); {loaded}"
     ).splitlines()
-    extras = {"torch", "stable_baselines3", "pvlib", "pandas", "ray", "minari", "onnx"}
+    extras = {"jax", "torch", "stable_baselines3", "pvlib", "pandas", "ray", "minari", "onnx"}
     assert not set(first.split()) & (extras | {"numba", "scipy", "matplotlib", "pydantic", "osqp", "onnxruntime"})
     assert not set(second.split()) & extras
 
@@ -97,3 +101,14 @@ def test_it_runs_where_no_compile_cache_can_be_written(tmp_path):
     )
     assert python(code, cwd=tmp_path, env=os.environ | blocked).startswith(str(tmp_path))
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_walk_through_the_package_finds_its_folders_and_nothing_else():
+    walk = pkgutil.walk_packages(building_env.__path__, "building_env.")
+    walked = {module.name for module in itertools.islice(walk, 1000)}
+    folders = {layer: folder_of(layer) for layer in LAYERS}
+    files = {file.stem for file in (ROOT / "building_env").glob("*.py")} - {"__init__"}
+    assert {name.split(".")[1] for name in walked} == folders.keys() | files
+    assert "building_env.baselines.mpc.base" in walked
+    for neighbour in ("building_env", "tests", "scripts", "examples"):
+        assert importlib.util.find_spec(f"building_env.{neighbour}") is None

@@ -15,6 +15,9 @@ from building_env.arrays import Floats, Ints, Values
 from building_env.model.actuator import Actuator
 from building_env.model.cost import Cost, StageCost
 from building_env.model.network import Network
+from building_env.model.schedule import Schedule
+
+HOURS_PER_WEEK = 168
 
 
 class Gains(NamedTuple):
@@ -57,42 +60,62 @@ class Model:
         self.power_limit = power_limit  # kW that all rooms may buy together, times the signal "limit"
         self.network = network
         self.step_seconds = step_seconds
-        building = network.building
         self.actuator = Actuator(network, control)
         self.cost = StageCost(cost or Cost(), network, self.actuator, step_seconds, step_share)
 
         # The disturbances are the channels of these signals, in this order.
         self.channels: dict[str, list[str]] = {"outdoor": ["outdoor"]}
-        if building.boundaries:
-            self.channels["boundary"] = [f"boundary.{each.name}" for each in building.boundaries]
         self.gains: dict[str, Gains] = {}
+        if network.building.boundaries:
+            self.channels["boundary"] = [f"boundary.{each.name}" for each in network.building.boundaries]
         if sunlit:
-            node, plane = np.nonzero(network.aperture)
-            names = [f"sun_{each.name}" for each in network.sun_planes]
-            self._add("sun", names, Gains(node, plane, network.aperture[node, plane]))
+            self._add_sun()
         if occupied:
-            node = np.flatnonzero(network.occupant_gain)
-            names = [f"occupied.{room.name}" for room in building.rooms]
-            self._add("occupied", names, Gains(node, network.room_of_node[node], network.occupant_gain[node]))
-        scheduled = np.flatnonzero(network.room_gain)
-        constant = np.flatnonzero(network.mass_gain)
-        named = [building.rooms[room].gain_schedule for room in network.room_of_node[scheduled]] + [None] * len(
-            constant
-        )
-        nodes = [scheduled, constant]
-        weights = [network.room_gain[scheduled], network.mass_gain[constant]]
-        for gain in building.gains:
-            nodes.append(np.flatnonzero(watts := network.by_node(gain.heats)))
-            weights.append(watts[nodes[-1]])
-            named += [gain.schedule] * len(nodes[-1])
-        used = {name: channel for channel, name in enumerate(dict.fromkeys(named))}
-        self.schedules = [network.schedule(name) for name in used]
+            self._add_people()
+        self.schedules = self._add_scheduled_gains()
         # The signal by hour from Monday. Where schedules have seasons it is their mean, and episodes supply their own.
-        self.weekly_schedule: Floats = np.array([each.week for each in self.schedules]).reshape(-1, 168).T
-        gains = Gains(
-            np.concatenate(nodes), np.array([used[name] for name in named], np.int64), np.concatenate(weights)
-        )
-        self._add("schedule", ["constant" if name is None else f"schedule.{name}" for name in used], gains)
+        self.weekly_schedule: Floats = np.array([each.week for each in self.schedules]).reshape(-1, HOURS_PER_WEEK).T
+
+    def _add(self, signal: str, channel_names: list[str], gains: Gains) -> None:
+        if len(gains.node):
+            self.channels[signal] = channel_names
+            self.gains[signal] = gains
+
+    def _add_sun(self) -> None:
+        network = self.network
+        node, plane = np.nonzero(network.aperture)
+        names = [f"sun_{each.name}" for each in network.sun_planes]
+        self._add("sun", names, Gains(node, plane, network.aperture[node, plane]))
+
+    def _add_people(self) -> None:
+        network = self.network
+        node = np.flatnonzero(network.occupant_gain)
+        names = [f"occupied.{room.name}" for room in network.building.rooms]
+        self._add("occupied", names, Gains(node, network.room_of_node[node], network.occupant_gain[node]))
+
+    def _add_scheduled_gains(self) -> list[Schedule]:
+        """Those of the rooms, of the masses and of the building's own list. Returns the schedule of each channel."""
+        network = self.network
+        building = network.building
+        in_rooms = np.flatnonzero(network.room_gain)
+        in_masses = np.flatnonzero(network.mass_gain)
+        nodes = [in_rooms, in_masses]
+        weights = [network.room_gain[in_rooms], network.mass_gain[in_masses]]
+        schedule_of_row = [building.rooms[room].gain_schedule for room in network.room_of_node[in_rooms]]
+        schedule_of_row += [None] * len(in_masses)
+        for gain in building.gains:
+            watts = network.by_node(gain.heats)
+            heated = np.flatnonzero(watts)
+            nodes.append(heated)
+            weights.append(watts[heated])
+            schedule_of_row += [gain.schedule] * len(heated)
+
+        used = list(dict.fromkeys(schedule_of_row))
+        channel_of = {name: channel for channel, name in enumerate(used)}
+        channels = np.array([channel_of[name] for name in schedule_of_row], np.int64)
+        names = ["constant" if name is None else f"schedule.{name}" for name in used]
+        self._add("schedule", names, Gains(np.concatenate(nodes), channels, np.concatenate(weights)))
+        return [network.schedule(name) for name in used]
 
     def dated_signals(self, leakage: Floats, day_of_year: Ints, hour_of_week: Ints) -> dict[str, Floats]:
         """Those that only some buildings have, channel first, from `Network.hourly_leakage` at these times.
@@ -103,20 +126,18 @@ class Model:
         signals = {}
         if any(each.has_seasons for each in self.schedules):
             signals["schedule"] = np.array([each.at(day_of_year, hour_of_week) for each in self.schedules])
-        if leaks := network.building.leaks:
-            shares = np.array([network.schedule(leak.schedule).at(day_of_year, hour_of_week) for leak in leaks])
+        if network.building.leaks:
+            schedules = [network.schedule(leak.schedule) for leak in network.building.leaks]
+            shares = np.array([each.at(day_of_year, hour_of_week) for each in schedules])
             signals["leakage"] = ((leakage * shares).T - network.usual_leakage).T
         return signals
-
-    def _add(self, signal: str, names: list[str], gains: Gains) -> None:
-        if len(gains.node):
-            self.channels[signal] = names
-            self.gains[signal] = gains
 
     def gain_factor(self, signal: str) -> tuple[str, Ints]:
         """The hidden factor on a signal's gains, and its channel for each of their rows."""
         node = self.gains[signal].node
-        return ("aperture", np.arange(len(node))) if signal == "sun" else ("internal", node)
+        if signal == "sun":
+            return "aperture", np.arange(len(node))
+        return "internal", node
 
     def plant(self, signals: Values) -> Plant:
         """From one step's signals: the hidden factors, the leakage, and which doors and windows are moved."""
@@ -132,11 +153,11 @@ class Model:
             if factor in signals:
                 gains[signal] = rows._replace(weight=rows.weight * signals[factor][channels])
         return Plant(
-            network.capacity * signals.get("capacity", 1.0),
-            conductance * signals.get("conductance", 1.0),
-            self.actuator.source_per_command * strength,
-            self.actuator.conductance * strength,
-            gains,
+            capacity=network.capacity * signals.get("capacity", 1.0),
+            conductance=conductance * signals.get("conductance", 1.0),
+            source=self.actuator.source_per_command * strength,
+            supply=self.actuator.conductance * strength,
+            gains=gains,
         )
 
     def loss_matrix(self, plant: Plant) -> Any:
@@ -151,7 +172,8 @@ class Model:
         from scipy import sparse
 
         rooms = self.network.rooms
-        return sparse.csr_array((plant.source, (self.actuator.node, np.arange(rooms))), (self.network.nodes, rooms))
+        places = (self.actuator.node, np.arange(rooms))
+        return sparse.csr_array((plant.source, places), (self.network.nodes, rooms))
 
     def gain_matrix(self, plant: Plant) -> Any:
         """Sparse, from the disturbances to the W that they would bring to each node at 0 °C."""
@@ -159,17 +181,16 @@ class Model:
 
         network = self.network
         nodes = self.network.nodes
+        boundary_node, boundary = network.boundary_ends.T
         gains = {
             "outdoor": Gains(np.arange(nodes), np.zeros(nodes, np.int64), plant.conductance[:nodes]),
-            "boundary": Gains(
-                network.boundary_ends[:, 0], network.boundary_ends[:, 1], plant.conductance[network.boundary_paths]
-            ),
+            "boundary": Gains(boundary_node, boundary, plant.conductance[network.boundary_paths]),
             **plant.gains,
         }
-        blocks = [
-            sparse.coo_array((gains[signal].weight, gains[signal][:2]), (nodes, len(names)))
-            for signal, names in self.channels.items()
-        ]
+        blocks = []
+        for signal, names in self.channels.items():
+            rows = gains[signal]
+            blocks.append(sparse.coo_array((rows.weight, (rows.node, rows.channel)), (nodes, len(names))))
         return sparse.hstack(blocks, format="csr")
 
     def draw(self, signals: Values) -> tuple[Floats, Floats]:

@@ -111,3 +111,15 @@ class Task:
     def action_space(self) -> Box:
         """Return the space of the whole building's action, whose entries lie between −1 and 1."""
         return Box(-1.0, 1.0, (self.network.rooms * self.actuator.inputs_per_room,), np.float32)
+
+    @cached_property
+    def stiffness(self) -> float:
+        """A bound on the step's length over the network's shortest time constant, in any episode."""
+        generator = self.generator
+        if generator.homes:
+            rate = generator.homes.fastest_rate
+        else:
+            openings_move = generator.openings is not None
+            rate = float(self.network.fastest_rates(self.actuator.conductance, openings_move).max())
+        spread = generator.parameters.spread if generator.parameters else 0.0
+        return max(rate * self.clock.step_seconds * (1 + spread) / (1 - spread), 1e-3)

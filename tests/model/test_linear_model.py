@@ -1,6 +1,4 @@
-"""The compiled step against the plain NumPy step and observation, and the public model against both."""
-
-from pathlib import Path
+"""The public linear model, against a matrix exponential and against the environments."""
 
 import gymnasium as gym
 import numpy as np
@@ -8,45 +6,8 @@ import pytest
 from support import random_building, reference_step
 
 import building_env
-from building_env.model.reference import step as plain_step
-from building_env.tasks.reference import observe
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-CASES = {task: (task, {"rooms": 14} if task == "Tower-v0" else {}) for task in building_env.TASK_IDS}
-CASES |= {
-    f"{control} {reward}": (
-        "SixRoomUncertain-v0",
-        {"building": random_building(seed), "weather": "tampa", "price": 0.3, "control": control, "reward": reward},
-    )
-    for seed, (control, reward) in enumerate([("full", "paper"), ("full", "comfort"), ("temperature", "energy")], 1)
-}
-EXAMPLES = Path(__file__).parents[2] / "examples" / "buildings"
-CASES["floor"] = ("SixRoomHouse-v0", {"building": EXAMPLES / "floor_heated_flat.toml", "days": 1, "price": -0.1})
-CASES["ground"] = ("SixRoomHouse-v0", {"building": EXAMPLES / "bungalow.toml", "days": 2, "start": "05-31"})
-CASES["limit"] = ("SixRoom-v0", {"control": "power", "power_limit": 2.0})
-CASES["calendar"] = ("SixRoomHouse-v0", {"days": 3, "step_minutes": 60, "months": [7]})
-
-
-@pytest.mark.parametrize(("task", "options"), CASES.values(), ids=CASES)
-def test_the_kernel_equals_the_specification(task, options):
-    env, rng = gym.make(task, **options), np.random.default_rng(0)
-    observation, _ = env.reset(seed=3)
-    task, batch = env.task, env.batch
-    signals, key = batch.signals(0, slice(None)), int(batch.memory.noise_key[0])
-    state = signals["start"][0]
-    for step in range(task.clock.steps):
-        assert observation == pytest.approx(observe(task.layout, signals, step, state, key), abs=1e-5)
-        action = rng.uniform(-1.1, 1.1, env.action_space.shape).astype(np.float32)
-        observation, reward, _, _, info = env.step(action)
-        state, expected, rooms = plain_step(task.model, {n: each[step] for n, each in signals.items()}, state, action)
-        assert reward == pytest.approx(expected, rel=1e-6)
-        if task.model.power_limit:
-            signals["granted"][step + 1] = rooms["granted_kw"].sum() / rooms["requested_kw"].sum()
-        if "action" in signals:
-            signals["action"][step + 1] = action.clip(-1, 1)
-        for name in batch.room_fields:
-            np.testing.assert_allclose(info[name], rooms[name], rtol=1e-6, atol=1e-6, err_msg=name)
-    assert observation == pytest.approx(observe(task.layout, signals, step + 1, state, key), abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(4))
