@@ -1,23 +1,38 @@
-"""A recurrent network whose weights all rooms share: in torch, and unrolled in NumPy for training."""
+"""The recurrent policy and its two aids to training.
+
+Torch holds the weights. What they compute is written for any array library, so the network that JAX differentiates
+is the very one that torch exports.
+"""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from building_env.arrays import Singles
+from building_env.arrays import Array, namespace
 from building_env.tasks.definition import Task
+
+Weights = Mapping[str, Array]  # by their names in `Networks.state_dict`
 
 _LONGEST_MEMORY = 100.0  # steps, at first
 _GAINS = {"error": 4.0, "last_action": 3.0}  # on entries that would otherwise be small
+_FIRST_LEVELS = (-1.5, -3.0)  # of heating and cooling, before the sigmoid
+_LIFT = 100  # K, added to remembered temperatures so that zero can mark an episode's start
+
+
+class Memory(NamedTuple):
+    """What the policy carries from step to step, building by room by entry. It starts at zero."""
+
+    cells: Array
+    temperature: Array  # the last one seen, since its changes are too small to be seen beside its level
 
 
 class MemoryNetwork(nn.Module):
-    """A gated unit for each room. It sees the room's own entries, those of no room, and the mean of all memories.
+    """A gated unit for each room, with weights that all rooms share.
 
-    The second state holds the last temperatures, since their changes are too small to be seen beside their levels.
+    A unit sees its room's entries of the observation, those of no room, and the mean of all rooms' cells.
     """
 
     gain: Tensor
@@ -25,123 +40,131 @@ class MemoryNetwork(nn.Module):
 
     def __init__(self, task: Task, width: int) -> None:
         super().__init__()
-        layout = task.layout
-        actuator = task.actuator
+        room_features = [feature for feature in task.layout.features if feature.per_room]
         self.rooms = task.network.rooms
-        self.own = [each for each in layout.features if each.per_room]
-        self.first_common = len(self.own) * self.rooms
+        self.room_entries = len(room_features)
+        self.common_entries = task.layout.size - self.rooms * self.room_entries
         self.states = [(self.rooms, width), (self.rooms, 1)]
-        sizes = {"own": (len(self.own) + 1, width), "common": (layout.size - self.first_common + width, width)}
-        sizes |= dict.fromkeys(("gate", "candidate", "hidden"), (2 * width, width)) | {"output": (width, 2)}
-        weights = {name: torch.randn(size) / math.sqrt(2 * size[0]) for name, size in sizes.items()}
-        weights |= {"room_bias": torch.zeros(self.rooms, 1, width), "output_bias": torch.tensor([-1.5, -3.0])}
-        weights |= {name: torch.zeros(width) for name in ("candidate_bias", "hidden_bias")}
-        weights["gate_bias"] = -torch.linspace(-1, math.log(_LONGEST_MEMORY), width) / 2
-        self.weights = nn.ParameterDict(weights)
-        self.register_buffer("gain", torch.tensor([_GAINS.get(each.name, 1.0) for each in self.own]))
-        reach = [(actuator.high > actuator.centre).tolist(), (actuator.low < actuator.centre).tolist()]
-        self.register_buffer("reach", (torch.tensor(reach).T * torch.tensor([1.0, -1.0]))[:, None])
+        self._kelvin_per_unit = room_features[0].scale  # of the temperature, which comes first
 
-    def forward(self, observation: Tensor, memory: Tensor, before: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        w = self.weights
-        memory = memory.transpose(0, 1)
-        before = before.transpose(0, 1)
-        own = observation[:, : self.first_common].reshape(-1, len(self.own), self.rooms).permute(2, 0, 1)
-        now = self.own[0].scale * own[..., :1] + 100  # in K, and never zero, which marks an episode's start
-        own = torch.cat([own * self.gain, (now - before) * (before > 0)], 2)
-        common = torch.cat([observation[:, self.first_common :], memory.mean(0)], 1)
-        seen = (own @ w["own"] + common @ w["common"] + w["room_bias"]).relu()
-        both = torch.cat([seen, memory], 2)
-        gate = (1 + (both @ w["gate"] + w["gate_bias"]).tanh()) / 2
-        memory = memory + gate * ((both @ w["candidate"] + w["candidate_bias"]).tanh() - memory)
-        hidden = (torch.cat([seen, memory], 2) @ w["hidden"] + w["hidden_bias"]).relu()
+        shapes = {
+            "own": (self.room_entries + 1, width),
+            "common": (self.common_entries + width, width),
+            "gate": (2 * width, width),
+            "candidate": (2 * width, width),
+            "hidden": (2 * width, width),
+            "output": (width, 2),
+        }
+        matrices = {name: torch.randn(shape) / math.sqrt(2 * shape[0]) for name, shape in shapes.items()}
+        biases = {
+            "room_bias": torch.zeros(self.rooms, 1, width),
+            "output_bias": torch.tensor(_FIRST_LEVELS),
+            "candidate_bias": torch.zeros(width),
+            "hidden_bias": torch.zeros(width),
+            "gate_bias": -torch.linspace(-1, math.log(_LONGEST_MEMORY), width) / 2,
+        }
+        self.weights = nn.ParameterDict(matrices | biases)
+
+        actuator = task.actuator
+        can_heat = torch.tensor(actuator.high > actuator.centre).float()
+        can_cool = torch.tensor(actuator.low < actuator.centre).float()
+        self.register_buffer("gain", torch.tensor([_GAINS.get(feature.name, 1.0) for feature in room_features]))
+        self.register_buffer("reach", torch.stack([can_heat, -can_cool], dim=1)[:, None])
+
+    def forward(self, observation: Tensor, cells: Tensor, temperature: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        weights = self.state_dict(prefix="actor.", keep_vars=True)
+        action, memory = self.act(weights, observation, Memory(cells, temperature))
+        return action, *memory
+
+    def split(self, observation: Array) -> tuple[Array, Array]:
+        """Each room's own entries, building by room by entry, and the entries of no room."""
+        xp = namespace(observation)
+        first_common = self.rooms * self.room_entries
+        by_feature = xp.reshape(observation[:, :first_common], (-1, self.room_entries, self.rooms))
+        return xp.permute_dims(by_feature, (0, 2, 1)), observation[:, first_common:]
+
+    def act(self, weights: Weights, observation: Array, memory: Memory) -> tuple[Array, Memory]:
+        """The actions, building by room, and the next memory."""
+        xp = namespace(observation)
+
+        def weight(name: str) -> Array:
+            return weights[f"actor.weights.{name}"]
+
+        def layer(name: str, *inputs: Array) -> Array:
+            return xp.concat(inputs, axis=-1) @ weight(name)
+
+        own, common = self.split(observation)
+        temperature = self._kelvin_per_unit * own[..., :1] + _LIFT
+        warming = xp.where(memory.temperature > 0, temperature - memory.temperature, 0.0)
+        from_room = layer("own", own * weights["actor.gain"], warming)
+        from_building = layer("common", common, xp.mean(memory.cells, axis=1))
+        seen = _relu(from_room + from_building[:, None] + weight("room_bias")[:, 0])
+
+        gate = (1 + xp.tanh(layer("gate", seen, memory.cells) + weight("gate_bias"))) / 2
+        candidate = xp.tanh(layer("candidate", seen, memory.cells) + weight("candidate_bias"))
+        cells = memory.cells + gate * (candidate - memory.cells)
+
+        hidden = _relu(layer("hidden", seen, cells) + weight("hidden_bias"))
         # Heating less cooling. Each nears zero by itself, and the logarithm of a building's size adds to its argument.
-        levels = (hidden @ w["output"] + w["output_bias"]).sigmoid()
-        return (levels * self.reach).sum(2).T, memory.transpose(0, 1), now.transpose(0, 1)
+        levels = _sigmoid(layer("output", hidden) + weight("output_bias"))
+        action = xp.sum(levels * weights["actor.reach"][:, 0], axis=-1)
+        return action, Memory(cells, temperature)
 
 
-class Unrolled:
-    """The same network over a window of steps, with its derivatives written out.
+class Networks(nn.Module):
+    """The policy, a critic and a probe, with their optimizer.
 
-    At this size torch spends four fifths of its time on bookkeeping. Arrays run room by building by entry.
+    The critic sees the true building, and learns the *costate*: what a kWh in each node is worth for the rest of the
+    episode. It stands in for the steps past a window's end. The probe makes the memory tell which building this is.
+
+    Args:
+        task: The task to learn.
+        width: The size of each hidden layer.
+        states: The most nodes that one room has.
     """
 
-    def __init__(self, network: MemoryNetwork, buildings: int, steps: int) -> None:
-        self._network = network
-        self._width = network.states[0][1]
-        self._w = {name: each.detach().numpy() for name, each in network.weights.items()}  # which share their memory
-        self._gain = network.gain.numpy()
-        self._reach = network.reach.numpy()
-        self.memory, self.before = (np.zeros((network.rooms, buildings, n), np.float32) for _, n in network.states)
-        # For each step: what enters each matrix, and the cost's gradient in what leaves it
-        self._entering: dict[str, Singles] = {}
-        self._leaving: dict[str, Singles] = {}
-        for name in ("own", "common", "gate", "candidate", "hidden", "output"):
-            rows = (steps, buildings) if name == "common" else (steps, network.rooms, buildings)
-            self._entering[name], self._leaving[name] = (np.zeros((*rows, n), np.float32) for n in self._w[name].shape)
-        self._entering["candidate"] = self._entering["gate"]
-        self._kept: list[Any] = [None] * steps
+    def __init__(self, task: Task, width: int, states: int) -> None:
+        super().__init__()
+        self.actor = MemoryNetwork(task, width)
+        self.of_own = nn.Linear(self.actor.room_entries + 3 * states, width)
+        self.of_common = nn.Linear(self.actor.common_entries, width, bias=False)
+        self.critic = nn.ModuleDict({"1": nn.Linear(width, width), "3": nn.Linear(width, states)})  # as checkpoints say
+        self.probe = nn.Linear(width, 2 * states + 1)
+        self.optimizer = torch.optim.Adam(self.parameters(), betas=(0.9, 0.99), fused=True)
 
-    def _through(self, name: str, step: int) -> Singles:
-        entering = self._entering[name][step]
-        return np.asarray(entering.reshape(-1, entering.shape[-1]) @ self._w[name]).reshape(*entering.shape[:-1], -1)
+    def costates(self, weights: Weights, observation: Array, privileged: Array) -> Array:
+        """The critic's answer, building by room by state, from the observation and from what only it may see."""
+        xp = namespace(observation)
+        own, common = self.actor.split(observation)
+        from_room = _linear(weights, "of_own", xp.concat([own * weights["actor.gain"], privileged], axis=-1))
+        from_building = _linear(weights, "of_common", common)
+        hidden = _silu(from_room + from_building[:, None])
+        hidden = _silu(_linear(weights, "critic.1", hidden))
+        return _linear(weights, "critic.3", hidden)
 
-    def _back(self, name: str, step: int) -> Singles:
-        leaving = self._leaving[name][step]
-        return np.asarray(leaving.reshape(-1, leaving.shape[-1]) @ self._w[name].T).reshape(*leaving.shape[:-1], -1)
+    def guess_building(self, weights: Weights, memory: Memory) -> Array:
+        """The probe's answer, building by room by hidden factor."""
+        return _linear(weights, "probe", memory.cells)
 
-    def forward(self, step: int, observation: Singles) -> Singles:
-        """The actions, room by building, for observations that run entry by building."""
-        w = self._w
-        entering = self._entering
-        network = self._network
-        width = self._width
-        own = observation[: network.first_common].reshape(-1, network.rooms, observation.shape[1]).transpose(1, 2, 0)
-        now = network.own[0].scale * own[..., :1] + 100
-        known = self.before > 0
-        entering["own"][step, ..., :-1] = own * self._gain
-        entering["own"][step, ..., -1:] = (now - self.before) * known
-        entering["common"][step, :, :-width] = observation[network.first_common :].T
-        entering["common"][step, :, -width:] = self.memory.sum(0) / network.rooms
-        seen = np.maximum(self._through("own", step) + self._through("common", step) + w["room_bias"], 0)
-        np.concatenate([seen, self.memory], 2, out=entering["gate"][step])
-        gate = (1 + np.tanh(self._through("gate", step) + w["gate_bias"])) / 2
-        candidate = np.tanh(self._through("candidate", step) + w["candidate_bias"])
-        change = gate * (candidate - self.memory)
-        self.memory = self.memory + change
-        self.before = now
-        np.concatenate([seen, self.memory], 2, out=entering["hidden"][step])
-        np.maximum(self._through("hidden", step) + w["hidden_bias"], 0, out=entering["output"][step])
-        levels = (1 + np.tanh((self._through("output", step) + w["output_bias"]) / 2)) / 2
-        self._kept[step] = known, seen, gate, candidate, change, levels
-        return np.asarray((levels * self._reach).sum(2))
+    def get_parameters(self) -> dict[str, Any]:
+        return {"weights": self.state_dict(), "optimizer": self.optimizer.state_dict()}
 
-    def backward(self, step: int, on_action: Singles, on_memory: Singles) -> tuple[Singles, Singles, Singles]:
-        """From the gradients in a step's action and next memory, to those in its own entries, warming and memory."""
-        leaving = self._leaving
-        width = self._width
-        known, seen, gate, candidate, change, levels = self._kept[step]
-        leaving["output"][step] = on_action[..., None] * self._reach * levels * (1 - levels)
-        np.multiply(self._back("output", step), self._entering["output"][step] > 0, out=leaving["hidden"][step])
-        on_both = self._back("hidden", step)
-        on_memory = on_memory + on_both[..., width:]
-        shut = 1 - gate
-        np.multiply(2 * on_memory * change, shut, out=leaving["gate"][step])
-        np.multiply(on_memory * gate, 1 - candidate * candidate, out=leaving["candidate"][step])
-        on_earlier = self._back("gate", step) + self._back("candidate", step)
-        np.multiply(on_both[..., :width] + on_earlier[..., :width], seen > 0, out=leaving["own"][step])
-        leaving["common"][step] = leaving["own"][step].sum(0)
-        on_mean = self._back("common", step)[:, -width:] / self._network.rooms
-        on_own = self._back("own", step)
-        on_memory = on_memory * shut + on_earlier[..., width:] + on_mean
-        return on_own[..., :-1] * self._gain, on_own[..., -1] * known[..., 0], on_memory
+    def set_parameters(self, stored: dict[str, Any], device: str) -> None:
+        self.load_state_dict(stored["weights"])
+        self.optimizer.load_state_dict(stored["optimizer"])
 
-    def set_gradients(self) -> None:
-        """Hand the window's sums to torch's weights."""
-        weights = self._network.weights
-        for name, leaving in self._leaving.items():
-            flat = leaving.reshape(-1, leaving.shape[-1])
-            weights[name].grad = torch.from_numpy(self._entering[name].reshape(len(flat), -1).T @ flat)
-            if f"{name}_bias" in weights:
-                weights[f"{name}_bias"].grad = torch.from_numpy(np.ones(len(flat), np.float32) @ flat)
-        weights["room_bias"].grad = torch.from_numpy(self._leaving["own"].sum(0).sum(1, keepdims=True))
+
+def _linear(weights: Weights, name: str, inputs: Array) -> Array:
+    return inputs @ weights[f"{name}.weight"].T + weights.get(f"{name}.bias", 0.0)
+
+
+def _relu(values: Array) -> Array:
+    return namespace(values).where(values > 0, values, 0.0)
+
+
+def _sigmoid(values: Array) -> Array:
+    return (1 + namespace(values).tanh(values / 2)) / 2
+
+
+def _silu(values: Array) -> Array:
+    return values * _sigmoid(values)
