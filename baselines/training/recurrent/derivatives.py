@@ -2,6 +2,7 @@
 
 import importlib.util
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,9 @@ class JaxDerivatives:
 
         self._jax = jax
         self.grad = jax.grad
+        self.scan = jax.lax.scan
+        self.rematerialised = partial(jax.checkpoint, prevent_cse=False)
         self.stop_gradient = jax.lax.stop_gradient
-
-    def scan(self, step: Callable[[Any, Array], tuple[Any, Any]], carried: Any, inputs: Array) -> tuple[Any, Any]:
-        # Working each step out again on the way back, within the cache, is faster than storing all that it made.
-        return self._jax.lax.scan(self._jax.checkpoint(step, prevent_cse=False), carried, inputs)
 
     def on_numpy(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """The function, taking and giving trees of NumPy arrays."""
@@ -34,11 +33,15 @@ class JaxDerivatives:
 
 
 class TorchDerivatives:
-    """The same four functions from torch, which runs one operation at a time."""
+    """The same functions from torch, which runs one operation at a time."""
 
     backend = "torch"
     grad = staticmethod(torch.func.grad)
     stop_gradient = staticmethod(torch.detach)
+
+    @staticmethod
+    def rematerialised(function: Callable[..., Any]) -> Callable[..., Any]:
+        return function  # torch's time goes into bookkeeping, which doing the work twice would only add to
 
     @staticmethod
     def scan(step: Callable[[Any, Array], tuple[Any, Any]], carried: Any, inputs: Array) -> tuple[Any, Any]:

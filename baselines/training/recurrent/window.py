@@ -36,6 +36,8 @@ class Window:
         self._recipe = recipe
         self._networks = networks
         self._derivatives = derivatives
+        # Working the network out again on the way back, within the cache, is faster than storing all its layers.
+        self._act = derivatives.rematerialised(networks.actor.act)
         room_models = RoomModels(task.model)
         # Node by (room and state). A room with fewer states than others has columns of zeros.
         self._to_rooms = room_models.by_room(np.eye(task.network.nodes)).reshape(-1, task.network.nodes).T
@@ -49,7 +51,7 @@ class Window:
         def step(running: Running, nudge: Array) -> tuple[Running, Steps]:
             state = running.state._replace(temperature=running.state.temperature + nudge)
             observation = self._env.observe(episodes, state)
-            action, memory = self._networks.actor.act(weights, observation, running.memory)
+            action, memory = self._act(weights, observation, running.memory)
             following, _, reward, _ = self._env.step(episodes, state, action)
             cost = -reward / self._env.task.cost.reward_scale
             return Running(following, memory), Steps(state, observation, action, cost)
