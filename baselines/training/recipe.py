@@ -4,7 +4,7 @@ import math
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
 
@@ -28,6 +28,7 @@ class _Run(Record):
 
 
 class RecurrentRecipe(_Run):
+    optimizer: Literal["soap", "adam"] = "soap"  # "adam" brings the other settings of release 1.1 with it
     width: Count = 48
     rollout_steps: Count = 32  # through which a gradient goes back
     gradient_limit: Positive = 0.05  # on its norm
@@ -67,10 +68,16 @@ def recipe_for(algorithm: str, task_id: str, given: Mapping[str, Any]) -> Recipe
         if name not in kind.model_fields:
             raise unknown_name("setting", name, kind.model_fields)
     tables = tomllib.loads(Path(__file__).with_name("recipes.toml").read_text(encoding="utf-8"))
-    layers = [tables.get(name, {}) for name in ("all", task_id, algorithm, f"{task_id} {algorithm}")]
-    merged = {name: value for layer in (*layers, given) for name, value in layer.items() if name in kind.model_fields}
+    headings = ["all", task_id, algorithm, f"{task_id} {algorithm}"]
+    if given.get("optimizer") == "adam":
+        headings += [f"{algorithm} adam", f"{task_id} {algorithm} adam"]
+    merged: dict[str, Any] = {}
+    for heading in headings:
+        merged.update(tables.get(heading, {}))
+    merged.update(given)
+    settings = {name: value for name, value in merged.items() if name in kind.model_fields}
     try:
-        return kind(**merged)
+        return kind(**settings)
     except ValidationError as error:
         raise ValueError(f"Bad setting {first_problem(error)}.") from None
 

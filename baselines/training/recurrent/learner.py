@@ -34,7 +34,7 @@ class RecurrentLearner:
         self.buildings = Buildings(task, recipe.buildings, recipe.width, np.random.default_rng([seed, done]))
         with torch.random.fork_rng():
             torch.manual_seed(seed)
-            self.model = Networks(task, recipe.width, RoomModels(task.model).states)
+            self.model = Networks(task, recipe.width, RoomModels(task.model).states, recipe.optimizer)
         self.actor = self.model.actor
         self.inputs = task.layout.size
         self.states = self.actor.states

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from building_env.arrays import Array, namespace
+from building_env.errors import require
 from building_env.tasks.definition import Task
 
 Weights = Mapping[str, Array]  # by their names in `Networks.state_dict`
@@ -19,6 +20,7 @@ Weights = Mapping[str, Array]  # by their names in `Networks.state_dict`
 _LONGEST_MEMORY = 100.0  # steps, at first
 _GAINS = {"error": 4.0, "last_action": 3.0}  # on entries that would otherwise be small
 _FIRST_LEVELS = (-1.5, -3.0)  # of heating and cooling, before the sigmoid
+_BETAS = (0.9, 0.99)
 _LIFT = 100  # K, added to remembered temperatures so that zero can mark an episode's start
 
 
@@ -121,16 +123,17 @@ class Networks(nn.Module):
         task: The task to learn.
         width: The size of each hidden layer.
         states: The most nodes that one room has.
+        optimizer: "soap" or "adam".
     """
 
-    def __init__(self, task: Task, width: int, states: int) -> None:
+    def __init__(self, task: Task, width: int, states: int, optimizer: str) -> None:
         super().__init__()
         self.actor = MemoryNetwork(task, width)
         self.of_own = nn.Linear(self.actor.room_entries + 3 * states, width)
         self.of_common = nn.Linear(self.actor.common_entries, width, bias=False)
         self.critic = nn.ModuleDict({"1": nn.Linear(width, width), "3": nn.Linear(width, states)})  # as checkpoints say
         self.probe = nn.Linear(width, 2 * states + 1)
-        self.optimizer = torch.optim.Adam(self.parameters(), betas=(0.9, 0.99), fused=True)
+        self.optimizer = _optimizer(optimizer, list(self.parameters()))
 
     def costates(self, weights: Weights, observation: Array, privileged: Array) -> Array:
         """The critic's answer, building by room by state, from the observation and from what only it may see."""
@@ -152,6 +155,14 @@ class Networks(nn.Module):
     def set_parameters(self, stored: dict[str, Any], device: str) -> None:
         self.load_state_dict(stored["weights"])
         self.optimizer.load_state_dict(stored["optimizer"])
+
+
+def _optimizer(name: str, parameters: list[nn.Parameter]) -> torch.optim.Optimizer:
+    if name == "adam":
+        return torch.optim.Adam(parameters, betas=_BETAS, fused=True)
+    # SOAP (Vyas and others, 2024) is Adam along the main axes of each matrix's gradients, and needs far fewer steps.
+    soap = require("pytorch_optimizer", "train").SOAP
+    return soap(parameters, betas=_BETAS, weight_decay=0.0, precondition_frequency=20)  # type: ignore[no-any-return]
 
 
 def _linear(weights: Weights, name: str, inputs: Array) -> Array:
