@@ -20,6 +20,8 @@ from building_env.tasks.definition import Task
 
 
 class Point(NamedTuple):
+    """The totals at the end of a round, and its validation cost."""
+
     steps: int
     cpu_seconds: float
     wall_seconds: float
@@ -37,6 +39,7 @@ def _mean_cost(task: Task, episodes: int, act: Callable[[Singles, Bools], Single
 
 
 def validation_cost(task: Task, episodes: int, learner: Any) -> float:
+    """The mean cost of the learner's policy, without exploration."""
     wiring = Wiring(task, learner.manifest)
     wiring.allocate(episodes)
     memory = [torch.zeros(episodes, *shape) for shape in learner.states]
@@ -53,48 +56,58 @@ def validation_cost(task: Task, episodes: int, learner: Any) -> float:
 
 def reference_costs(task: Task, episodes: int, progress: Callable[[int, int], None] | None = None) -> dict[str, float]:
     """The MPC's cost on the same episodes, and the optimum's where it is known. `progress` hears the episodes done."""
-    rival = "adaptive" if task.generator.homes else "dmpc"
-    env = BuildingEnv(task)
-    costs = {rival: 0.0} | ({} if task.control == "full" else {"optimum": 0.0})
-    mpc = CONTROLLERS[rival](task)
     report = progress or (lambda done, total: None)
-    total = episodes * len(costs)
+    has_optimum = task.control != "full"
+    total = 2 * episodes if has_optimum else episodes
+
+    rival = "adaptive" if task.generator.homes else "dmpc"
+    mpc = CONTROLLERS[rival](task)
     steps = itertools.count()
 
     def act(observation: Singles, starting: Bools) -> Singles:
         report(next(steps) * episodes // task.clock.steps, total)
         return mpc.predict(observation)[0]
 
-    costs[rival] = _mean_cost(task, episodes, act)
-    for seed in range(total - episodes):
-        report(episodes + seed, total)
-        env.reset(seed=seed)
-        costs["optimum"] += optimum(env).cost / episodes
+    costs = {rival: _mean_cost(task, episodes, act)}
+    if has_optimum:
+        env = BuildingEnv(task)
+        costs["optimum"] = 0.0
+        for seed in range(episodes):
+            report(episodes + seed, total)
+            env.reset(seed=seed)
+            costs["optimum"] += optimum(env).cost / episodes
     report(total, total)
     return costs
 
 
 def write_curve(folder: Path, title: str, curve: list[Point], references: dict[str, float]) -> None:
+    """Write `curve.csv` and `curve.png`."""
     with (folder / "curve.csv").open("w", newline="", encoding="utf-8") as file:
-        rows = [[*point, *references.values()] for point in curve]
-        csv.writer(file).writerows([[*Point._fields, *(f"{name}_cost" for name in references)], *rows])
+        writer = csv.writer(file)
+        writer.writerow([*Point._fields, *(f"{name}_cost" for name in references)])
+        writer.writerows([*point, *references.values()] for point in curve)
+    _figure(title, curve, references).savefig(folder / "curve.png", dpi=120)
+
+
+def _figure(title: str, curve: list[Point], references: dict[str, float]) -> Figure:
     steps = np.array([point.steps for point in curve]) / 1e6
     costs = np.array([point.cost for point in curve])
+    best = costs.min()
     figure = Figure((9, 3.6), layout="constrained")
     figure.suptitle(title, parse_math=False)
     whole, close = figure.subplots(1, 2)
     for axes in (whole, close):
         axes.plot(steps, costs, ".-", label="policy, without exploration")
-        axes.plot(
-            steps[costs.argmin()], costs.min(), "o", ms=10, mfc="none", color="C0", label=f"kept: {costs.min():.5g}"
-        )
+        axes.plot(steps[costs.argmin()], best, "o", ms=10, mfc="none", color="C0", label=f"kept: {best:.5g}")
         for (name, cost), style in zip(references.items(), ("C1--", "k:"), strict=False):
             axes.plot([0, steps[-1]], [cost, cost], style, label=f"{name}: {cost:.5g}")
         axes.set_xlabel("Million steps")
         axes.spines[["top", "right"]].set_visible(False)
-    ends = [costs.min(), np.median(costs), next(iter(references.values()), costs.min())]
-    margin = max(np.ptp(ends), 1e-9)
-    close.set(title="Close up", ylim=(min(ends) - 0.1 * margin, max(ends) + 0.6 * margin))
+
+    rival_cost = next(iter(references.values()), best)
+    in_view = [best, np.median(costs), rival_cost]
+    span = max(np.ptp(in_view), 1e-9)
+    close.set(title="Close up", ylim=(min(in_view) - 0.1 * span, max(in_view) + 0.6 * span))
     whole.set(title="Whole run", ylabel="Mean validation cost")
     figure.legend(handles=whole.lines, loc="outside lower center", ncols=4, frameon=False)
-    figure.savefig(folder / "curve.png", dpi=120)
+    return figure

@@ -96,6 +96,7 @@ class Learner:
     """
 
     states: Sequence[tuple[int, ...]] = ()
+    libraries = ("stable-baselines3", "torch")  # whose versions a policy records
 
     def __init__(self, algorithm: str, task: Task, recipe: Recipe, seed: int, done: int = 0) -> None:
         self._recipe = recipe

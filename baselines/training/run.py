@@ -13,15 +13,23 @@ from typing import Any
 
 import torch
 
+from building_env.baselines.training.checkpoint import (
+    Checkpoint,
+    check_same_run,
+    new_checkpoint,
+    read_checkpoint,
+    write_checkpoint,
+)
 from building_env.baselines.training.curve import Point, reference_costs, validation_cost, write_curve
 from building_env.baselines.training.export import write_policy
 from building_env.baselines.training.learner import Learner
-from building_env.baselines.training.recipe import RecurrentRecipe, recipe_for, validation_episodes
+from building_env.baselines.training.recipe import Recipe, RecurrentRecipe, recipe_for, validation_episodes
 from building_env.baselines.training.recurrent.learner import RecurrentLearner
 from building_env.tasks.catalogue import make_task
+from building_env.tasks.definition import Task
 from building_env.validation import whole_number
 
-_CHECKPOINT_FORMAT = 1
+AnyLearner = Learner | RecurrentLearner
 
 
 def train(
@@ -34,64 +42,62 @@ def train(
     reference_progress: Callable[[int, int], None] | None = None,
     **task_options: Any,
 ) -> Path:
-    """Train a policy on a task into the folder `out`, and return the path of its ONNX file.
+    """Train a policy on a task. The same call resumes a run that was stopped.
 
-    `algorithm` is "ppo", "sac", "ippo", "hybrid" or "recurrent". `settings` replace the tuned ones, as in
-    `{"steps": 100_000}`, and further keywords are task options. The same call resumes a run that was stopped.
-    `progress` is called with the rounds done and their total. The learning curve's reference lines are scored after
-    the last round, and `reference_progress` is called likewise for their episodes.
+    Args:
+        algorithm: "ppo", "sac", "ippo", "hybrid" or "recurrent".
+        task_id: The task to train on.
+        out: The folder for the policy, its learning curve and its checkpoint.
+        seed: The seed of the first weights and of the training episodes.
+        settings: Values that replace the tuned ones, as in `{"steps": 100_000}`.
+        progress: Is called with the rounds done and their total.
+        reference_progress: Is called likewise with the episodes of the learning curve's reference lines, which are
+            scored after the last round.
+        **task_options: The options that `gym.make` takes.
+
+    Returns:
+        The path of the policy's ONNX file.
     """
     task = make_task(task_id, **task_options)
-    folder = Path(out).expanduser()
     if task.split != "train":
         raise ValueError("Test episodes are for scoring only: train on the training split.")
-    recipe = recipe_for(algorithm, task.based_on or task.id, settings or {})
-    run = {"algorithm": algorithm, "task": task.id, "seed": whole_number("seed", seed, 0)}
-    run |= {name: str(value) for name, value in task_options.items()} | recipe.model_dump()
-    state = _read_checkpoint(folder, run)
-    curve = [Point(*each) for each in state["curve"]]
-    if not curve:
-        state["validation_episodes"] = validation_episodes(algorithm, task.based_on or task.id, settings or {})
-    episodes = state.get("validation_episodes", recipe.validation_episodes)
+    folder = Path(out).expanduser()
+    stored = read_checkpoint(folder)
+    settings = dict(settings or {})
+    if stored and algorithm == "recurrent" and stored["run"].get("optimizer") == "adam":
+        settings.setdefault("optimizer", "adam")  # so that the command which began a run in release 1.1 resumes it
+
+    tuned_for = task.based_on or task.id
+    recipe = recipe_for(algorithm, tuned_for, settings)
+    run = {
+        "algorithm": algorithm,
+        "task": task.id,
+        "seed": whole_number("seed", seed, 0),
+        **{name: str(value) for name, value in task_options.items()},
+        **recipe.model_dump(),
+    }
+    checkpoint = stored or new_checkpoint(run)
+    check_same_run(folder, checkpoint, run)
+    if not checkpoint["curve"]:
+        checkpoint["validation_episodes"] = validation_episodes(algorithm, tuned_for, settings)
+    episodes = checkpoint.get("validation_episodes", recipe.validation_episodes)
+
+    report = progress or (lambda done, total: None)
     with _one_thread():
-        learner: Learner | RecurrentLearner
-        if isinstance(recipe, RecurrentRecipe):
-            learner = RecurrentLearner(task, recipe, seed, len(curve))
-        else:
-            learner = Learner(algorithm, task, recipe, seed, len(curve))
+        learner = _learner(task, recipe, checkpoint)
         folder.mkdir(parents=True, exist_ok=True)
-        if curve:
-            learner.model.set_parameters(state["model"], device="cpu")
-        if 0 < len(curve) < recipe.rounds:
-            state["resumed_at"].append(curve[-1].steps)
         try:
-            while len(curve) < recipe.rounds:
-                if progress:
-                    progress(len(curve), recipe.rounds)
-                last = curve[-1] if curve else Point(0, 0.0, 0.0, 0.0)
-                cpu = time.process_time() - last.cpu_seconds
-                wall = time.perf_counter() - last.wall_seconds
-                learner.learn(len(curve))
-                cost = validation_cost(task, episodes, learner)
-                if all(cost < each.cost for each in curve):
-                    state["best"] = deepcopy(learner.actor.state_dict())
-                steps = last.steps + learner.steps_per_round
-                curve.append(Point(steps, time.process_time() - cpu, time.perf_counter() - wall, cost))
-                state |= {"curve": [list(each) for each in curve], "model": learner.model.get_parameters()}
-                _write_checkpoint(folder, state)
-            if progress:
-                progress(recipe.rounds, recipe.rounds)
-            if not state["references"]:
-                state["references"] = reference_costs(task, episodes, reference_progress)
-                _write_checkpoint(folder, state)
+            for done in range(len(checkpoint["curve"]), recipe.rounds):
+                report(done, recipe.rounds)
+                _run_round(learner, task, episodes, checkpoint)
+                write_checkpoint(folder, checkpoint)
+            report(recipe.rounds, recipe.rounds)
+            if not checkpoint["references"]:
+                checkpoint["references"] = reference_costs(task, episodes, reference_progress)
+                write_checkpoint(folder, checkpoint)
         finally:  # a run that is stopped leaves its best policy too
-            if curve:
-                learner.actor.load_state_dict(state["best"])
-                command = _command(run, task_options, settings or {})
-                provenance = {"command": command, **_provenance(curve, state), "settings": recipe.model_dump()}
-                manifest = learner.manifest.model_copy(update={"provenance": provenance})
-                write_policy(learner.actor, learner.inputs, folder / "policy.onnx", manifest, learner.states)
-                write_curve(folder, f"{algorithm} on {task.id}, seed {seed}", curve, state["references"])
+            if checkpoint["curve"]:
+                _write_results(folder, learner, recipe, checkpoint, _command(run, task_options, settings))
     return folder / "policy.onnx"
 
 
@@ -106,52 +112,80 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _write_checkpoint(folder: Path, state: dict[str, Any]) -> None:
-    torch.save(state, draft := folder / "checkpoint.draft")
-    draft.replace(folder / "checkpoint.pt")
+def _curve(checkpoint: Checkpoint) -> list[Point]:
+    return [Point(*row) for row in checkpoint["curve"]]
 
 
-def _read_checkpoint(folder: Path, run: dict[str, Any]) -> dict[str, Any]:
-    path = folder / "checkpoint.pt"
-    if not path.exists():
-        if (folder / "policy.onnx").exists():
-            raise ValueError(f"{folder} already holds a policy.onnx, but no checkpoint. Choose another folder.")
-        return {"format_version": _CHECKPOINT_FORMAT, "run": run, "curve": [], "resumed_at": [], "references": {}}
-    try:
-        state = dict(torch.load(path, weights_only=True))  # tensors and plain values, never objects
-    except Exception as error:  # a damaged file can raise nearly anything
-        raise ValueError(f"{path} is damaged, or not a checkpoint. Remove it, or choose another folder.") from error
-    if state.get("format_version") != _CHECKPOINT_FORMAT:
-        raise ValueError(f"{path} is not a checkpoint of format {_CHECKPOINT_FORMAT}. Choose another folder.")
-    for name in run | state["run"]:
-        if (then := state["run"].get(name)) != run.get(name):
-            raise ValueError(
-                f"{folder} holds a run with {name} = {then}, not {run.get(name)}. "
-                "Repeat its settings to resume it, or choose another folder."
-            )
-    return state
+def _learner(task: Task, recipe: Recipe | RecurrentRecipe, checkpoint: Checkpoint) -> AnyLearner:
+    """A new one, or that of the checkpoint, which then notes that it was resumed."""
+    run = checkpoint["run"]
+    curve = _curve(checkpoint)
+    learner: AnyLearner
+    if isinstance(recipe, RecurrentRecipe):
+        learner = RecurrentLearner(task, recipe, run["seed"], len(curve))
+    else:
+        learner = Learner(run["algorithm"], task, recipe, run["seed"], len(curve))
+    if curve:
+        learner.model.set_parameters(checkpoint["model"], device="cpu")
+    if 0 < len(curve) < recipe.rounds:
+        checkpoint["resumed_at"].append(curve[-1].steps)
+    return learner
 
 
-def _command(run: dict[str, Any], task_options: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
+def _run_round(learner: AnyLearner, task: Task, episodes: int, checkpoint: Checkpoint) -> None:
+    """Learn for one round, validate on so many episodes, and bring the checkpoint up to date."""
+    curve = _curve(checkpoint)
+    last = curve[-1] if curve else Point(steps=0, cpu_seconds=0.0, wall_seconds=0.0, cost=0.0)
+    cpu_began = time.process_time()
+    wall_began = time.perf_counter()
+    learner.learn(len(curve))
+    cost = validation_cost(task, episodes, learner)
+    point = Point(
+        steps=last.steps + learner.steps_per_round,
+        cpu_seconds=last.cpu_seconds + time.process_time() - cpu_began,
+        wall_seconds=last.wall_seconds + time.perf_counter() - wall_began,
+        cost=cost,
+    )
+    if all(cost < earlier.cost for earlier in curve):
+        checkpoint["best"] = deepcopy(learner.actor.state_dict())
+    checkpoint["model"] = learner.model.get_parameters()
+    checkpoint["curve"].append(list(point))
+
+
+def _write_results(
+    folder: Path, learner: AnyLearner, recipe: Recipe | RecurrentRecipe, checkpoint: Checkpoint, command: str
+) -> None:
+    """The best policy so far with its manifest, and the learning curve."""
+    run = checkpoint["run"]
+    curve = _curve(checkpoint)
+    best = min(curve, key=lambda point: point.cost)
+    libraries = ("building-env", *learner.libraries)
+    provenance = {
+        "command": command,
+        "seed": run["seed"],
+        "steps": curve[-1].steps,
+        "chosen_at_step": best.steps,
+        "resumed_at_steps": checkpoint["resumed_at"],
+        "cpu_seconds": round(curve[-1].cpu_seconds),
+        "wall_seconds": round(curve[-1].wall_seconds),
+        "validation_cost": {"policy": best.cost, **checkpoint["references"]},
+        "versions": {name: version(name) for name in libraries},
+        "settings": recipe.model_dump(),
+    }
+    learner.actor.load_state_dict(checkpoint["best"])
+    manifest = learner.manifest.model_copy(update={"provenance": provenance})
+    write_policy(learner.actor, learner.inputs, folder / "policy.onnx", manifest, learner.states)
+    title = f"{run['algorithm']} on {run['task']}, seed {run['seed']}"
+    write_curve(folder, title, curve, checkpoint["references"])
+
+
+def _command(run: Mapping[str, Any], task_options: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
+    """The command line that repeats a run."""
     words = ["building-env", "train", run["algorithm"], "--task", run["task"], "--seed", str(run["seed"])]
-    for name, value in task_options.items():
-        for each in value if isinstance(value, list | tuple) else [value]:
-            words += [f"--{name.replace('_', '-')}", str(each)]
+    for name, given in task_options.items():
+        values = given if isinstance(given, list | tuple) else [given]
+        for value in values:
+            words += [f"--{name.replace('_', '-')}", str(value)]
     for name, value in settings.items():
         words += ["--setting", f"{name}={json.dumps(value)}"]
     return shlex.join(words)
-
-
-def _provenance(curve: list[Point], state: dict[str, Any]) -> dict[str, Any]:
-    best = min(curve, key=lambda point: point.cost)
-    last = curve[-1]
-    return {
-        "seed": state["run"]["seed"],
-        "steps": last.steps,
-        "chosen_at_step": best.steps,
-        "resumed_at_steps": state["resumed_at"],
-        "cpu_seconds": round(last.cpu_seconds),
-        "wall_seconds": round(last.wall_seconds),
-        "validation_cost": {"policy": best.cost, **state["references"]},
-        "versions": {name: version(name) for name in ("building-env", "stable-baselines3", "torch")},
-    }

@@ -1,6 +1,8 @@
-"""The recurrent policy's training, against torch's own derivatives and against finite differences of the real plant."""
+"""The recurrent policy's training, against finite differences of the compiled environment."""
 
 import copy
+import importlib.util
+import json
 
 import numpy as np
 import pytest
@@ -9,50 +11,106 @@ pytest.importorskip("stable_baselines3")
 import torch
 
 from building_env import make_task
-from building_env.baselines import train
+from building_env.baselines import load_policy, train
 from building_env.baselines.training.recipe import recipe_for
 from building_env.baselines.training.recurrent.learner import RecurrentLearner
+from building_env.envs.vector import BuildingVectorEnv
+
+SMALL = {"buildings": 2, "width": 8, "rollout_steps": 30}
 
 
-@pytest.mark.parametrize("task", ["Homes-v0", "SixRoomHouse-v0", "SixRoom-v0"])
-@pytest.mark.long
-def test_the_gradient_is_that_of_the_real_environments_cost(task):
-    task = make_task(task, disable=["openings"], days=1)
-    settings = {"buildings": 2, "width": 8, "rollout_steps": 30, "critic": False, "probe_weight": 0.0}
-    learner = RecurrentLearner(task, recipe_for("recurrent", task.id, settings), seed=0)
-    learner.plants.batch.memory.step[:] = task.clock.steps - 20  # so that the window holds an episode's end
-    learner.plants.observation = learner.plants.batch.observe().reshape(-1, 2)
-    start = copy.deepcopy(learner.plants)
-    learner.backpropagate()
+def hide_jax(monkeypatch):
+    find_spec = importlib.util.find_spec
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name, *rest: name != "jax" and find_spec(name, *rest))
+
+
+def learner_for(task, **settings):
+    return RecurrentLearner(task, recipe_for("recurrent", task.id, SMALL | settings), seed=0)
+
+
+def validation_costs(folder):
+    return np.loadtxt(folder / "curve.csv", delimiter=",", skiprows=1)[:, 3]
+
+
+@pytest.mark.parametrize("task", ["Homes-v0", "SixRoomGrid-v0", "SixRoom-v0"])
+def test_the_gradient_is_that_of_the_compiled_environments_cost(task, monkeypatch):
+    hide_jax(monkeypatch)  # which would compile for longer than this runs; the next test holds it to torch
+    task = make_task(task, days=1)
+    learner = learner_for(task, critic=False, probe_weight=0.0)
+    first_step = task.clock.steps - 20  # so that the window goes past the episodes' end
+    learner.buildings.running.state.step[:] = first_step
+    seeds = learner.buildings.seeds.tolist()
+    scale = learner.buildings.truth.cost_scale.copy()
+    gradients = learner.next_gradients()
 
     def cost(name, change):
-        """Of torch's network, which is the one that is exported."""
-        plants, actor, total = copy.deepcopy(start), copy.deepcopy(learner.actor), 0.0
-        actor.weights[name].data += change
+        actor = copy.deepcopy(learner.actor)
+        actor.weights[name].data += torch.from_numpy(change)
         memory = [torch.zeros(2, *shape) for shape in actor.states]
-        for _ in range(30):
-            action, *memory = actor(torch.tensor(plants.observation.T), *memory)
-            scale = plants._scale[:, 0].copy()
-            going_on = torch.tensor(plants.step(action.detach().numpy()).going_on)
-            memory = [each * going_on[:, None, None] for each in memory]
-            total -= scale @ plants.batch.memory.totals[0] / task.cost.reward_scale
+        env = BuildingVectorEnv(task, 2)
+        env.reset(seed=seeds)
+        env.batch.memory.step[:] = first_step
+        observation = env.batch.observe().reshape(-1, 2).T
+        total = 0.0
+        for _ in range(20):
+            action, *memory = actor(torch.tensor(observation), *memory)
+            observation, reward, *_ = env.step(action.detach().numpy())
+            total -= scale @ reward / task.cost.reward_scale
         return total
 
-    for name, weight in learner.actor.weights.items():
-        change = 2e-3 * weight.grad / weight.grad.norm()
-        expected = 2 * float((change * weight.grad).sum())
-        assert cost(name, change) - cost(name, -change) == pytest.approx(expected, rel=0.05), name
+    for name in learner.actor.weights:
+        gradient = gradients[f"actor.weights.{name}"]
+        change = 2e-3 * gradient / np.linalg.norm(gradient)
+        assert cost(name, change) - cost(name, -change) == pytest.approx(2 * np.sum(change * gradient), rel=0.05), name
 
 
 @pytest.mark.long
-def test_imitation_nears_the_informed_mpc_and_the_plants_gradient_then_lowers_the_cost(tmp_path):
-    settings = {"steps": 6000, "rounds": 3, "buildings": 4, "rollout_steps": 8, "validation_episodes": 2, "width": 16}
-    train("recurrent", "Homes-v0", tmp_path, settings=settings | {"imitation_steps": 160}, days=1)
-    costs = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)[:, 3]
+def test_jax_and_torch_give_the_same_gradients_for_the_policy_the_critic_and_the_probe(monkeypatch):
+    pytest.importorskip("jax")
+    task = make_task("Homes-v0", days=2)
+    with_jax = learner_for(task)
+    hide_jax(monkeypatch)
+    with_torch = learner_for(task)
+    assert (with_jax.libraries[-1], with_torch.libraries[-1]) == ("jax", "torch")
+    for _ in range(3):  # long enough for episodes to end and others to begin
+        found = with_jax.next_gradients()
+        expected = with_torch.next_gradients()
+        for name, _ in with_jax.model.named_parameters():
+            size = np.abs(expected[name]).max()
+            assert size > 0, name
+            assert found[name] == pytest.approx(expected[name], abs=2e-3 * size), name
+
+
+@pytest.mark.long
+def test_imitation_nears_the_informed_mpc(tmp_path, monkeypatch):
+    hide_jax(monkeypatch)
+    settings = {"steps": 1600, "imitation_steps": 1600, "rounds": 4, "buildings": 4, "rollout_steps": 8}
+    train("recurrent", "Homes-v0", tmp_path, settings=settings | {"validation_episodes": 2, "width": 16}, days=1)
+    costs = validation_costs(tmp_path)
     assert costs[-1] < costs[0]
 
 
-@pytest.mark.parametrize("task", ["SixRoomPaper-v0", "SixRoomGrid-v0"])
-def test_a_plant_that_is_not_linear_is_refused(tmp_path, task):
-    with pytest.raises(ValueError, match="linear plant"):
-        train("recurrent", task, tmp_path)
+@pytest.mark.long
+def test_it_learns_under_a_power_limit_and_resumes(tmp_path):
+    settings = {"steps": 40_000, "rounds": 4, "buildings": 8, "rollout_steps": 16, "validation_episodes": 2}
+
+    def stop_halfway(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train("recurrent", "SixRoomGrid-v0", tmp_path, settings=settings, progress=stop_halfway, days=1)
+    file = train("recurrent", "SixRoomGrid-v0", tmp_path, settings=settings, days=1)
+    costs = validation_costs(tmp_path)
+    assert costs[-1] < 0.8 * costs[0]
+    assert len(load_policy(file, "SixRoomGrid-v0").manifest.provenance["resumed_at_steps"]) == 1
+
+
+def test_adam_brings_the_settings_with_which_the_released_policies_were_trained():
+    released = json.loads(load_policy("recurrent", "Homes-v0").files[1].read_text())["provenance"]["settings"]
+    assert recipe_for("recurrent", "Homes-v0", {"optimizer": "adam"}).model_dump() == released | {"optimizer": "adam"}
+
+
+def test_switches_are_refused(tmp_path):
+    with pytest.raises(ValueError, match="switches"):
+        train("recurrent", "SixRoomPaper-v0", tmp_path)

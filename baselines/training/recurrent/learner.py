@@ -46,7 +46,7 @@ class RecurrentLearner:
 
         derivatives = fastest_derivatives()
         window = Window(task, recipe, self.model, derivatives)
-        self.library = derivatives.backend
+        self.libraries = ("torch", derivatives.backend)  # whose versions a policy records
         self._run = derivatives.on_numpy(window.run)
         self._cost_gradients = derivatives.on_numpy(window.cost_gradients)
         self._imitation_gradients = derivatives.on_numpy(window.imitation_gradients)
