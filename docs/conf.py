@@ -37,7 +37,7 @@ html_css_files = ["site.css"]
 SIDEBAR = {
     "Start here": ["terms", "tutorials/agent", "tutorials/mpc", "tutorials/building", "scores"],
     "Tasks": ["tasks", *(f"tasks/{task}" for task in TASK_IDS), "calendar", "wrappers"],
-    "Policies": ["baselines", "model", "training", "leaderboard"],
+    "Policies": ["baselines", "model", "functional", "training", "leaderboard"],
     "Your own data": ["buildings", "energyplus", "fitting", "weather"],
     "Evidence": ["validation", "performance", "paper"],
     "Reference": ["api", "architecture", "../CONTRIBUTING", "../CHANGELOG"],

@@ -14,7 +14,16 @@ every_page = pytest.mark.parametrize("page", MAKER["PAGES"], ids=lambda page: pa
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", "docs/tasks.md", "docs/baselines.md", "docs/training.md", "docs/model.md", "docs/calendar.md"]
+    "name",
+    [
+        "README.md",
+        "docs/tasks.md",
+        "docs/baselines.md",
+        "docs/training.md",
+        "docs/model.md",
+        "docs/calendar.md",
+        "docs/functional.md",
+    ],
 )
 def test_the_python_blocks_run_in_order(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -1,5 +1,7 @@
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -40,3 +42,25 @@ def test_the_mpc_in_cvxpy_comes_within_one_percent_of_the_built_in_one():
     pytest.importorskip("cvxpy")
     names = runpy.run_path(str(ROOT / "examples" / "cvxpy_mpc.py"), run_name="__main__")
     assert names["mine"].cost == pytest.approx(names["built_in"].cost, rel=0.01)
+
+
+def run_example(name, *arguments):
+    command = [sys.executable, ROOT / "examples" / name, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def last_percentage(text):
+    return float(re.findall(r"(-?[\d.]+)%", text)[-1]) / 100
+
+
+@pytest.mark.long
+def test_the_policy_that_jax_trains_beats_the_pi_controller():
+    pytest.importorskip("jax")
+    printed = run_example("jax_policy_gradient.py", "--task", "SixRoom-v0", "--updates", "300", "--episodes", "3")
+    assert 0 < last_percentage(printed) < evaluate("pi", "SixRoom-v0", 3).regret
+
+
+@pytest.mark.long
+def test_the_plan_that_torch_optimises_nears_the_optimum():
+    pytest.importorskip("torch")
+    assert 0 < last_percentage(run_example("torch_plan.py", "--iterations", "40")) < 0.05

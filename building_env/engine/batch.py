@@ -17,13 +17,14 @@ from building_env.arrays import Floats, Ints, Keys, Singles
 from building_env.compiled import specialised
 from building_env.engine import kernel
 from building_env.engine.native import new_buffer
-from building_env.engine.table_builder import BLOCK, ONE, TableBuilder, room_fields
+from building_env.engine.table_builder import BLOCK, ONE, TableBuilder
 from building_env.engine.tables import Memory, Ports, Tables
 from building_env.engine.threads import hand_over
 from building_env.tasks.clock import checked_start
 from building_env.tasks.definition import SIMULATORS, Task
 from building_env.tasks.episodes.draws import Draws, next_keys, stream_key
 from building_env.tasks.episodes.signals import Scenario
+from building_env.tasks.info import SIGNAL_OF_TOTAL, room_fields
 from building_env.validation import whole_number
 from building_env.weather.prices import WEEK_HOURS
 
@@ -37,15 +38,6 @@ _FEWEST_PER_DRAW = 64  # episodes
 _MAX_THREADS = 256
 _CACHE_LINE = 64  # bytes
 _PADDING = 8  # columns of the work space, so that its rows do not collide in the cache
-# The totals that `info` can show, each with the signal that a task must have for it
-_SIGNAL_OF_TOTAL = {
-    "outdoor_temperature": "outdoor",
-    "price": "price",
-    "carbon_intensity": "carbon",
-    "day_of_year": "day_of_year",
-    "hour_of_day": "day_of_year",
-    "power_limit_kw": "limit",
-}
 
 
 class NotRunningError(ValueError, ResetNeeded):
@@ -88,7 +80,7 @@ class Batch:
         self._knots = {name: (signal.values.shape[1], signal.knot_of_step) for name, signal in example.items()}
         self.room_fields = room_fields(task)
         self.total_fields = {
-            name: kernel.TOTAL_FIELDS.index(name) for name, signal in _SIGNAL_OF_TOTAL.items() if signal in example
+            name: kernel.TOTAL_FIELDS.index(name) for name, signal in SIGNAL_OF_TOTAL.items() if signal in example
         }
 
         self.memory = _new_memory(task, size, builder.tape_rows)

@@ -9,9 +9,10 @@ from building_env.engine import tables
 from building_env.engine.kernel import ROOM_FIELDS
 from building_env.engine.tables import Records, Tables
 from building_env.model.actuator import CONTROLS
-from building_env.model.discretisation import LEAST_STIFFNESS, step_series
+from building_env.model.discretisation import step_series
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes.signals import Signals
+from building_env.tasks.info import room_fields
 from building_env.tasks.observation import BOUND, Feature
 from building_env.weather.prices import WEEK_HOURS
 
@@ -27,21 +28,6 @@ def _table(dtype: np.dtype[Any], count: int, **columns: Any) -> Records:
     for name, column in columns.items():
         records[name] = column
     return records
-
-
-def room_fields(task: Task) -> list[str]:
-    """The entries of `info` that hold a value for each room."""
-    fields = ["temperature", "setpoint", "heat_kwh", "tracking_cost", "energy_cost"]
-    if task.control != "power":
-        fields += ["supply_temperature", "airflow"]
-    if task.cost.reward != "paper" or task.generator.occupancy or not task.network.comfort_counts.all():
-        fields += ["occupied", "discomfort"]
-    has_heat_pump = task.model.cost.cop_lines != (1, 1, 0)
-    if has_heat_pump or task.model.power_limit:
-        fields += ["electricity_kwh"]
-    if task.model.power_limit:
-        fields += ["requested_kw", "granted_kw"]
-    return fields
 
 
 class TableBuilder:
@@ -82,19 +68,6 @@ class TableBuilder:
         self._known.append(columns[: len(self._steps)])
         return first + np.arange(columns.shape[1])
 
-    def _stiffness(self) -> float:
-        """The step's length times a bound on the fastest rate of decay in any episode."""
-        task = self._task
-        generator = task.generator
-        if generator.homes:
-            rate = generator.homes.fastest_rate
-        else:
-            openings_move = generator.openings is not None
-            rate = task.network.fastest_rates(task.actuator.conductance, openings_move).max()
-        # At worst, the hidden factors raise the conductances and lower the capacities.
-        spread = generator.parameters.spread if generator.parameters else 0.0
-        return max(float(rate) * task.clock.step_seconds * (1 + spread) / (1 - spread), LEAST_STIFFNESS)
-
     def _settings(self) -> Records:
         task = self._task
         cost = task.model.cost
@@ -113,7 +86,7 @@ class TableBuilder:
             power_limit=task.model.power_limit or 0.0,
             limit=self._refer("limit"),
             granted=self._refer("granted"),
-            stretch=2 / self._stiffness(),
+            stretch=2 / self._task.stiffness,
             tracking_weight=cost.tracking_weight,
             kwh_weight=cost.kwh_weight,
             reward_scale=cost.reward_scale,
@@ -258,7 +231,7 @@ class TableBuilder:
             rooms=self._rooms(),
             noises=np.array([tuple(noise) for noise in layout.noises], tables.NOISE),
             entries=np.concatenate([self._entries(feature) for feature in layout.features]),
-            series=step_series(self._stiffness()),
+            series=step_series(self._task.stiffness),
             first_row=np.ascontiguousarray(np.stack(self._first_rows, axis=1)),
             known=np.ascontiguousarray(np.concatenate(self._known, axis=1)),
             reported=np.array([ROOM_FIELDS.index(field) for field in room_fields(self._task)]),

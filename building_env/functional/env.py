@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from building_env.arrays import Array
-from building_env.engine.table_builder import room_fields
 from building_env.functional.backends import BACKENDS
 from building_env.functional.episodes import Episodes, draw_episodes, signal_at
 from building_env.functional.observer import TEMPERATURE, Observer
@@ -16,18 +15,13 @@ from building_env.model.actuator import clipped
 from building_env.tasks.catalogue import make_task
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes.draws import stream_key
+from building_env.tasks.info import SIGNAL_OF_TOTAL, room_fields
 from building_env.validation import choice, whole_number
 
 MOST_NODES = 500
 """The most rooms and masses that a building may have here, since the work grows with their square."""
 
 _PRECISIONS = ("float32", "float64")
-_SHOWN_SIGNALS = {
-    "outdoor_temperature": "outdoor",
-    "price": "price",
-    "carbon_intensity": "carbon",
-    "day_of_year": "day_of_year",
-}
 
 
 class State(NamedTuple):
@@ -180,12 +174,12 @@ class FunctionalEnv:
 
     def _conditions(self, signals: Signals, step: Array) -> dict[str, Array]:
         """The entries of `info` that have one value for the whole building."""
-        shown = {name: signals[signal][..., 0] for name, signal in _SHOWN_SIGNALS.items() if signal in signals}
-        if "day_of_year" in signals:
+        shown = {name: signals[signal][..., 0] for name, signal in SIGNAL_OF_TOTAL.items() if signal in signals}
+        if "hour_of_day" in shown:
             steps_per_day = self.task.clock.steps_per_day
             step_of_day = self._backend.xp.astype(step % steps_per_day, signals["outdoor"].dtype)
             shown["hour_of_day"] = 24 * step_of_day / steps_per_day
-        if "limit" in signals:
+        if "power_limit_kw" in shown:
             shown["power_limit_kw"] = self.task.model.power_limit * signals["limit"][..., 0]
         return shown
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from building_env.arrays import Array, Floats, Keys, namespace
-from building_env.model.model import HOURS_PER_WEEK
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes.draws import Draws
+from building_env.weather.prices import WEEK_HOURS
 
 # Signals by name, each episode by step by channel. One that holds all through an episode has a single step.
 Episodes = Mapping[str, Array]
@@ -27,7 +27,7 @@ def draw_episodes(task: Task, keys: Keys) -> dict[str, NDArray[Any]]:
             by_episode = np.moveaxis(values, -1, 0).astype(np.float32)  # a task is defined by these rounded values
             signals[name] = by_episode if len(values) == 1 else by_episode[:, knot_of_step]
     if "schedule" in task.model.gains and "schedule" not in signals:
-        signals["schedule"] = task.model.weekly_schedule[None, task.clock.hour % HOURS_PER_WEEK]
+        signals["schedule"] = task.model.weekly_schedule[None, task.clock.hour % WEEK_HOURS]
     if task.layout.noises:
         signals["noise"] = _noise(task, keys)
     return {name: np.broadcast_to(values, (len(keys), *values.shape[1:])) for name, values in signals.items()}

@@ -16,8 +16,7 @@ from building_env.model.actuator import Actuator
 from building_env.model.cost import Cost, StageCost
 from building_env.model.network import Network
 from building_env.model.schedule import Schedule
-
-HOURS_PER_WEEK = 168
+from building_env.weather.prices import WEEK_HOURS
 
 
 class Gains(NamedTuple):
@@ -74,7 +73,7 @@ class Model:
             self._add_people()
         self.schedules = self._add_scheduled_gains()
         # The signal by hour from Monday. Where schedules have seasons it is their mean, and episodes supply their own.
-        self.weekly_schedule: Floats = np.array([each.week for each in self.schedules]).reshape(-1, HOURS_PER_WEEK).T
+        self.weekly_schedule: Floats = np.array([each.week for each in self.schedules]).reshape(-1, WEEK_HOURS).T
 
     def _add(self, signal: str, channel_names: list[str], gains: Gains) -> None:
         if len(gains.node):

@@ -10,6 +10,7 @@ from gymnasium.spaces import Box
 from building_env.model.actuator import Actuator
 from building_env.model.building import Building
 from building_env.model.cost import Cost
+from building_env.model.discretisation import LEAST_STIFFNESS
 from building_env.model.model import Model
 from building_env.model.network import Network
 from building_env.tasks.clock import Clock
@@ -121,5 +122,6 @@ class Task:
         else:
             openings_move = generator.openings is not None
             rate = float(self.network.fastest_rates(self.actuator.conductance, openings_move).max())
+        # At worst, the hidden factors raise the conductances and lower the capacities.
         spread = generator.parameters.spread if generator.parameters else 0.0
-        return max(rate * self.clock.step_seconds * (1 + spread) / (1 - spread), 1e-3)
+        return max(rate * self.clock.step_seconds * (1 + spread) / (1 - spread), LEAST_STIFFNESS)

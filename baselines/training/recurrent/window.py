@@ -29,7 +29,7 @@ class Steps(NamedTuple):
 
 
 class Window:
-    """Pure functions of the weights and of a batch of running episodes. One that ends within a window waits out the rest."""
+    """Pure functions of the weights and of a batch of episodes. One that ends within a window waits out the rest."""
 
     def __init__(self, task: Task, recipe: RecurrentRecipe, networks: Networks, derivatives: Derivatives) -> None:
         self._env = FunctionalEnv(task, derivatives.backend)
