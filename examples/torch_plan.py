@@ -66,9 +66,8 @@ def main() -> None:
     for action in plan.numpy():
         *_, info = env.step(action)
         cost += info["tracking_cost"].sum() + info["energy_cost"].sum()
-    print(
-        f"Planning took {seconds:.0f} s. The plan costs {cost:.2f}, which is {cost / best - 1:.3%} above the optimum."
-    )
+    print(f"Planning took {seconds:.0f} s.")
+    print(f"The plan costs {cost:.2f}, which is {cost / best - 1:.4%} above the optimum.")
 
 
 if __name__ == "__main__":

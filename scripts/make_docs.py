@@ -26,7 +26,7 @@ from building_env.tasks.observation import Feature
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
-CORE_PACKAGES = ("model", "tasks", "engine", "envs")
+CORE_PACKAGES = ("model", "tasks", "functional", "engine", "envs")
 SOURCE_FOLDERS = ("building_env", "wrappers", "baselines", "leaderboard", "cli")
 PAPER_HEADING = [
     "",

@@ -11,20 +11,10 @@ from building_env import TASK_IDS
 ROOT = Path(__file__).parent.parent
 MAKER = runpy.run_path(str(ROOT / "scripts" / "make_docs.py"))
 every_page = pytest.mark.parametrize("page", MAKER["PAGES"], ids=lambda page: page.name)
+RUNNABLE = ["tasks", "baselines", "training", "model", "calendar", "functional"]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "README.md",
-        "docs/tasks.md",
-        "docs/baselines.md",
-        "docs/training.md",
-        "docs/model.md",
-        "docs/calendar.md",
-        "docs/functional.md",
-    ],
-)
+@pytest.mark.parametrize("name", ["README.md", *(f"docs/{page}.md" for page in RUNNABLE)])
 def test_the_python_blocks_run_in_order(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.S), {}

@@ -63,4 +63,4 @@ def test_the_policy_that_jax_trains_beats_the_pi_controller():
 @pytest.mark.long
 def test_the_plan_that_torch_optimises_nears_the_optimum():
     pytest.importorskip("torch")
-    assert 0 < last_percentage(run_example("torch_plan.py", "--iterations", "40")) < 0.05
+    assert 0 < last_percentage(run_example("torch_plan.py", "--iterations", "60")) < 0.05

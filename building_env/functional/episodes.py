@@ -21,7 +21,7 @@ _BYTE_SUM_SPREAD = np.sqrt((256**2 - 1) / 3)
 
 def draw_episodes(task: Task, keys: Keys) -> dict[str, NDArray[Any]]:
     """The signals of one episode for each key. They go on for a day past its end, for the forecasts."""
-    signals = {}
+    signals: dict[str, NDArray[Any]] = {}
     for name, (values, knot_of_step) in task.generator.draw(task.scenario, keys).items():
         if name not in NOTED_SIGNALS:
             by_episode = np.moveaxis(values, -1, 0).astype(np.float32)  # a task is defined by these rounded values
@@ -59,8 +59,8 @@ def _noise(task: Task, keys: Keys) -> Floats:
     return np.stack(rows[1:], axis=-1)
 
 
-def _hash(bits: NDArray[np.uint32]) -> NDArray[np.uint32]:
-    """Chris Wellons's lowbias32."""
+def _hash(bits: NDArray[Any]) -> NDArray[Any]:
+    """Chris Wellons's lowbias32, on an array of uint32."""
     bits = (bits ^ bits >> 16) * np.uint32(0x7FEB352D)
     bits = (bits ^ bits >> 15) * np.uint32(0x846CA68B)
     return bits ^ bits >> 16

@@ -65,7 +65,7 @@ class Observer:
     def observe(self, signals: Mapping[str, Array], step: Array) -> Array:
         """What is seen before each episode's step, from its signals, (…, step, channel)."""
         xp = namespace(signals[TEMPERATURE])
-        value = 0.0
+        value: Array = 0.0
         for signal, reads in self.reads.items():
             ahead = signal_at(signals[signal], step[..., None] + reads.leads)
             value = value + xp.reshape(ahead, (*step.shape, -1)) @ reads.weights

@@ -57,7 +57,7 @@ class Buildings:
     def renew(self) -> None:
         """Begin a new episode in the place of each that has ended."""
         self.are_new = self.running.state.step >= self._env.steps
-        for row in np.flatnonzero(self.are_new):
+        for row in np.flatnonzero(self.are_new).tolist():
             if self._spares_used == _DRAWN_AT_ONCE:
                 self._spare = self._draw(_DRAWN_AT_ONCE)
                 self._spares_used = 0
