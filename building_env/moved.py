@@ -39,6 +39,7 @@ MOVED = {
         f"baselines.{name}": f"baselines.mpc.{name}"
         for name in ("bilinear", "centralized", "distributed", "goal_coordination", "observer")
     },
+    "baselines.training.recurrent.plants": "baselines.training.recurrent.buildings",
     "baselines.mpc": "baselines.mpc.base",
     "baselines.rooms": "baselines.mpc.room_models",
     "baselines.outlook": "tasks.forecast",

@@ -15,6 +15,7 @@ from building_env.baselines import load_policy, train
 from building_env.baselines.training.recipe import recipe_for
 from building_env.baselines.training.recurrent.learner import RecurrentLearner
 from building_env.envs.vector import BuildingVectorEnv
+from building_env.leaderboard import evaluate
 
 SMALL = {"buildings": 2, "width": 8, "rollout_steps": 30}
 
@@ -76,7 +77,7 @@ def test_jax_and_torch_give_the_same_gradients_for_the_policy_the_critic_and_the
         found = with_jax.next_gradients()
         expected = with_torch.next_gradients()
         for name, _ in with_jax.model.named_parameters():
-            size = np.abs(expected[name]).max()
+            size = float(np.abs(expected[name]).max())
             assert size > 0, name
             assert found[name] == pytest.approx(expected[name], abs=2e-3 * size), name
 
@@ -102,7 +103,8 @@ def test_it_learns_under_a_power_limit_and_resumes(tmp_path):
         train("recurrent", "SixRoomGrid-v0", tmp_path, settings=settings, progress=stop_halfway, days=1)
     file = train("recurrent", "SixRoomGrid-v0", tmp_path, settings=settings, days=1)
     costs = validation_costs(tmp_path)
-    assert costs[-1] < 0.8 * costs[0]
+    assert costs[-1] < costs[0]
+    assert costs[-1] < evaluate("pi", "SixRoomGrid-v0", 2, split="train", days=1).cost
     assert len(load_policy(file, "SixRoomGrid-v0").manifest.provenance["resumed_at_steps"]) == 1
 
 
