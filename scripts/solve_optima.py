@@ -1,10 +1,12 @@
 """Solve the optimum of every ranked episode, and write the table from which the leaderboard takes them.
 
-python scripts/solve_optima.py [TASK ...]
+python scripts/solve_optima.py [TASK ...] [--episodes N] [--keep]
+
+A task's table never shrinks, and may hold more episodes than are ranked, so that larger studies need not solve theirs.
 """
 
+import argparse
 import json
-import sys
 from typing import Any
 
 from building_env import TASK_IDS
@@ -25,9 +27,22 @@ def write_optima(tasks: dict[str, Any]) -> None:
 
 
 def main() -> None:
-    for task_id in sys.argv[1:] or TASK_IDS:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("tasks", nargs="*", default=TASK_IDS, metavar="TASK", help="by default, all ranked tasks")
+    parser.add_argument("--episodes", type=int, default=0, metavar="N", help="store at least this many")
+    parser.add_argument("--keep", action="store_true", help="solve only those that the table lacks")
+    arguments = parser.parse_args()
+
+    for task_id in arguments.tasks:
         benchmark = make_benchmark(task_id, {})
-        optima = [stored_costs(benchmark.task, seed) for seed in range(benchmark.episodes)]
+        stored = shipped_optima().get(task_id, {"fingerprint": [], "optima": []})
+        count = max(benchmark.episodes, arguments.episodes, len(stored["optima"]))
+
+        optima = []
+        if arguments.keep and benchmark.matches(stored["fingerprint"]):
+            optima += stored["optima"]
+        for seed in range(len(optima), count):
+            optima.append(stored_costs(benchmark.task, seed))
 
         shipped_optima.cache_clear()  # the file may have been written since it was last read
         tasks = dict(shipped_optima())

@@ -17,6 +17,7 @@ from building_env.engine.batch import Batch
 
 GAP_TOLERANCE = 1e-6  # of the gross cost
 _NOTHING = 1e-11  # of the cost's natural size: an optimum this small counts as free
+_LOOSEST_TOLERANCE = 1e-9  # of the interior-point method
 _LARGE = 30  # nodes, past which the step's reach beyond next-door rooms makes a factorisation slow
 
 
@@ -103,7 +104,7 @@ def _attempts(episode: ExactEpisode) -> list[tuple[_Solver, float]]:
     smooth = len(episode.matrices) == 1 and not episode.buys and episode.terms.effort.any()
     if smooth and len(episode.start) > _LARGE:
         attempts.append((_descend, 1e-8))
-    for tolerance in (1e-9, 1e-11, 1e-13):
+    for tolerance in (_LOOSEST_TOLERANCE, 1e-11, 1e-13):
         attempts.append((_solve_programme, tolerance))
     return attempts
 
@@ -226,6 +227,8 @@ def _interior_point(
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
+    # Refining each linear solve takes two fifths of the time, and only the tighter attempts need it.
+    settings.iterative_refinement_enable = tolerance < _LOOSEST_TOLERANCE
     settings.tol_gap_abs = tolerance
     settings.tol_gap_rel = tolerance
     settings.tol_feas = tolerance

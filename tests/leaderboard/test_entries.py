@@ -65,8 +65,9 @@ def test_entry_verifies_in_full(file):
 @pytest.mark.parametrize("task_id", TASK_IDS)
 @pytest.mark.long
 def test_the_shipped_optima_are_those_of_the_task(task_id):
-    benchmark, last = make_benchmark(task_id, {}), TEST_EPISODES[task_id] - 1
-    assert len(shipped_optima()[task_id]["optima"]) == last + 1, "Run: python scripts/solve_optima.py"
+    benchmark = make_benchmark(task_id, {})
+    last = len(shipped_optima()[task_id]["optima"]) - 1
+    assert last + 1 >= TEST_EPISODES[task_id], "Run: python scripts/solve_optima.py"
     assert benchmark.matches(shipped_optima()[task_id]["fingerprint"])
     assert benchmark.known_optimum(last).optimum == pytest.approx(optimal_cost(benchmark.task, last).optimum, rel=2e-6)
 
