@@ -3,6 +3,7 @@
 import functools
 import importlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -56,6 +57,15 @@ def helper(function: Function) -> Function:
 def spliced(function: Function) -> Function:
     """A helper whose source goes into its caller's, so that the helpers under it are optimised once less."""
     return cast(Function, numba.njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def awaits_caching(function: Any) -> bool:
+    """Whether a `compiled` function has a cache that holds nothing newer than its source. It compiles nothing."""
+    if INTERPRETED or function.stats.cache_path is None:
+        return False
+    source = Path(function.py_func.__code__.co_filename)
+    indices = Path(function.stats.cache_path).glob(f"{source.stem}.{function.__name__}-*.nbi")
+    return all(index.stat().st_mtime < source.stat().st_mtime for index in indices)
 
 
 class Bound:

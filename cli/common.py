@@ -1,5 +1,6 @@
 """Options and output that the commands share."""
 
+import gc
 import json
 import math
 import os
@@ -16,6 +17,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 _LOG_SECONDS = 5.0
 _PIPE_WIDTH = 200  # characters
+_OBJECTS_PER_COLLECTION = 1_000_000
 # File descriptors
 _STDOUT = 1
 _STDERR = 2
@@ -72,6 +74,18 @@ def progress_bar() -> Progress:
         console=console(stderr=True),
         redirect_stdout=False,
     )
+
+
+@contextmanager
+def collecting_seldom() -> Iterator[None]:
+    """Spare a short command most of Python's searches for garbage, which imports and compiling would set off."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.freeze()  # or the next search, and the last one as the process ends, would go through all that was made
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager

@@ -1,9 +1,10 @@
 """`building-env compare`."""
 
+import json
 import sys
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 from rich import box
@@ -11,10 +12,12 @@ from rich.table import Table
 
 from building_env.cli import common
 from building_env.cli.evaluate import scope_json, scope_text
-from building_env.cli.precompiling import COMPILED_ASIDE, compiling_aside
+from building_env.cli.precompiling import compiling_aside
 from building_env.cli.task_flags import with_task_flags
+from building_env.escaping import printable
 
 if TYPE_CHECKING:
+    from building_env.envs.trace import Trace
     from building_env.leaderboard import Evaluation
     from building_env.leaderboard.report.ranking import Row
     from building_env.leaderboard.scoring.protocol import Benchmark
@@ -33,6 +36,20 @@ _COLUMNS = (
 )
 
 
+class _Comparison(NamedTuple):
+    """What `compare` found.
+
+    Attributes:
+        rows: The policies' scores, the cheapest first.
+        result: One of the results, which says what all were measured on.
+        settings: The settings that each policy was given.
+    """
+
+    rows: list["Row"]
+    result: "Evaluation"
+    settings: dict[str, dict[str, Any]]
+
+
 @with_task_flags()
 def compare(
     policies: Annotated[
@@ -44,27 +61,35 @@ def compare(
     workers: common.WorkersOption = 1,
     ray: common.RayOption = None,
     as_json: common.JsonOption = False,
+    setting: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A setting, for every policy that has it.")
+    ] = None,
     *,
     options: dict[str, Any],
 ) -> None:
     """Run the baselines, or any policies, on the same test episodes, and plot the first."""
+    given = common.settings_from(setting or [])
     print(f"Comparing on {task}. A first run compiles the plant and the controllers.", file=sys.stderr, flush=True)
-    with compiling_aside(policies or COMPILED_ASIDE) as wait:
-        rows, result = _scored(policies, task, options, episodes, plot, workers, ray, wait)
+    with common.collecting_seldom():
+        rows, result, settings = _compared(policies, task, options, given, episodes, plot, workers, ray)
 
     if as_json:
         common.print_json(
             {
                 **scope_json(result),
                 "episodes": len(result.episodes),
-                "policies": {row.name: row.to_json() for row in rows},
+                "policies": {row.name: {**row.to_json(), "settings": settings[row.name]} for row in rows},
                 "plot": str(plot),
             }
         )
         return
 
     common.console().print(_table(rows, result.benchmark))
-    print(f"\n{scope_text(result)}\nWrote {plot}")
+    print(f"\n{scope_text(result)}")
+    for name, value in given.items():
+        takers = [row.name for row in rows if name in settings[row.name]]
+        print(printable(f"{name}={json.dumps(value)} was given to {', '.join(takers)}."))
+    print(f"Wrote {plot}")
 
 
 def _table(rows: list["Row"], benchmark: "Benchmark") -> Table:
@@ -83,64 +108,66 @@ def _table(rows: list["Row"], benchmark: "Benchmark") -> Table:
     return table
 
 
-def _scored(
+def _compared(
     policies: list[str] | None,
     task: str,
     options: dict[str, Any],
+    given: dict[str, Any],
     episodes: int | None,
     plot: Path,
     workers: int,
     ray: str | None,
-    wait: Callable[[], object],
-) -> tuple[list["Row"], "Evaluation"]:
-    """Score the policies and write the plot. `wait` returns once the MPCs have been compiled.
+) -> _Comparison:
+    """Score the policies under the `given` settings, and write the plot."""
+    from building_env.baselines import POLICY_NAMES
 
-    Returns:
-        The rows, cheapest first, and one of the results, which says what all were measured on.
-    """
-    from building_env.escaping import printable
-    from building_env.files import check_writable
-    from building_env.leaderboard.report.comparison import comparison_figure
-    from building_env.leaderboard.report.ranking import Row
-    from building_env.leaderboard.report.shipped import fitting_names
-    from building_env.leaderboard.scoring.contestant import Contestant
-    from building_env.leaderboard.scoring.evaluation import first_seeds, run
-    from building_env.leaderboard.scoring.playing import PolicyError, play
-    from building_env.leaderboard.scoring.protocol import make_benchmark
-    from building_env.leaderboard.scoring.rollouts import rollout
-    from building_env.render.charts import picture_kind, save
+    with compiling_aside(policies or POLICY_NAMES) as compilers, common.running_policies() as add_bar:
+        from building_env.files import check_writable
+        from building_env.leaderboard.report.comparison import comparison_figure
+        from building_env.leaderboard.report.ranking import Row
+        from building_env.leaderboard.report.shipped import fitting_names
+        from building_env.leaderboard.scoring.contestant import Contestant
+        from building_env.leaderboard.scoring.evaluation import first_seeds, run
+        from building_env.leaderboard.scoring.playing import PolicyError
+        from building_env.leaderboard.scoring.protocol import make_benchmark
+        from building_env.leaderboard.scoring.rollouts import rollout
+        from building_env.leaderboard.scoring.settings import share_out
+        from building_env.render.charts import picture_kind, save
 
-    picture_kind(plot)
-    benchmark = make_benchmark(task, options)
-    if episodes is None:
-        episodes = max(benchmark.episodes // 10, 1)
-    seeds = first_seeds(benchmark, episodes)
-    check_writable(plot)
+        picture_kind(plot)
+        benchmark = make_benchmark(task, options)
+        if episodes is None:
+            episodes = max(benchmark.episodes // 10, 1)
+        seeds = first_seeds(benchmark, episodes)
+        check_writable(plot)
 
-    rows = []
-    traces = {}
-    with common.running_policies() as add_bar:
-        names = dict.fromkeys(policies or fitting_names(benchmark.task))
-        contestants = {name: Contestant(name, benchmark.task, {}) for name in names}
-        for contestant in contestants.values():
-            contestant.describe()  # a mistyped name shows before any work is done
+        settings = share_out(given, policies or fitting_names(benchmark.task), benchmark.task)
+        contestants = {name: Contestant(name, benchmark.task, settings[name]) for name in settings}
+        for name, contestant in contestants.items():  # a mistake shows before any work is done
+            try:
+                contestant.describe()
+            except ValueError as error:
+                if not settings[name]:
+                    raise
+                raise ValueError(f"{name}: {error}") from error
 
-        in_order = sorted(names, key=lambda name: name in COMPILED_ASIDE)  # those still being compiled go last
+        rows = []
+        traces: dict[str, Trace] = {}
+        in_order = sorted(contestants, key=lambda name: name in compilers)  # those still being compiled go last
         bars = {name: add_bar(printable(name)) for name in in_order}
         for name, bar in bars.items():
-            contestant = contestants[name]
             bar(0, len(seeds))
-            if name in COMPILED_ASIDE:
-                wait()
+            if name in compilers:
+                compilers[name].wait()
+            keep_trace = partial(traces.__setitem__, name)
             try:
-                result = run(contestant, benchmark, seeds, workers, ray, progress=bar)
+                result = run(contestants[name], benchmark, seeds, workers, ray, progress=bar, on_first_trace=keep_trace)
             except PolicyError as error:
                 raise PolicyError(f"{name}: {error}") from error
             rows.append(Row(name, [result.episodes], result.policy.local))
-            traces[name] = play(contestant, seeds[0]).trace
     rows.sort(key=lambda row: row.figures["cost"])
 
     control = "temperature" if benchmark.task.control == "full" else None
     best = rollout("optimum", benchmark.task, seeds[0], split=benchmark.task.split, control=control)
     save(comparison_figure(rows, traces, best), plot)
-    return rows, result
+    return _Comparison(rows, result, settings)

@@ -1,5 +1,6 @@
 """A chart of how controllers differ: by how much, when they lose, and what they do then."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import LogLocator
 
 from building_env.arrays import Floats
@@ -18,6 +21,7 @@ from building_env.render.charts import STYLE, hours, label, mark_time
 from building_env.render.episode import draw_target
 
 _COLOURS = ("#0072b2", "#009e73", "#e69f00", "#d55e00")
+_POINTS_PER_INCH = 72
 _OTHERS = "0.72"
 _LEAST_REGRET = 1e-5  # the logarithmic axis starts here at the latest
 _WILD = 5.0  # a regret past which a policy's lines would hide the others
@@ -42,10 +46,7 @@ def comparison_figure(rows: Sequence[Row], traces: Mapping[str, Trace], best: Ro
     room = int(loss_by_room.argmax())
 
     with rc_context(STYLE):
-        figure = Figure(figsize=(13, max(7.0, 0.35 * len(rows))), layout="constrained")
-        panels = figure.subplot_mosaic(
-            [["regret", "loss"], ["regret", "room"], ["regret", "heat"]], width_ratios=(1, 2.3)
-        )
+        figure, panels = _empty_figure([label(row.name) for row in rows])
         _regret_bars(panels["regret"], rows, regrets, colours)
         draw_target(panels["room"], task, best.trace, room)
         edges = hours(task.clock)
@@ -68,6 +69,26 @@ def comparison_figure(rows: Sequence[Row], traces: Mapping[str, Trace], best: Ro
             mark_time(panels[key], task.clock, best.surroundings)
         figure.suptitle(task.id, weight="bold")
     return figure
+
+
+def _empty_figure(names: Sequence[str]) -> tuple[Figure, dict[str, Axes]]:
+    """The figure and its panels. Their margins are set here, since a layout engine would draw everything twice."""
+    width = 13.0  # this and the other lengths are in inches
+    height = max(7.0, 0.35 * len(names))
+    font = FontProperties()
+    with warnings.catch_warnings(action="ignore"):  # of letters that the font lacks
+        widest_name = max(text_to_path.get_text_width_height_descent(name, font, ismath=False)[0] for name in names)
+    spacing = {
+        "left": (widest_name / _POINTS_PER_INCH + 0.2) / width,
+        "right": 1 - 0.15 / width,
+        "bottom": 0.35 / height,
+        "top": 1 - 0.6 / height,
+        "wspace": 0.13,
+        "hspace": 0.33,
+    }
+    figure = Figure(figsize=(width, height))
+    mosaic = [["regret", "loss"], ["regret", "room"], ["regret", "heat"]]
+    return figure, figure.subplot_mosaic(mosaic, width_ratios=(1, 2.3), gridspec_kw=spacing)
 
 
 def _step_costs(trace: Trace) -> Floats:

@@ -26,9 +26,10 @@ _MOST_BYTES = 150e6  # of a batch's signals and traces
 # bounds the memory that a policy can fill in a step.
 _MOST_STEP_MS = 30.0
 _FEWEST_VECTORISED = 32  # episodes; fewer do not repay the compiling of a second kernel
-_EPISODES_PER_TRIAL_DAY = 10
-_MOST_TRIAL_DAYS = 4
-_ROUNDING = 2e-6  # of a day's cost: a tenth of what `verify` allows
+_EPISODES_PER_TRIAL_RUN = 10
+_MOST_TRIAL_RUNS = 4
+_TRIAL_STEPS = 96  # a day, on the tasks that last a week
+_ROUNDING = 2e-6  # of a trial run's cost: a tenth of what `verify` allows
 
 
 class BatchError(Exception):
@@ -40,11 +41,11 @@ class Trial(NamedTuple):
 
     Attributes:
         timing: How long a decision took.
-        first_day_costs: The cost of each day that it ran, by the episode's seed. A batch must repeat these.
+        costs: The cost of the steps that it ran, by the episode's seed. A batch must repeat these.
     """
 
     timing: Timing
-    first_day_costs: dict[int, float]
+    costs: dict[int, float]
 
 
 def can_run_in_batches(contestant: Contestant) -> bool:
@@ -53,33 +54,34 @@ def can_run_in_batches(contestant: Contestant) -> bool:
 
 
 def try_alone(contestant: Contestant, seeds: Sequence[int]) -> Trial:
-    """Run a policy in one building, through the first day of a few of these episodes.
+    """Run a policy in one building, through the first steps of a few of these episodes.
 
     It runs in closed loop, so a solver is timed with the warm starts that it would have in a whole episode.
 
     Raises:
-        BatchError: The policy failed. It may do so in an earlier episode too, after the first day.
+        BatchError: The policy failed. It may do so in an earlier episode too, after those steps.
     """
     task = contestant.task
-    days = min(math.ceil(len(seeds) / _EPISODES_PER_TRIAL_DAY), _MOST_TRIAL_DAYS)
+    count = min(math.ceil(len(seeds) / _EPISODES_PER_TRIAL_RUN), _MOST_TRIAL_RUNS)
     try:
-        runs = {seed: play(contestant, seed, _first_day(task)) for seed in seeds[:days]}
+        runs = {seed: play(contestant, seed, _trial_length(task)) for seed in seeds[:count]}
     except PolicyError as error:
         raise BatchError from error
 
     mean_timing = np.mean([played.timing for played in runs.values()], axis=0)
-    costs = {seed: _first_day_cost(task, played.trace) for seed, played in runs.items()}
+    costs = {seed: _trial_cost(task, played.trace) for seed, played in runs.items()}
     return Trial(Timing._make(mean_timing.tolist()), costs)
 
 
-def _first_day(task: Task) -> int:
-    """How many steps an episode's first day has."""
-    return min(task.clock.steps_per_day, task.clock.steps)
+def _trial_length(task: Task) -> int:
+    """How many of an episode's steps a trial runs."""
+    return min(_TRIAL_STEPS, task.clock.steps)
 
 
-def _first_day_cost(task: Task, trace: Trace) -> float:
+def _trial_cost(task: Task, trace: Trace) -> float:
+    """The cost of those steps."""
     step_costs = trace["tracking_cost"] + trace["energy_cost"]
-    return float(step_costs[: _first_day(task)].sum())
+    return float(step_costs[: _trial_length(task)].sum())
 
 
 def split_into_batches(contestant: Contestant, seeds: Sequence[int], timing: Timing, processes: int) -> list[list[int]]:
@@ -139,9 +141,9 @@ def play_together(contestant: Contestant, seeds: Sequence[int], trial: Trial) ->
                 contestant.on_step()
 
     for episode, trace in enumerate(run_batch(env.batch, act, after_step)):
-        cost_alone = trial.first_day_costs.get(seeds[episode])
+        cost_alone = trial.costs.get(seeds[episode])
         if cost_alone is not None:
-            cost = _first_day_cost(contestant.task, trace)
+            cost = _trial_cost(contestant.task, trace)
             if not math.isclose(cost, cost_alone, rel_tol=_ROUNDING):
                 raise BatchError("The policy magnifies the rounding by which a batch differs.")
         yield Played(trace, is_unseen(env.batch, episode), policy.local, failed_solves=0, timing=trial.timing)

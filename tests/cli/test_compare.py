@@ -1,6 +1,8 @@
 """The commands `compare` and `evaluate`."""
 
+import importlib
 import json
+import os
 import subprocess
 import sys
 
@@ -9,6 +11,7 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from building_env.cli import app
+from building_env.compiled import awaits_caching
 from building_env.leaderboard import evaluate, read_entry
 
 
@@ -34,6 +37,36 @@ def test_compare_says_how_few_episodes_it_used():
     text = output("compare pi --task Tower-v0 --rooms 2 --plot day.svg")
     for expected in ("Cost", "Regret", "kWh", "Tracking error", "Decision", "3 test episodes", "changed by rooms"):
         assert expected in text
+
+
+def test_a_setting_goes_to_every_policy_that_has_it(tmp_path):
+    (tmp_path / "levelled.py").write_text("def make(env, level=0.0):\n    return lambda seen: [level] * 6\n")
+    flags = "--episodes 2 --setting level=0.5 --setting gain=0.2 --setting training_seed=1"
+    report = json.loads(output(f"compare thermostat pi ppo random levelled:make {flags} --json"))
+    expected = {
+        "thermostat": {"level": 0.5},
+        "pi": {"gain": 0.2},
+        "ppo": {"training_seed": 1},
+        "random": {},
+        "levelled:make": {"level": 0.5},
+    }
+    for name, settings in expected.items():
+        assert report["policies"][name]["settings"] == settings
+        assert report["policies"][name]["cost"] == evaluate(name, episodes=2, settings=settings).cost
+    assert "gain=0.2 was given to pi." in output("compare pi random --episodes 1 --setting gain=0.2")
+
+
+def test_a_solver_is_compiled_aside_only_while_the_cache_lacks_it(tmp_path, monkeypatch):
+    source = tmp_path / "small_kernel.py"
+    source.write_text("from building_env.compiled import compiled\n@compiled\ndef twice(x):\n    return 2 * x\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    twice = importlib.import_module("small_kernel").twice
+    assert awaits_caching(twice)
+    twice(1)
+    assert not awaits_caching(twice)
+    tomorrow = source.stat().st_mtime + 86_400
+    os.utime(source, (tomorrow, tomorrow))
+    assert awaits_caching(twice)
 
 
 def test_evaluate_takes_settings_and_task_options(tmp_path):
@@ -64,6 +97,9 @@ def test_json_stays_pure_when_a_policy_prints(tmp_path):
     ("command", "message"),
     [
         ("compare pi cmcp", "Did you mean 'cmpc'"),
+        ("compare pi cmpc --setting horizn=5", "None of the policies takes 'horizn'.*Did you mean 'horizon'"),
+        ("compare pi ppo --setting horizon=5", "None of the policies takes 'horizon'"),
+        ("compare pi cmpc --setting horizon=0", "cmpc: horizon"),
         ("compare --plot day.txt", "must end in"),
         ("evaluate pi --out .", "a folder"),
         ("evaluate pi --setting gain", "NAME=VALUE"),

@@ -197,7 +197,7 @@ def test_every_step_of_every_episode_is_a_sign_of_life():
     beats = []
     contestant.on_step = lambda: beats.append(1)
     run(contestant, benchmark, range(5))
-    assert len(beats) == (5 + 1) * 240  # the trial takes one day
+    assert len(beats) == 5 * 240 + 96  # with the steps in which it is timed
 
 
 @pytest.mark.parametrize(
