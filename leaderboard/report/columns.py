@@ -28,6 +28,7 @@ HEADINGS = {
     "tracking_error": "Tracking error (K)",
     "actuator_travel": "Actuator travel",
     "decision_ms": "Decision (ms)",
+    "decision_ratio": "Decision (× reference)",
     "failed_solves": "Failed solves",
     "notes": "Notes",
 }
@@ -76,6 +77,13 @@ def _number(value: float) -> str:
     return f"{value:,.{decimals}f}"
 
 
+def _two_digits(value: float) -> str:
+    """A positive number to two significant digits, which is all that a timing is good for."""
+    rounded = float(f"{value:.2g}")
+    decimals = min(max(1 - math.floor(math.log10(rounded)), 0), 3)
+    return f"{rounded:,.{decimals}f}"
+
+
 def cells(row: Row) -> dict[str, Cell]:
     """A row's cells by column. There is none for a figure that the task lacks, for one seed or for no failed solve."""
     by_column = {
@@ -85,6 +93,8 @@ def cells(row: Row) -> dict[str, Cell]:
     for name, value in row.figures.items():
         if name.startswith("regret"):
             by_column[name] = Cell(f"{_percent(value)} %", value)
+        elif name == "decision_ratio":
+            by_column[name] = Cell(_two_digits(value), value)
         elif name != "failed_solves":
             by_column[name] = Cell(_number(value), value)
         elif value:
@@ -136,7 +146,9 @@ def unranked_table(board: Board) -> Table:
 
 
 def ranked_table(section: Section) -> Table:
-    """A task's rows, each with its rank."""
+    """A task's rows, each with its rank. They may come from many machines, so times show only as ratios."""
     rows = [{"rank": Cell(str(rank), rank), **cells(row)} for rank, row in enumerate(section.rows, start=1)]
     benchmark = make_benchmark(section.task_id, {})
-    return Table({"rank": "Rank", **headings(section.rows, benchmark)}, rows)
+    heading_of = {"rank": "Rank", **headings(section.rows, benchmark)}
+    del heading_of["decision_ms"]
+    return Table(heading_of, rows)

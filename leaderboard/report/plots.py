@@ -16,7 +16,7 @@ from building_env.render.charts import STYLE, encoded, label
 
 Chart = Callable[[Axes, Sequence[Row], list[str]], None]
 _LINEAR_WITHIN = 0.1  # per cent; the axes are logarithmic beyond it, which tells near-equal policies apart
-_SHORTEST_MS = 1e-4  # a logarithmic axis has no place for zero
+_LEAST_RATIO = 1e-4  # a logarithmic axis has no place for less
 
 
 def chart_svg(chart: Chart, rows: Sequence[Row]) -> bytes:
@@ -49,13 +49,18 @@ def regret(axes: Axes, rows: Sequence[Row], colours: list[str]) -> None:
 
 
 def decision_time(axes: Axes, rows: Sequence[Row], colours: list[str]) -> None:
-    """Each row's median time of a decision, on a logarithmic axis."""
-    times = np.array([max(row.figures["decision_ms"], _SHORTEST_MS) for row in rows])
-    axes.scatter(times, range(len(rows)), s=22, c=colours)
-    for place, row in enumerate(rows):
-        _note(axes, cells(row)["decision_ms"].text, times[place], place)
-    _logarithmic(axes, times)
-    _by_policy(axes, rows, "Median time of a decision (ms)")
+    """Each row's time of a decision over the reference workload's, on a logarithmic axis. Older entries have none."""
+    ratios = []
+    for place, (row, colour) in enumerate(zip(rows, colours, strict=True)):
+        if "decision_ratio" in row.figures:
+            ratio = max(row.figures["decision_ratio"], _LEAST_RATIO)
+            axes.scatter(ratio, place, s=22, color=colour)
+            _note(axes, cells(row)["decision_ratio"].text, ratio, place)
+            ratios.append(ratio)
+        else:
+            axes.text(0.02, place, "no ratio", transform=axes.get_yaxis_transform(), va="center", size=8.5, color="0.3")
+    _logarithmic(axes, np.array(ratios or [1.0]))
+    _by_policy(axes, rows, "Time of a decision (× the reference workload)")
 
 
 def trade_off(axes: Axes, rows: Sequence[Row], colours: list[str]) -> None:
