@@ -13,10 +13,11 @@ from building_env import TASK_IDS
 from building_env.files import write_atomically
 from building_env.leaderboard.records.entry import SHIPPED, NotAnEntryError, read_entry
 from building_env.leaderboard.records.rerunning import arguments_of, benchmark_of, policy_source
-from building_env.leaderboard.scoring.batches import try_alone
+from building_env.leaderboard.scoring.batches import timed_seeds
 from building_env.leaderboard.scoring.contestant import Contestant
+from building_env.leaderboard.scoring.playing import play
 from building_env.leaderboard.scoring.results import TIMINGS, summarise
-from building_env.leaderboard.scoring.timing import Timing
+from building_env.leaderboard.scoring.timing import Timing, mean_timing
 
 
 def with_timing(figures: dict[str, object], timing: dict[str, float]) -> dict[str, object]:
@@ -58,7 +59,7 @@ def time_entry(path: Path) -> Timing | None:
         return None
     source = policy_source(entry, path.parent, allow_code=False)
     contestant = Contestant(source, benchmark_of(entry, path.parent).task, arguments_of(entry.policy))
-    return try_alone(contestant, entry.seeds).timing
+    return mean_timing([play(contestant, seed).timing for seed in timed_seeds(entry.seeds)])
 
 
 def main() -> None:

@@ -18,11 +18,7 @@ PEAK_MINUTES = 15  # over which the peak power is a mean
 
 
 def run_episode(
-    env: BuildingEnv,
-    observation: Singles,
-    act: Callable[[Singles], Any],
-    on_step: Callable[[], None] | None = None,
-    length: int | None = None,
+    env: BuildingEnv, observation: Singles, act: Callable[[Singles], Any], on_step: Callable[[], None] | None = None
 ) -> Trace:
     """Run an episode from its reset to its end.
 
@@ -31,7 +27,6 @@ def run_episode(
         observation: What that reset gave.
         act: Gives the action for an observation.
         on_step: Called after each step.
-        length: The number of steps after which to stop, if that is to be before the end.
 
     Returns:
         Each entry of `info`, "action", "reward", "decision_seconds" and "observation", with the steps first. The
@@ -39,7 +34,7 @@ def run_episode(
     """
     observations = [observation.copy()]
     steps = []
-    for _ in range(length or env.task.clock.steps):
+    for _ in range(env.task.clock.steps):
         start = time.perf_counter()
         action = act(observation)
         seconds = time.perf_counter() - start

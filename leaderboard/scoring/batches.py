@@ -5,20 +5,18 @@ A batch only saves time: each episode must come out as it does alone. Where that
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from building_env.arrays import Singles
 from building_env.baselines.learned.onnx_policy import OnnxPolicy
 from building_env.engine.batch import Batch
-from building_env.envs.trace import Trace, run_batch
+from building_env.envs.trace import run_batch
 from building_env.envs.vector import BuildingVectorEnv
 from building_env.leaderboard.scoring.contestant import Contestant
-from building_env.leaderboard.scoring.playing import Played, PolicyError, play
+from building_env.leaderboard.scoring.playing import Played
 from building_env.leaderboard.scoring.protocol import is_unseen
 from building_env.leaderboard.scoring.timing import Timing
-from building_env.tasks.definition import Task
 
 _MOST_EPISODES = 256  # a larger batch is no faster
 _MOST_BYTES = 150e6  # of a batch's signals and traces
@@ -26,26 +24,12 @@ _MOST_BYTES = 150e6  # of a batch's signals and traces
 # bounds the memory that a policy can fill in a step.
 _MOST_STEP_MS = 30.0
 _FEWEST_VECTORISED = 32  # episodes; fewer do not repay the compiling of a second kernel
-_EPISODES_PER_TRIAL_RUN = 10
-_MOST_TRIAL_RUNS = 4
-_TRIAL_STEPS = 96  # a day, on the tasks that last a week
-_ROUNDING = 2e-6  # of a trial run's cost: a tenth of what `verify` allows
+_EPISODES_PER_TIMED = 10
+_MOST_TIMED = 4
 
 
 class BatchError(Exception):
     """These episodes have to run one by one. That also shows in which of them, and at which step, a policy fails."""
-
-
-class Trial(NamedTuple):
-    """What a policy showed in one building, before its batches.
-
-    Attributes:
-        timing: How long a decision took.
-        costs: The cost of the steps that it ran, by the episode's seed. A batch must repeat these.
-    """
-
-    timing: Timing
-    costs: dict[int, float]
 
 
 def can_run_in_batches(contestant: Contestant) -> bool:
@@ -53,35 +37,13 @@ def can_run_in_batches(contestant: Contestant) -> bool:
     return contestant.kind in ("built-in", "onnx") and contestant.task.simulator == "network"
 
 
-def try_alone(contestant: Contestant, seeds: Sequence[int]) -> Trial:
-    """Run a policy in one building, through the first steps of a few of these episodes.
+def timed_seeds(seeds: Sequence[int]) -> Sequence[int]:
+    """The first few of these episodes, which run alone so that a decision is timed for one building.
 
-    It runs in closed loop, so a solver is timed with the warm starts that it would have in a whole episode.
-
-    Raises:
-        BatchError: The policy failed. It may do so in an earlier episode too, after those steps.
+    They run whole, since a solver's time depends on its warm start, on the hour and on the day of the week.
     """
-    task = contestant.task
-    count = min(math.ceil(len(seeds) / _EPISODES_PER_TRIAL_RUN), _MOST_TRIAL_RUNS)
-    try:
-        runs = {seed: play(contestant, seed, _trial_length(task)) for seed in seeds[:count]}
-    except PolicyError as error:
-        raise BatchError from error
-
-    mean_timing = np.mean([played.timing for played in runs.values()], axis=0)
-    costs = {seed: _trial_cost(task, played.trace) for seed, played in runs.items()}
-    return Trial(Timing._make(mean_timing.tolist()), costs)
-
-
-def _trial_length(task: Task) -> int:
-    """How many of an episode's steps a trial runs."""
-    return min(_TRIAL_STEPS, task.clock.steps)
-
-
-def _trial_cost(task: Task, trace: Trace) -> float:
-    """The cost of those steps."""
-    step_costs = trace["tracking_cost"] + trace["energy_cost"]
-    return float(step_costs[: _trial_length(task)].sum())
+    count = min(math.ceil(len(seeds) / _EPISODES_PER_TIMED), _MOST_TIMED)
+    return seeds[:count]
 
 
 def split_into_batches(contestant: Contestant, seeds: Sequence[int], timing: Timing, processes: int) -> list[list[int]]:
@@ -103,19 +65,19 @@ def _bytes_per_episode(batch: Batch) -> int:
     return task.clock.steps * per_step + sum(array.nbytes for array in batch.memory)
 
 
-def play_together(contestant: Contestant, seeds: Sequence[int], trial: Trial) -> Iterator[Played]:
+def play_together(contestant: Contestant, seeds: Sequence[int], timing: Timing) -> Iterator[Played]:
     """Run one copy of the policy through the episodes of these seeds, in one batch.
 
     Args:
         contestant: A policy that `can_run_in_batches`.
         seeds: The episodes' seeds.
-        trial: What `try_alone` gave. Its timing stands for each episode's.
+        timing: The policy's timing in one building, which stands for each episode's.
 
     Yields:
         What each episode showed, in the order of the seeds.
 
     Raises:
-        BatchError: The policy raised an error, a solve failed, or the batch changed what the policy does.
+        BatchError: The policy raised an error, a solve failed, or a network's answer depends on the batch.
     """
     env = BuildingVectorEnv(contestant.task, len(seeds))
     env.batch.vectorised = len(seeds) >= _FEWEST_VECTORISED
@@ -141,9 +103,4 @@ def play_together(contestant: Contestant, seeds: Sequence[int], trial: Trial) ->
                 contestant.on_step()
 
     for episode, trace in enumerate(run_batch(env.batch, act, after_step)):
-        cost_alone = trial.costs.get(seeds[episode])
-        if cost_alone is not None:
-            cost = _trial_cost(contestant.task, trace)
-            if not math.isclose(cost, cost_alone, rel_tol=_ROUNDING):
-                raise BatchError("The policy magnifies the rounding by which a batch differs.")
-        yield Played(trace, is_unseen(env.batch, episode), policy.local, failed_solves=0, timing=trial.timing)
+        yield Played(trace, is_unseen(env.batch, episode), policy.local, failed_solves=0, timing=timing)

@@ -14,7 +14,7 @@ from building_env.envs.trace import Trace
 from building_env.leaderboard.scoring.contestant import Contestant, PolicyRecord
 from building_env.leaderboard.scoring.jobs import Scorer
 from building_env.leaderboard.scoring.journal import Journal
-from building_env.leaderboard.scoring.protocol import Benchmark, Best, make_benchmark
+from building_env.leaderboard.scoring.protocol import Benchmark, make_benchmark
 from building_env.leaderboard.scoring.results import Episode, regret, summarise
 from building_env.tasks.definition import Task
 from building_env.validation import whole_number
@@ -156,7 +156,6 @@ def run(
     with closing(scorer.score(unfinished)) as outcomes:
         for episode, local, trace in outcomes:
             finished[episode.seed] = (episode, local)
-            benchmark.optima[episode.seed] = Best(episode.optimum, episode.gross_optimum)
             if on_first_trace and trace:
                 on_first_trace(trace)
             if log:

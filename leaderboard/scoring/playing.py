@@ -57,8 +57,8 @@ class Measured(NamedTuple):
     trace: Trace | None
 
 
-def play(contestant: Contestant, seed: int, length: int | None = None) -> Played:
-    """Run a fresh copy of the policy through the episode of this seed, or through its first `length` steps."""
+def play(contestant: Contestant, seed: int) -> Played:
+    """Run a fresh copy of the policy through the episode of this seed."""
     env = BuildingEnv(contestant.task)
     observation, _ = env.reset(seed=seed)
     clock = ReferenceClock()
@@ -72,7 +72,7 @@ def play(contestant: Contestant, seed: int, length: int | None = None) -> Played
         try:
             actor = Actor(partial(contestant.make, env), contestant.task)
             failed_before = actor.failed_solves
-            trace = run_episode(env, observation, actor, after_step, length)
+            trace = run_episode(env, observation, actor, after_step)
         except (Exception, SystemExit) as error:
             notes = getattr(error, "__notes__", ())
             cause = " ".join([f"{type(error).__name__}: {error}", *notes])

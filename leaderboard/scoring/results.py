@@ -33,8 +33,8 @@ class Episode(Record):
         peak_kw: The highest mean of the power bought over 15 minutes, or over one step where steps do not divide that.
         tracking_error: The root mean square distance from the band, in K, over occupied rooms and steps.
         actuator_travel: How many times its whole range an input moves, on average over the inputs.
-        decision_ms: The median time of one decision for one building, in ms. The episodes of a policy that is scored
-            in batches all have the same, since it is timed apart from them.
+        decision_ms: The median time of one decision for one building, in ms. An episode that ran in a batch has the
+            mean of those that ran alone.
         decision_ratio: That time over the time of a reference workload in the same run. Older entries have none.
         failed_solves: How often an MPC fell back to its last plan.
     """

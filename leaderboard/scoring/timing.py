@@ -5,6 +5,7 @@ The workload must never change, since entries hold their times as multiples of i
 
 import math
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,11 @@ class Timing(NamedTuple):
 
     decision_ms: float
     decision_ratio: float
+
+
+def mean_timing(timings: Sequence[Timing]) -> Timing:
+    """The mean of several episodes' timings."""
+    return Timing._make(np.mean(timings, axis=0).tolist())
 
 
 def reference_workload() -> Floats:

@@ -41,7 +41,7 @@ def test_compare_says_how_few_episodes_it_used():
 
 def test_a_setting_goes_to_every_policy_that_has_it(tmp_path):
     (tmp_path / "levelled.py").write_text("def make(env, level=0.0):\n    return lambda seen: [level] * 6\n")
-    flags = "--episodes 2 --setting level=0.5 --setting gain=0.2 --setting training_seed=1"
+    flags = "--episodes 3 --setting level=0.5 --setting gain=0.2 --setting training_seed=1"
     report = json.loads(output(f"compare thermostat pi ppo random levelled:make {flags} --json"))
     expected = {
         "thermostat": {"level": 0.5},
@@ -52,7 +52,7 @@ def test_a_setting_goes_to_every_policy_that_has_it(tmp_path):
     }
     for name, settings in expected.items():
         assert report["policies"][name]["settings"] == settings
-        assert report["policies"][name]["cost"] == evaluate(name, episodes=2, settings=settings).cost
+        assert report["policies"][name]["cost"] == evaluate(name, episodes=3, settings=settings).cost
     assert "gain=0.2 was given to pi." in output("compare pi random --episodes 1 --setting gain=0.2")
 
 

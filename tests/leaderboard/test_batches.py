@@ -104,16 +104,16 @@ BUILT_IN = [
 @pytest.mark.usefixtures("_one_batch")
 @pytest.mark.parametrize(("name", "task_id", "settings", "options"), BUILT_IN)
 def test_a_built_in_policy_scores_in_a_batch_as_it_does_alone(name, task_id, settings, options, alone_seeds):
-    together = scores(name, task_id, [4, 1], settings, **options)
-    assert not alone_seeds
-    assert together[1] == pytest.approx(scores(name, task_id, [1], settings, **options)[0], rel=1e-9)
+    together = scores(name, task_id, [4, 2, 1], settings, **options)
+    assert alone_seeds == [4]
+    assert together[2] == pytest.approx(scores(name, task_id, [1], settings, **options)[0], rel=1e-9)
 
 
 @pytest.mark.usefixtures("_one_batch")
 @pytest.mark.parametrize("count", [3, 40], ids=["in turn", "vectorised"])
 def test_a_network_whose_rounding_depends_on_the_batch_still_runs_in_one(count, alone_seeds):
     together = scores("recurrent", "Homes-v0", range(count))
-    assert not alone_seeds
+    assert alone_seeds == list(batches.timed_seeds(range(count)))
     assert together[-1] == pytest.approx(scores("recurrent", "Homes-v0", [count - 1])[0], rel=1e-5)
 
 
@@ -136,7 +136,7 @@ def test_an_onnx_file_scores_in_a_batch_as_it_does_alone(form, tmp_path, alone_s
     choosing = [node("Sign", ["level"], ["sign"]), node("Relu", ["sign"], ["action"])]
     path = network(tmp_path / "p.onnx", choosing if is_discrete else (), **form)
     together = scores(path, "SixRoom-v0", range(3))
-    assert not alone_seeds
+    assert alone_seeds == [0]
     assert together[2] == pytest.approx(scores(path, "SixRoom-v0", [2])[0], rel=1e-5)
 
 
@@ -150,13 +150,13 @@ def test_an_onnx_file_scores_in_a_batch_as_it_does_alone(form, tmp_path, alone_s
     ids=["mixes its rows", "draws numbers"],
 )
 def test_a_network_cannot_tie_episodes_together(nodes, tmp_path, monkeypatch):
-    monkeypatch.setattr(batches, "_ROUNDING", 1e9)  # the check in each step must be enough
+    monkeypatch.setattr(jobs, "_ROUNDING", 1e9)  # the check in each step must be enough
     path = network(tmp_path / "p.onnx", nodes)
     assert scores(path, "SixRoom-v0", range(3)) == one_by_one(path, "SixRoom-v0", range(3))
 
 
 @pytest.mark.usefixtures("_one_batch")
-def test_a_batch_that_does_not_repeat_the_trial_is_given_up(monkeypatch):
+def test_a_batch_that_does_not_repeat_the_timed_episode_is_given_up(monkeypatch):
     act = PIController.act
     monkeypatch.setattr(PIController, "act", lambda self, seen, starting: act(self, seen, starting) / len(seen))
     assert scores("pi", "SixRoom-v0", range(3)) == one_by_one("pi", "SixRoom-v0", range(3))
@@ -197,7 +197,7 @@ def test_every_step_of_every_episode_is_a_sign_of_life():
     beats = []
     contestant.on_step = lambda: beats.append(1)
     run(contestant, benchmark, range(5))
-    assert len(beats) == 5 * 240 + 96  # with the steps in which it is timed
+    assert len(beats) == (5 + 1) * 240  # the episode that is timed runs twice
 
 
 @pytest.mark.parametrize(
