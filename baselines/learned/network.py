@@ -1,5 +1,6 @@
 """An ONNX file in ONNX Runtime, held to the convention for its inputs, outputs and states."""
 
+import copy
 import math
 import os
 import re
@@ -16,6 +17,7 @@ MAX_STATE_VALUES = 1_000_000  # for one row
 # a value of that name has a type (0x0a) where the path would be.
 _LENGTH = rb"[\x80-\xff]{0,9}[\x00-\x7f]"
 _EXTERNAL_DATA = rb"\x6a" + _LENGTH + rb"\x0a\x08location\x12" + _LENGTH + rb"(?!\x0a)"
+_RANDOM_OPERATOR = rb"RandomNormal|RandomUniform|Bernoulli|Multinomial|Dropout"
 _STATE_TYPES = {
     "tensor(float)": np.float32,
     "tensor(double)": np.float64,
@@ -44,6 +46,8 @@ class Network:
         model: The content of the ONNX file.
         actions: How many entries a row of the first output must have.
     """
+
+    _is_optimised = True
 
     def __init__(self, name: str, model: bytes, actions: int) -> None:
         if re.search(_EXTERNAL_DATA, model):
@@ -90,6 +94,8 @@ class Network:
         options.intra_op_num_threads = 1
         options.inter_op_num_threads = 1
         options.log_severity_level = 4  # errors come as exceptions
+        if not self._is_optimised:
+            options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
         # No file lies under the null device, so a model cannot read one however it spells the request.
         options.add_session_config_entry("session.model_external_initializers_file_folder_path", os.devnull)
         try:
@@ -99,6 +105,17 @@ class Network:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_session"}
+
+    def as_written(self) -> "Network":
+        """The same network, run without ONNX Runtime's rewriting of its graph."""
+        network = copy.copy(self)  # which leaves the session behind
+        network._is_optimised = False
+        return network
+
+    @property
+    def may_draw_numbers(self) -> bool:
+        """Whether the file names an operator that can draw random numbers."""
+        return bool(re.search(_RANDOM_OPERATOR, self._model))
 
     def zero_state(self, rows: int) -> State:
         """The states at the start of an episode, for this many rows."""

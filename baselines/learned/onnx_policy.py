@@ -1,21 +1,20 @@
 """A learned policy: an ONNX file, with a manifest beside it where it needs one. It runs without torch."""
 
 import os
-import secrets
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from building_env.arrays import Bools, Singles
+from building_env.baselines.learned.exact_batches import ExactBatches
 from building_env.baselines.learned.manifest import Manifest, Wiring, read_manifest
-from building_env.baselines.learned.network import Network, State
+from building_env.baselines.learned.network import Network
 from building_env.baselines.policy import Policy
 from building_env.files import read_bytes
 from building_env.tasks.catalogue import make_task
 
 MAX_MODEL_BYTES = 50_000_000
-_ROUNDING = 1e-5  # ONNX Runtime sums in another order for some sizes of batch
 
 
 class OnnxPolicy(Policy):
@@ -29,11 +28,12 @@ class OnnxPolicy(Policy):
         files: The files that the policy was read from.
         manifest: The manifest, or the default one if there is no such file.
         base: The built-in controller whose action the network corrects, or None.
-        checks_batches: Whether each step runs one episode of the batch again, alone, and refuses a difference beyond
-            rounding. A network could mix its rows or draw random numbers, and so let episodes affect each other.
+        exact_batches: Whether each episode of a batch must get the very actions that it would get alone, as in
+            scoring. It is set before the first `predict`, which may then be slower, or refuse a batch.
     """
 
-    checks_batches = False
+    exact_batches = False
+    _exact: ExactBatches | None = None
 
     def __init__(self, env: Any, path: str | os.PathLike[str]) -> None:
         super().__init__(env)
@@ -71,15 +71,15 @@ class OnnxPolicy(Policy):
     def allocate(self, rows: int) -> None:
         self._wiring.allocate(rows)
         self._state = self._network.zero_state(rows * self._wiring.rows_per_episode)
+        if self.exact_batches:
+            self._exact = ExactBatches(self._network, rows, self._wiring.rows_per_episode, self._wiring.input_size)
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
         for state in self._state:
             state[starting.repeat(self._wiring.rows_per_episode)] = 0
         inputs = self._wiring.inputs(observation, starting)
-        output, next_state = self._network.run(inputs, self._state)
-        if self.checks_batches:
-            self._check_one_episode(inputs, [output, *next_state])
-        self._state = next_state
+        network = self._network if self._exact is None else self._exact
+        output, self._state = network.run(inputs, self._state)
         if not np.isfinite(output).all():
             raise ValueError(f"{self._name} gave NaN or infinity.")
         action = self._wiring.action(output)
@@ -88,18 +88,6 @@ class OnnxPolicy(Policy):
             switches = np.ones_like(action)
             return np.hstack([action, airflow, switches])
         return action
-
-    def _check_one_episode(self, inputs: Singles, answers: State) -> None:
-        """Run an episode's rows alone, and compare all outputs. It is drawn at random, so no network can expect it."""
-        count = self._wiring.rows_per_episode
-        first = count * secrets.randbelow(self._rows)
-        rows = slice(first, first + count)
-        output, next_state = self._network.run(inputs[rows], [state[rows] for state in self._state])
-        tolerance = 0.0 if self.manifest.actions else _ROUNDING  # there, a last bit can throw a switch
-        for alone, in_batch in zip([output, *next_state], answers, strict=True):
-            is_identical = alone.tobytes() == in_batch[rows].tobytes()  # the usual case, which is quick to see
-            if not (is_identical or np.allclose(alone, in_batch[rows], rtol=tolerance, atol=tolerance)):
-                raise ValueError(f"{self._name} answers differently in a batch.")
 
     def applied(self, action: Singles) -> None:
         taken = np.asarray(action, np.float32).reshape(self._rows, -1)

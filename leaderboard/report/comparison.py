@@ -87,7 +87,7 @@ def _empty_figure(names: Sequence[str]) -> tuple[Figure, dict[str, Axes]]:
         "hspace": 0.33,
     }
     figure = Figure(figsize=(width, height))
-    mosaic = [["regret", "loss"], ["regret", "room"], ["regret", "heat"]]
+    mosaic: Any = [["regret", "loss"], ["regret", "room"], ["regret", "heat"]]
     return figure, figure.subplot_mosaic(mosaic, width_ratios=(1, 2.3), gridspec_kw=spacing)
 
 

@@ -84,7 +84,7 @@ def play_together(contestant: Contestant, seeds: Sequence[int], timing: Timing) 
     env.reset(seed=seeds)
     policy = contestant.make(env)
     if isinstance(policy, OnnxPolicy):
-        policy.checks_batches = True
+        policy.exact_batches = True
 
     def act(observations: Singles) -> Singles:
         try:

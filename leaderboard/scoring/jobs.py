@@ -16,7 +16,7 @@ from building_env.leaderboard.scoring.results import Episode
 from building_env.leaderboard.scoring.timing import Timing, mean_timing
 from building_env.leaderboard.scoring.workers import run_jobs
 
-_ROUNDING = 2e-6  # of an episode's cost: a tenth of what `verify` allows
+_ROUNDING = 1e-9  # of an episode's cost
 _RAY_PROCESSES = 16  # a cluster's size is not known in advance, and may grow with the work
 
 
@@ -82,7 +82,7 @@ class Scorer:
         with closing(self._in_groups(groups, timing)) as episodes:
             repeated = next(episodes).episode
             if not math.isclose(repeated.cost, timed[-1].cost, rel_tol=_ROUNDING):
-                raise batches.BatchError("The policy magnifies the rounding by which a batch differs.")
+                raise batches.BatchError("The batch has changed what the policy does.")
             yield from episodes
 
     def _in_groups(self, groups: list[list[int]], timing: Timing | None) -> Generator[Scored, None, None]:

@@ -9,6 +9,7 @@ import pytest
 from building_env import make_task
 from building_env.baselines import PIController
 from building_env.baselines.controllers import CONTROLLERS, REFERENCES
+from building_env.baselines.learned.exact_batches import ExactBatches
 from building_env.baselines.learned.manifest import Manifest, Wiring
 from building_env.leaderboard import PolicyError, evaluate
 from building_env.leaderboard.scoring import batches, jobs
@@ -22,6 +23,7 @@ from building_env.leaderboard.scoring.timing import Timing
 onnx = pytest.importorskip("onnx")
 node = onnx.helper.make_node
 DAY = {"days": 1}
+MIXING = [node("ReduceMean", ["level"], ["mean"], axes=[0]), node("Add", ["level", "mean"], ["action"])]
 
 
 @pytest.fixture(autouse=True)
@@ -111,10 +113,13 @@ def test_a_built_in_policy_scores_in_a_batch_as_it_does_alone(name, task_id, set
 
 @pytest.mark.usefixtures("_one_batch")
 @pytest.mark.parametrize("count", [3, 40], ids=["in turn", "vectorised"])
-def test_a_network_whose_rounding_depends_on_the_batch_still_runs_in_one(count, alone_seeds):
-    together = scores("recurrent", "Homes-v0", range(count))
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_not_even_a_last_bit_of_a_network_depends_on_the_batch(seed, count, alone_seeds):
+    """ONNX Runtime's rewriting of these graphs changes their sums in a batch, and some homes magnify that."""
+    settings = {"training_seed": seed}
+    together = scores("recurrent", "Homes-v0", range(count), settings)
     assert alone_seeds == list(batches.timed_seeds(range(count)))
-    assert together[-1] == pytest.approx(scores("recurrent", "Homes-v0", [count - 1])[0], rel=1e-5)
+    assert together[-2:] == one_by_one("recurrent", "Homes-v0", range(count)[-2:], settings)
 
 
 @pytest.mark.usefixtures("_one_batch")
@@ -137,21 +142,29 @@ def test_an_onnx_file_scores_in_a_batch_as_it_does_alone(form, tmp_path, alone_s
     path = network(tmp_path / "p.onnx", choosing if is_discrete else (), **form)
     together = scores(path, "SixRoom-v0", range(3))
     assert alone_seeds == [0]
-    assert together[2] == pytest.approx(scores(path, "SixRoom-v0", [2])[0], rel=1e-5)
+    assert together[2] == scores(path, "SixRoom-v0", [2])[0]
 
 
 @pytest.mark.usefixtures("_one_batch")
 @pytest.mark.parametrize(
     "nodes",
     [
-        [node("ReduceMean", ["level"], ["mean"], axes=[0]), node("Add", ["level", "mean"], ["action"])],
+        MIXING,
         [node("RandomNormalLike", ["level"], ["action"], seed=1.0)],
     ],
     ids=["mixes its rows", "draws numbers"],
 )
 def test_a_network_cannot_tie_episodes_together(nodes, tmp_path, monkeypatch):
-    monkeypatch.setattr(jobs, "_ROUNDING", 1e9)  # the check in each step must be enough
+    monkeypatch.setattr(jobs, "_ROUNDING", 1e9)  # the network's own checks must be enough
     path = network(tmp_path / "p.onnx", nodes)
+    assert scores(path, "SixRoom-v0", range(3)) == one_by_one(path, "SixRoom-v0", range(3))
+
+
+@pytest.mark.usefixtures("_one_batch")
+def test_a_network_that_passes_the_trial_on_random_numbers_is_caught_later(tmp_path, monkeypatch):
+    monkeypatch.setattr(jobs, "_ROUNDING", 1e9)
+    monkeypatch.setattr(ExactBatches, "_fastest_exact_run", lambda self, entries: self._network.run)
+    path = network(tmp_path / "p.onnx", MIXING)
     assert scores(path, "SixRoom-v0", range(3)) == one_by_one(path, "SixRoom-v0", range(3))
 
 
