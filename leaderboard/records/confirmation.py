@@ -15,7 +15,7 @@ from building_env.leaderboard.scoring.contestant import PolicyRecord
 from building_env.leaderboard.scoring.protocol import Benchmark
 from building_env.leaderboard.scoring.results import Episode
 
-FEWEST_EPISODES = 100
+FEWEST_EPISODES = 200  # fewer often miss the rare episodes in which a policy loses much
 MOST_EPISODES = 2_000  # more would not fit into an entry
 LONGEST_DRAW = 200  # characters
 LOWEST_FRESH_SEED = 2**32  # far above those of the test episodes

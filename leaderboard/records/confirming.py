@@ -52,7 +52,7 @@ def confirm(
 
     Args:
         paths: A ranked entry's file, or the files of all the training seeds of one method.
-        episodes: How many episodes to draw, up to 2,000. The default is the fewest that count: 100, or the task's
+        episodes: How many episodes to draw, up to 2,000. The default is the fewest that count: 200, or the task's
             number of test episodes if that is larger.
         draw: A text from which, together with the policies' hashes, the seeds follow. By default it is random.
         again: Whether a confirmation run that still stands may be replaced.

@@ -82,8 +82,11 @@ def widest_tolerances(policy: PolicyRecord, task: Task) -> Tolerances:
         return _BY_OSQP
     if family_of(name) == "adaptive":
         return _BY_IDENTIFICATION
-    rooms_agree_on_a_price = task.model.power_limit and settings.get("message_loss", 1) != 1
-    return _BY_POWER_PRICE if rooms_agree_on_a_price else USUAL
+    if family_of(name) == "dmpc" and task.model.power_limit:
+        default_loss = 1 if name == "decentralized" else 0  # a manifest need not list its base's settings
+        if settings.get("message_loss", default_loss) != 1:  # the rooms agree on a price for power
+            return _BY_POWER_PRICE
+    return USUAL
 
 
 def figure_differences(claimed: Sequence[Episode], found: Sequence[Episode], tolerances: Tolerances) -> list[str]:

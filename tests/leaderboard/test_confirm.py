@@ -29,7 +29,8 @@ TASK = "SixRoomUncertain-v0"
 
 
 @pytest.fixture(autouse=True)
-def _fewer_resamples(monkeypatch):
+def _smaller_samples(monkeypatch):
+    monkeypatch.setattr("building_env.leaderboard.records.confirmation.FEWEST_EPISODES", 100)
     monkeypatch.setattr("building_env.leaderboard.scoring.statistics.RESAMPLES", 500)
 
 
@@ -194,6 +195,13 @@ def test_training_seeds_are_confirmed_together_or_not_at_all(tmp_path, choose, v
     assert row_of(section_of(tmp_path, choose(three_seeds()))).verdict == verdict
 
 
+def test_a_confirmation_may_need_more_episodes_than_the_test_has(tmp_path, monkeypatch):
+    monkeypatch.undo()
+    assert (
+        "It has 100 episodes, but needs 200" in row_of(section_of(tmp_path, with_confirmation([made_up(1)], [1]))).void
+    )
+
+
 def test_on_a_task_of_one_day_a_lead_ranks_first_but_is_never_confirmed(tmp_path):
     day = "SixRoomPaper-v0"
     section = section_of(tmp_path, [made_up(0.9, task=day), made_up(1 - 1e-5, "rounded", task=day)])
@@ -246,6 +254,15 @@ def test_every_mpc_can_be_the_rival_and_its_name_gives_its_family(name):
 def test_a_tuned_controller_has_its_familys_tolerances(family):
     task = make_task("Homes-v0")
     assert widest_tolerances(record(f"{family}-tuned"), task) == widest_tolerances(record(family), task)
+
+
+@pytest.mark.parametrize("name", ["dmpc", "decentralized"])
+def test_a_base_that_lists_no_settings_has_the_tolerances_of_its_defaults(name):
+    task = make_task("SixRoomGrid-v0")
+    base = {"policy": name, "settings": {}}
+    network = PolicyRecord(kind="onnx", source="policy.onnx", arguments={}, settings={"base": base})
+    shipped = read_entry(SHIPPED / task.id / f"{name}.json").policy
+    assert widest_tolerances(network, task) == widest_tolerances(shipped, task)
 
 
 def test_the_tuned_reference_is_the_mark_and_the_tuned_mpc_the_rival(tmp_path, monkeypatch):
