@@ -51,8 +51,13 @@ class FunctionalEnv:
 
     `make` builds one. `reset`, `step` and `observe` compute in the precision of the episodes, and on their device.
 
+    Args:
+        task: The task's nominal description, which is kept as an attribute.
+        backend: As for `make`.
+        dtype: As for `make`.
+        device: As for `make`.
+
     Attributes:
-        task: The task's nominal description.
         steps: The number of steps in an episode.
         observation_space: The space of one episode's observation.
         action_space: The space of one episode's action.
