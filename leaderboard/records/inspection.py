@@ -93,7 +93,7 @@ def _promised_files(entry: Entry, folder: Path) -> Iterator[tuple[list[Path], st
         if manifest.exists():
             files.append(manifest)
         yield files, policy.sha256
-    elif policy.kind == "code" and module.partition(".")[0] != "building_env":
+    elif policy.kind == "code" and not policy.is_own_factory:
         code_folder = inside(folder, policy.folder or ".")
         stem = module.replace(".", "/")
         module_file = f"{stem}/__init__.py" if (code_folder / stem).is_dir() else f"{stem}.py"

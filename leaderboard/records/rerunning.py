@@ -123,7 +123,8 @@ def policy_differences(claimed: PolicyRecord, found: PolicyRecord) -> Iterator[s
     if found.sha256 == settings_digest(found.source, found.settings):
         found = found.model_copy(update={"sha256": settings_digest(found.source, settings)})
 
-    for name in ("kind", "sha256", "local"):
+    compared = ("kind", "local") if claimed.is_own_factory else ("kind", "sha256", "local")
+    for name in compared:
         yield from differences("policy", {name: getattr(claimed, name)}, {name: getattr(found, name)})
     if claimed.kind != "code":  # a factory's settings may hold paths
         yield from differences("policy's settings", claimed.settings, settings)

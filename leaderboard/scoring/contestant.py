@@ -55,6 +55,12 @@ class PolicyRecord(Record):
         """Whether it is a built-in controller that is told the true building, and so is not ranked."""
         return self.kind == "built-in" and self.source in REFERENCES
 
+    @property
+    def is_own_factory(self) -> bool:
+        """Whether it is a factory in building-env itself, whose module changes from release to release."""
+        module = self.source.partition(":")[0]
+        return self.kind == "code" and module.partition(".")[0] == "building_env"
+
 
 def digest(files: Sequence[Path]) -> str:
     """The SHA-256 of files in their order. Line ends in text do not count, since version control may change them."""

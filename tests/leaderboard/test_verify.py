@@ -374,3 +374,12 @@ def test_rebuild_makes_one_row_of_a_shipped_policys_seeds(tmp_path, monkeypatch)
     (row,) = json.loads(CliRunner().invoke(app, arguments).stdout)["tasks"]["SixRoomPaper-v0"]
     assert row["regret_interval"][0] < row["regret"] < row["regret_interval"][1]
     assert [check(file).agrees for file in folder.rglob("*.*")] == [True, True]
+
+
+def test_an_entry_of_a_factory_in_the_package_outlives_edits_to_its_module(tmp_path):
+    file = tmp_path / "entry.json"
+    save_entry(evaluate("building_env.baselines:PIController", episodes=1), file)
+    content = json.loads(file.read_text(encoding="utf-8"))
+    content["policy"]["sha256"] = "0" * 64  # as an earlier release's module had another
+    file.write_text(json.dumps(content), encoding="utf-8")
+    assert check(file, allow_code=True).differences == []
