@@ -35,7 +35,8 @@ class Tolerances(NamedTuple):
 
 TOLERANCE = 2e-5
 USUAL = Tolerances(cost=TOLERANCE, others=1e-3, total=TOLERANCE)
-# Rounding moves the point at which these two solvers stop.
+# Rounding moves the point at which these three solvers stop.
+_BY_RICCATI = Tolerances(cost=1e-3, others=2e-2, total=TOLERANCE)
 _BY_OSQP = Tolerances(cost=1e-2, others=0.1, total=5e-4)
 _BY_POWER_PRICE = Tolerances(cost=2e-2, others=0.1, total=5e-3)
 # Rounding feeds back through the estimated model.
@@ -82,6 +83,8 @@ def widest_tolerances(policy: PolicyRecord, task: Task) -> Tolerances:
         return _BY_OSQP
     if family_of(name) == "adaptive":
         return _BY_IDENTIFICATION
+    if settings.get("solver") == "riccati":
+        return _BY_RICCATI
     if family_of(name) == "dmpc" and task.model.power_limit:
         default_loss = 1 if name == "decentralized" else 0  # a manifest need not list its base's settings
         if settings.get("message_loss", default_loss) != 1:  # the rooms agree on a price for power

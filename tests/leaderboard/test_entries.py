@@ -1,5 +1,11 @@
 """The shipped entries are complete and true."""
 
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -117,3 +123,13 @@ def test_under_uncertainty_the_mpcs_beat_the_thermostat_and_leave_room(task_id):
     off = np.zeros(envs.action_space.shape, np.float32)
     reward = sum(envs.step(off)[1].mean() for _ in range(envs.task.clock.steps))
     assert -reward / envs.task.cost.reward_scale > 2 * thermostat
+
+
+@pytest.mark.long
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="It names an older x86 processor.")
+@pytest.mark.parametrize("name", ["cmpc", "dmpc", "adaptive"])
+def test_an_entry_verifies_with_another_processors_linear_algebra(name):
+    file = Path(__file__).parents[2] / "leaderboard" / "entries" / "SixRoomUncertain-v0" / f"{name}.json"
+    code = "import sys; from building_env.leaderboard import verify; print(verify(sys.argv[1], 12).differences)"
+    older = os.environ | {"OPENBLAS_CORETYPE": "Sandybridge"}
+    assert subprocess.check_output([sys.executable, "-c", code, file], env=older, text=True).strip() == "[]"
