@@ -44,13 +44,15 @@ class Forecaster:
     """Forecasts run batch by step ahead by channel.
 
     Between the leads that are observed they are interpolated, and from the last lead to the end of the coming 24 hours
-    they are held. Every later day repeats the weather and the market's prices of those 24 hours.
+    they are held. With `repeat_day`, every later day repeats the weather and the market's prices of those 24 hours.
+    Without it they are held on.
     """
 
-    def __init__(self, task: Task, horizon: int) -> None:
+    def __init__(self, task: Task, horizon: int, repeat_day: bool = True) -> None:
         self._task = task
         self._layout = task.layout
         self.horizon = horizon
+        self.repeat_day = repeat_day
         self._ahead = np.arange(horizon)
         generator = task.generator
         slices = task.layout.slices
@@ -66,7 +68,7 @@ class Forecaster:
 
         self._forecasts = {}
         for signal in _FORECAST_SIGNALS:
-            forecast = _observed_forecast(task, signal, self._ahead)
+            forecast = _observed_forecast(task, signal, self._ahead, repeat_day)
             if forecast is not None:
                 self._forecasts[signal] = forecast
 
@@ -166,7 +168,7 @@ def _setpoint_leads(task: Task, leads: Ints, ahead: Ints) -> Ints:
     return np.where(same_period, following, following - 1)
 
 
-def _observed_forecast(task: Task, signal: str, ahead: Ints) -> _ObservedForecast | None:
+def _observed_forecast(task: Task, signal: str, ahead: Ints, repeat_day: bool) -> _ObservedForecast | None:
     """How to read a signal's values so many steps ahead from an observation, or None if that does not hold it."""
     clock = task.clock
     features = [feature for feature in task.layout.features if feature.reads and feature.reads[0].signal == signal]
@@ -181,7 +183,8 @@ def _observed_forecast(task: Task, signal: str, ahead: Ints) -> _ObservedForecas
     else:
         step_of_hour = np.arange(clock.steps_per_hour)[:, None]
         hours_ahead = (step_of_hour + ahead) // clock.steps_per_hour
-    weights = np.stack([_interpolation(_within_a_day(hours), lead_hours) for hours in hours_ahead])
+    hours_read = _within_a_day(hours_ahead) if repeat_day else hours_ahead
+    weights = np.stack([_interpolation(hours, lead_hours) for hours in hours_read])
     if signal == "limit":  # past the notice, no event is known
         weights[hours_ahead > lead_hours[-1]] = 0.0
     return _ObservedForecast(entries.reshape(-1, len(lead_hours)).T, weights)

@@ -150,14 +150,14 @@ class LinearModel:
             raise ValueError(f"u must have an entry for each of the {len(self.low)} inputs, not shape {inputs.shape}.")
         return self._task.actuator.action(inputs)
 
-    def forecast(self, observation: ArrayLike, steps: int) -> Forecast:
-        """Tell what the built-in MPCs expect of the coming steps.
-
-        Past its furthest lead, a forecast is held. Beyond 24 hours, the weather and a market's prices repeat that day.
+    def forecast(self, observation: ArrayLike, steps: int, repeat_day: bool = False) -> Forecast:
+        """Tell what the built-in MPCs expect of the coming steps. Past its furthest lead, a forecast is held.
 
         Args:
             observation: An observation of the whole building, as the environment gives it.
             steps: The number of steps to look ahead, from 1 to the length of `task.clock.span`.
+            repeat_day: Whether, beyond 24 hours, the weather and a market's prices repeat the coming day's in place
+                of being held. The built-in MPCs plan that way.
 
         Returns:
             A `Forecast` with a row for each step, starting with the coming one.
@@ -167,8 +167,8 @@ class LinearModel:
         """
         model = self._task.model
         horizon = whole_number("steps", steps, 1, len(self._task.clock.span))
-        if horizon != self._forecaster.horizon:
-            self._forecaster = Forecaster(self._task, horizon)
+        if horizon != self._forecaster.horizon or repeat_day != self._forecaster.repeat_day:
+            self._forecaster = Forecaster(self._task, horizon, repeat_day)
         batch = self._forecaster.signals(self._read(observation))
         signals = {name: values[0] for name, values in batch.items()}
 

@@ -67,3 +67,14 @@ def test_bad_arguments_are_named():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_beyond_a_day_the_forecast_is_held_unless_it_is_asked_to_repeat():
+    env = gym.make("SixRoomHouse-v0", step_minutes=60)
+    observation, _ = env.reset(seed=0)
+    model = building_env.linear_model(env)
+    held = model.forecast(observation, 49).disturbances[:, 0]
+    repeated = model.forecast(observation, 49, repeat_day=True).disturbances[:, 0]
+    assert np.ptp(held[1:25]) > 1
+    assert (held[24:] == held[24]).all()
+    assert np.array_equal(repeated[1:], np.tile(held[1:25], 2))
