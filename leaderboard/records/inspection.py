@@ -11,7 +11,7 @@ from building_env.leaderboard.records.entry import Entry
 from building_env.leaderboard.scoring.code_files import MAX_BYTES
 from building_env.leaderboard.scoring.contestant import digest, kind_of
 from building_env.leaderboard.scoring.protocol import Benchmark, Best
-from building_env.leaderboard.scoring.results import Episode, summarise
+from building_env.leaderboard.scoring.results import TIMINGS, Episode, summarise
 
 OPTIMUM_TOLERANCE = 1e-5
 _GROSS_OPTIMUM_TOLERANCE = 1e-3
@@ -51,7 +51,7 @@ def differences(
     for name in {**found, **claimed}:
         stated = claimed.get(name)
         actual = found.get(name)
-        if name == "decision_ms" or stated == actual:
+        if name in TIMINGS or stated == actual:
             continue
         if isinstance(stated, float) and isinstance(actual, float):
             if math.isclose(stated, actual, rel_tol=tolerance, abs_tol=min(tolerance, NEAR_ZERO)):

@@ -27,7 +27,7 @@ _FIGURES = (
         "Energy against discomfort",
         "beside the leader. Lower left is better, and near zero is magnified.",
     ),
-    _Figure(plots.decision_time, "Decision time", "on the machine that made each entry."),
+    _Figure(plots.decision_time, "Decision time", "as a multiple of a reference workload timed in the same run."),
 )
 _INTRODUCTION = (
     "Controllers for the heating and cooling of multi-room buildings, scored on the same test episodes. "

@@ -1,8 +1,8 @@
 """What is measured in an episode, and how episodes add up."""
 
 import math
-from collections.abc import Generator, Sequence
-from typing import Annotated, Any
+from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -59,12 +59,6 @@ class Episode(Record):
     def scale(self) -> float:
         """What regret is measured against."""
         return self.optimum if self.gross_optimum is None else self.gross_optimum
-
-    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
-        """The names and values that `verify` goes through. No second run could repeat the ratio of two timings."""
-        for name, value in super().__iter__():
-            if name != "decision_ratio":
-                yield name, value
 
 
 _NOT_AVERAGED = ("seed", "unseen", "failed_solves", "gross_optimum")
