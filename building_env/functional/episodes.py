@@ -63,4 +63,4 @@ def _hash(bits: NDArray[Any]) -> NDArray[Any]:
     """Chris Wellons's lowbias32, on an array of uint32."""
     bits = (bits ^ bits >> 16) * np.uint32(0x7FEB352D)
     bits = (bits ^ bits >> 15) * np.uint32(0x846CA68B)
-    return bits ^ bits >> 16
+    return np.asarray(bits ^ bits >> 16)
