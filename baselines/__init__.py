@@ -10,6 +10,7 @@ from building_env.baselines.mpc.centralized import CentralizedMPC
 from building_env.baselines.mpc.distributed import DistributedMPC
 from building_env.baselines.optimal.solve import optimum
 from building_env.baselines.policy import Policy
+from building_env.baselines.rule import RuleController
 from building_env.baselines.simple import PIController, RandomPolicy, Thermostat
 from building_env.errors import require
 
@@ -26,6 +27,7 @@ __all__ = [
     "PIController",
     "Policy",
     "RandomPolicy",
+    "RuleController",
     "Thermostat",
     "export_policy",
     "load_policy",

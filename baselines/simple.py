@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from building_env.arrays import Bools, Floats, Singles
-from building_env.baselines.mpc.room_models import RoomModels
+from building_env.baselines.loops import PILoops
 from building_env.baselines.policy import Policy, Settings
 from building_env.tasks.episodes.draws import Draws, stream_key
 from building_env.tasks.forecast import Forecaster, Reading
 from building_env.validation import whole_number
 
 _LONGEST_EARLY_START_HOURS = 23  # since forecasts end after a day
-_LEAST_GAP = 1e-6  # K between the low and the high target, below which they count as one
 
 
 class RandomPolicy(Policy):
@@ -164,41 +163,12 @@ class PIController(_Feedback):
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env, PISettings, "pi", settings)
-        if not self.settings["integral_hours"]:
-            raise ValueError("integral_hours must be above 0.")
-
-        # An emitter acts late. The loop is slowed by the time to its pulse's peak, in the manner of Skogestad's rule.
-        models = RoomModels(self.task.model)
-        clock = self.task.clock
-        pulse = models.impulse_response(clock.steps_per_day // 2, of_equipment=True)
-        delay = pulse.argmax(axis=1)  # steps
-        peak_kelvin_per_watt = models.kelvin_per_watt * pulse.max(axis=1).clip(1e-9)
-        self._gain = self.settings["gain"] / (peak_kelvin_per_watt * (1 + delay))  # W/K
-        self._integral_hours = np.maximum(self.settings["integral_hours"], 4 * delay * clock.step_hours)
+        self._loops = PILoops(self.task, self.settings["gain"], self.settings["integral_hours"])
 
     def allocate(self, rows: int) -> None:
-        self._integral = np.zeros((rows, self.task.network.rooms))  # W
+        self._loops.allocate(rows)
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
         seen = self._forecaster.read(observation)
         too_cold, too_warm = self._errors(seen)
-        actuator = self.task.actuator
-        integral = self._integral * ~starting[:, None]
-
-        # Between the targets, the loop that was last at work winds down to zero and stops there.
-        heats = (too_cold > 0) | ((too_warm <= 0) & (integral >= 0))
-        proportional = self._gain * np.where(heats, too_cold, -too_warm)
-        targets_apart = too_cold + too_warm < -_LEAST_GAP
-        lowest = np.where(targets_apart & heats, 0, -np.inf)
-        highest = np.where(targets_apart & ~heats, 0, np.inf)
-        heat = np.clip(proportional + integral, lowest, highest)
-        command = actuator.command_for_heat(heat, seen.temperature)
-
-        # The integral stands still while it would ask for more than the room can get.
-        at_high = (command >= actuator.high) & (proportional > 0)
-        at_low = (command <= actuator.low) & (proportional < 0)
-        at_power_limit = (seen.granted < 1) & (proportional * (proportional + integral) > 0)
-        saturated = at_high | at_low | at_power_limit
-        change = proportional * self.task.clock.step_hours / self._integral_hours
-        self._integral = np.clip(integral + change * ~saturated, lowest, highest)
-        return actuator.action(command)
+        return self._loops.act(seen, too_cold, too_warm, starting)

@@ -1,154 +1,113 @@
-"""Tune the thermostat, the PI controller and the MPCs on training episodes, and write baselines/tuned.json.
+"""Tune controllers on whole training episodes, and write their settings to baselines/tuned.json.
 
-    python scripts/tune_baselines.py TASK [CONTROLLER ...]
-
-Each setting in turn moves along its list of plain values for as long as the mean cost falls. For the thermostat and the
-PI controller this repeats until none moves, from several starts. The MPCs are slow, so they get one pass.
-
-A released task's controllers keep their settings. Better ones for its MPCs are stored as `cmpc-tuned` and `dmpc-tuned`.
+A search that is stopped resumes from the trials that it has kept under runs/tuning. Empty that folder after changing a
+task or a controller's code. A released controller keeps its settings, and better ones are stored as NAME-tuned.
 """
 
+import argparse
 import json
 import random
 import sys
-from functools import cache
-from typing import Any
+from pathlib import Path
 
-import gymnasium as gym
-import numpy as np
+from tuning.episodes import training_seeds
+from tuning.ladders import Ladders, ladders_for
+from tuning.search import NotTunedError, Settings, mean_cost, search
+from tuning.trials import Trials
 
 import building_env
-from building_env.baselines import load_policy
+from building_env.baselines import POLICY_NAMES, load_policy
 from building_env.baselines.policy import TUNED
+from building_env.validation import choice
 
-Settings = dict[str, Any]
-Candidates = dict[str, list[Any]]
-RELEASED = ("SixRoom-v0", "SixRoomPaper-v0", "SixRoomUncertain-v0", "SixRoomHouse-v0", "Tower-v0")
-WORTHWHILE = 0.0005  # the least relative gain for which a setting moves
-SIMPLE = ("thermostat", "pi")
-PARTS = 4  # of the episodes; a trial ends after any part that shows it to be worse
-
-_TARGETS = {"early_start_hours": [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7]}
-_OCCUPIED_TARGETS = {
-    "early_start_hours": [0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 9, 12],
-    "likely": [0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7],
-    "margin": [0, 0.1, 0.2, 0.3, 0.5, 0.75, 1, 1.25],
-    "setback": [0, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 12],
-}
-_THERMOSTAT = {
-    "level": [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1],
-    "switch_on": [0, 0.1, 0.2, 0.3, 0.5, 0.75, 1, 1.5],
-    "hysteresis": [0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3],
-}
-_PI = {
-    "gain": [0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 0.85, 1, 1.2, 1.4],
-    "integral_hours": [0.1, 0.2, 0.3, 0.5, 1, 2, 4, 8, 24],
-}
-_MPC = {
-    "move_weight": [0, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3],
-    "margin": [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8],
-    "preheat": [0.25, 0.35, 0.5, 0.7, 1, 1.4, 2],
-    "drift": [0.003, 0.01, 0.03, 0.1, 0.3, 1],
-    "disturbance_hours": [0.25, 0.7, 2, 6, 24],
-    "process_sigma": [0.02, 0.05, 0.1, 0.2, 0.4, 0.8],
-    "horizon": [6, 10, 16, 24, 32, 48, 64, 96],
-}
-_FILTER = {"jump_sigmas": [1.5, 2, 3, 100]}
-_IDENTIFICATION = {"caution": [0.1, 0.3, 1], "doubt": [0.03, 0.1, 0.3]}
-_SHARES = {"overbooking": [1, 1.5, 2, 3, 4, 6, 10], "share_by_habit": [0, 0.5, 0.9], "share_lead_hours": [0.25, 1, 3]}
+CACHE = Path(__file__).parents[1] / "runs" / "tuning"
+SIMPLE = ("thermostat", "pi", "rule")
+MPCS = ("cmpc", "dmpc", "decentralized", "adaptive")
+RELEASED_CONTROLLERS = ("thermostat", "pi", *MPCS)
+RELEASED_TASKS = (
+    "SixRoom-v0",
+    "SixRoomPaper-v0",
+    "SixRoomUncertain-v0",
+    "SixRoomHouse-v0",
+    "Tower-v0",
+    "SixRoomGrid-v0",
+    "Homes-v0",
+    "Office-v0",
+)
+IDENTIFICATION = ("widening", "doubt", "caution")  # the settings of `adaptive` that `informed` lacks
 
 
-class Trials:
-    """Paired runs of one controller on typical training episodes: a spread from the coldest to the hottest."""
-
-    def __init__(self, task_id: str, name: str) -> None:
-        task = building_env.make_task(task_id)
-        # Many short episodes cover the weather better than a few long ones.
-        options = {"days": 4 if task.generator.homes else 2} if task.clock.days > 2 else {}
-        count = 48 if options or name == "adaptive" else max(1200 // task.network.rooms // PARTS, 2) * PARTS
-        if task.generator.homes:  # a few odd homes decide the cost of a controller that does not adapt
-            count = 160 if name in SIMPLE else 24 if name in ("adaptive", "informed") else 48
-        pool = gym.make_vec(task_id, 8 * count, **options)
-        pool.reset(seed=0)
-        outdoor = [pool.batch.signal("outdoor", each).mean() for each in range(8 * count)]
-        self._seeds = np.argsort(outdoor, kind="stable")[4::8]
-        self._envs = gym.make_vec(task_id, count // PARTS, **options)
-        self._name = name
-        self.costs = cache(self._costs)
-
-    def _costs(self, settings: tuple[tuple[str, Any], ...], part: int) -> np.ndarray:
-        policy = load_policy(self._name, self._envs, **dict(settings))
-        observation = self._envs.reset(seed=self._seeds[part::PARTS].tolist())[0]
-        total = 0.0
-        for _ in range(self._envs.task.clock.steps):
-            observation, reward, *_ = self._envs.step(policy.predict(observation)[0])
-            total = total - reward / self._envs.task.cost.reward_scale
-        return total
-
-    def of(self, settings: Settings, parts: int = PARTS) -> np.ndarray:
-        return np.concatenate([self.costs(tuple(settings.items()), part) for part in range(parts)])
-
-    def change(self, new: Settings, old: Settings) -> float:
-        """In the mean cost, as a share of it."""
-        for parts in range(1, PARTS + 1):
-            gaps = (self.of(new, parts) - self.of(old, parts)) / self.of(old, parts).mean()
-            if gaps.mean() > gaps.std() / np.sqrt(len(gaps)):
-                break
-        return float(gaps.mean())
+def stored_name(task_id: str, name: str) -> str:
+    """The name under which a controller's new settings are stored and loaded."""
+    if task_id not in RELEASED_TASKS or name not in RELEASED_CONTROLLERS:
+        return name
+    if f"{name}-tuned" not in POLICY_NAMES:
+        raise ValueError(f"{name} is released for {task_id}, so its settings stay, and there is no {name}-tuned.")
+    return f"{name}-tuned"
 
 
-def descend(trials: Trials, best: Settings, candidates: Candidates, passes: int) -> Settings:
-    for _ in range(passes):
-        for key, values in candidates.items():
-            at = values.index(best[key])
-            for onward in (values[at + 1 :], values[:at][::-1]):
-                for value in onward if best[key] == values[at] else ():
-                    if (change := trials.change(best | {key: value}, best)) < -WORTHWHILE:
-                        best = best | {key: value}
-                    elif change > 0:
-                        break
-    return best
+def usual_controllers(task_id: str) -> list[str]:
+    """Those that are tuned when none is named. `adaptive` is slow, and must be asked for."""
+    names = ["cmpc", "dmpc"] if task_id in RELEASED_TASKS else ["thermostat", "pi", "cmpc", "dmpc", "decentralized"]
+    if building_env.make_task(task_id).generator.price_levels:
+        names.append("rule")
+    return names
 
 
-def tune(task_id: str, name: str, candidates: Candidates, restarts: int, passes: int) -> tuple[Settings, float]:
-    """The best settings, and how much of the present ones' cost they save."""
-    trials = Trials(task_id, name)
-    present = load_policy(name, task_id).settings
+def store(task_id: str, name: str, settings: Settings, file: Path = TUNED) -> None:
+    """Write a controller's settings. Those of `adaptive` also go to `informed`, which must plan in the same way."""
+    tuned = json.loads(file.read_text(encoding="utf-8"))
+    of_task = tuned.setdefault(task_id, {})
+    key = stored_name(task_id, name)
+    of_task[key] = settings
+    if name == "adaptive":
+        planning = {setting: value for setting, value in settings.items() if setting not in IDENTIFICATION}
+        of_task[key.replace("adaptive", "informed")] = planning
+    file.write_text(json.dumps(tuned, indent=2) + "\n", encoding="utf-8")
+
+
+def random_starts(ladders: Ladders, count: int) -> list[Settings]:
+    """Further settings to start from, with no value at an end of its list. They are the same in every run."""
     chance = random.Random(0)
-    starts = [{key: values[np.argmin(np.abs(np.array(values) - present[key]))] for key, values in candidates.items()}]
-    starts += [{key: chance.choice(values) for key, values in candidates.items()} for _ in range(restarts)]
-    best = min(
-        (descend(trials, start, candidates, passes) for start in starts), key=lambda each: trials.of(each).mean()
-    )
-    before = trials.of(starts[0]).mean()
-    after = trials.of(best).mean()
-    print(f"{task_id} {name}: from {before:.4f} to {after:.4f} with {best}", flush=True)
-    return best, 1 - after / before
+    return [{name: chance.choice(ladder.values[1:-1]) for name, ladder in ladders.items()} for _ in range(count)]
 
 
-def store(task_id: str, family: str, settings: Settings) -> None:
-    tuned = json.loads(TUNED.read_text(encoding="utf-8"))
-    tuned.setdefault(task_id, {})[family] = settings
-    TUNED.write_text(json.dumps(tuned, indent=2) + "\n", encoding="utf-8")
+def tune(task_id: str, name: str, options: argparse.Namespace) -> None:
+    """Search for one controller's settings, and store them unless a released controller already has them."""
+    key = stored_name(task_id, name)
+    simple = name in SIMPLE
+    episodes = options.episodes or (128 if simple else 16)
+    passes = options.passes or (4 if simple else 1)
+
+    ladders = ladders_for(building_env.make_task(task_id), name)
+    all_present = load_policy(name, task_id).settings
+    present = {setting: all_present[setting] for setting in ladders}
+    costs = Trials(task_id, name, training_seeds(task_id, episodes), CACHE).costs
+    before = mean_cost(costs, present)
+    print(f"{task_id} {name}: {before:.4f} on {episodes} episodes with {present}", flush=True)
+
+    starts = [present, *random_starts(ladders, options.restarts)]
+    results = [search(costs, start, ladders, passes) for start in starts]
+    best = min(results, key=lambda settings: mean_cost(costs, settings))
+    print(f"{task_id} {name}: from {before:.4f} to {mean_cost(costs, best):.4f} with {best}", flush=True)
+    if key == name or best != present:
+        store(task_id, name, best)
 
 
-def main(task_id: str, *names: str) -> None:
-    task = building_env.make_task(task_id)
-    released = task_id in RELEASED
-    targets = _OCCUPIED_TARGETS if task.generator.occupancy else _TARGETS
-    mpc = _MPC | {"horizon": [each for each in _MPC["horizon"] if each <= task.clock.steps_per_day]}
-    lists = {"thermostat": targets | _THERMOSTAT, "pi": targets | _PI, "cmpc": mpc, "dmpc": mpc}
-    lists["decentralized"] = (_SHARES if task.model.power_limit else {}) | mpc
-    lists |= {"adaptive": _FILTER | mpc | _IDENTIFICATION, "informed": _FILTER | mpc}
-    for name in names or (("cmpc", "dmpc") if released else list(lists)[:5]):
-        if released and name not in ("cmpc", "dmpc", "adaptive"):
-            sys.exit(f"{name} is released for {task_id}, so its settings stay.")
-        simple = name in SIMPLE
-        renamed = released and name != "adaptive"
-        best, saving = tune(task_id, name, lists[name], restarts=2 * simple, passes=4 if simple else 1)
-        if not renamed or saving > WORTHWHILE:
-            store(task_id, f"{name}-tuned" if renamed else name, best)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("task")
+    parser.add_argument("controllers", nargs="*", help=f"any of {', '.join(SIMPLE + MPCS)}")
+    parser.add_argument("--episodes", type=int, help="a multiple of 4; by default 16 for an MPC and otherwise 128")
+    parser.add_argument("--passes", type=int, help="over all settings; by default 1 for an MPC and otherwise 4")
+    parser.add_argument("--restarts", type=int, default=0, help="further searches, from random settings")
+    options = parser.parse_args()
+    try:
+        for name in options.controllers or usual_controllers(options.task):
+            tune(options.task, choice("controller", name, SIMPLE + MPCS), options)
+    except (NotTunedError, ValueError) as error:
+        sys.exit(str(error))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:] or sys.exit(__doc__))
+    main()

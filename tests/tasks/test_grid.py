@@ -135,5 +135,5 @@ def test_pi_does_not_wind_up_while_the_limit_holds_it_back():
     integrals = []
     for _ in range(40):
         observation, *_, info = env.step(policy.predict(observation)[0])
-        integrals += [policy._integral.sum()] * int(info["requested_kw"].sum() > 0.05)
+        integrals += [policy._loops.integral.sum()] * int(info["requested_kw"].sum() > 0.05)
     assert len(integrals) > 20 and max(integrals[1:]) <= integrals[0]

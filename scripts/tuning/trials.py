@@ -1,0 +1,82 @@
+"""Running a controller on whole training episodes, and keeping the costs so that a search can resume."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from building_env.arrays import Floats
+from building_env.baselines import load_policy
+from tuning.search import PARTS, Settings
+
+
+class Trials:
+    """The costs of one controller's settings on fixed training episodes, which are dealt into parts.
+
+    Args:
+        task_id: The task.
+        name: The controller.
+        seeds: The training episodes. Their number must be a multiple of `PARTS`.
+        folder: Where finished trials are kept. Empty it after changing the task or the controller's code.
+    """
+
+    def __init__(self, task_id: str, name: str, seeds: list[int], folder: Path) -> None:
+        if not seeds or len(seeds) % PARTS:
+            raise ValueError(f"The number of episodes must be a multiple of {PARTS}, not {len(seeds)}.")
+        self._name = name
+        self._seeds = seeds
+        self._envs = gym.make_vec(task_id, len(seeds) // PARTS, split="train")
+
+        folder.mkdir(parents=True, exist_ok=True)
+        self._file = folder / f"{task_id}-{name}.jsonl"
+        self._finished = _read(self._file)
+
+    def costs(self, settings: Settings, part: int) -> Floats:
+        """The cost of each episode of a part. It is infinite where the controller breaks down."""
+        seeds = self._seeds[part::PARTS]
+        key = _key(settings, seeds)
+        if key not in self._finished:
+            costs = self._run(settings, seeds).tolist()
+            self._finished[key] = costs
+            with self._file.open("a", encoding="utf-8") as file:
+                # The line break comes first, so that a line which was cut off does not spoil this one.
+                file.write("\n" + json.dumps({"settings": settings, "seeds": seeds, "costs": costs}))
+        return np.array(self._finished[key])
+
+    def _run(self, settings: Settings, seeds: list[int]) -> Floats:
+        envs = self._envs
+        policy = load_policy(self._name, envs, **settings)
+        observation, _ = envs.reset(seed=seeds)
+        total = np.zeros(len(seeds))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # a failed solve shows in the cost
+            for _ in range(envs.task.clock.steps):
+                try:
+                    action, _ = policy.predict(observation)
+                except np.linalg.LinAlgError:
+                    return np.full(len(seeds), np.inf)
+                if not np.isfinite(action).all():
+                    return np.full(len(seeds), np.inf)
+                observation, reward, *_ = envs.step(action)
+                total -= reward / envs.task.cost.reward_scale
+        return total
+
+
+def _key(settings: Settings, seeds: list[int]) -> tuple[Any, ...]:
+    return tuple(sorted(settings.items())), tuple(seeds)
+
+
+def _read(file: Path) -> dict[tuple[Any, ...], list[float]]:
+    """The costs of the trials that a file holds."""
+    lines = file.read_text(encoding="utf-8").splitlines() if file.exists() else []
+    finished = {}
+    for line in lines:
+        try:
+            trial = json.loads(line)
+        except json.JSONDecodeError:  # cut off when a search was stopped
+            continue
+        finished[_key(trial["settings"], trial["seeds"])] = trial["costs"]
+    return finished
