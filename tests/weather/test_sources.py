@@ -333,3 +333,8 @@ def test_a_pvgis_file_without_its_offset_finds_it_from_its_light(save):
     assert older.hourly_sun(90, 90, False).sum() == pytest.approx(
         read_weather(path).hourly_sun(90, 90, False).sum(), rel=0.005
     )
+
+
+def test_last_rows_with_words_for_values_are_no_footer(save):
+    rows = [f"a,{'off' if t.hour > 20 else 1},{t.isoformat()}" for t in instants("2023-01-16", 1)]
+    assert len(TimedTable(read_lines(save("id,state,time", *rows, "Total,21,")), ["state"]).table.cells) == 24

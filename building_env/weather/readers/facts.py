@@ -19,6 +19,7 @@ class Facts:
             plain = line[:1000].lower().replace("−", "-")
             pairs += _names_before_values(plain, table.delimiter)
             pairs += _site_groups(plain, site, table.delimiter)
+        pairs += table.stated.items()
         self.texts = {words(without_brackets(name[:200])): value.strip() for name, value in pairs}
 
     def number(self, *names: str) -> float | None:

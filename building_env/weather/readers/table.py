@@ -5,9 +5,9 @@ import io
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from building_env.arrays import Bools, Ints
-from building_env.files import read_text
+from building_env.files import read_bytes, read_text
+from building_env.weather.readers.json_tables import JsonTable, is_json, json_table
+from building_env.weather.readers.spreadsheets import is_spreadsheet, sheet_rows
 
 MAX_BYTES = 64_000_000
 MAX_ROWS = 1_100_000
@@ -66,10 +68,12 @@ class Table:
     header: list[str]
     line_numbers: Ints
     cells: Cells  # text, by row and column
+    row_word: str = "line"  # what `line_numbers` count
+    stated: Mapping[str, str] = field(default_factory=dict)  # the named values beside a table of JSON
 
     def place(self, row: int) -> str:
         """How a message names a row."""
-        return f"line {self.line_numbers[row]}"
+        return f"{self.row_word} {self.line_numbers[row]}"
 
     def only(self, rows: Bools) -> "Table":
         """The table with just these rows."""
@@ -111,6 +115,17 @@ class Table:
         return self.listed(range(len(self.header)))
 
 
+class _Records(list[str]):
+    """The table of a JSON file as the lines of a CSV file. Its header is known, so they need not be parsed."""
+
+    def __init__(self, found: JsonTable) -> None:
+        super().__init__(_as_lines([found.header, *found.rows]))
+        preamble = [f"{name}: {value}" for name, value in found.facts.items()]
+        numbers = np.arange(1, len(found.rows) + 1)
+        cells = np.array(found.rows, object)[:, :MAX_COLUMNS]
+        self.table = Table(preamble, ",", found.header[:MAX_COLUMNS], numbers, cells, "record", found.facts)
+
+
 @contextmanager
 def naming(source: object) -> Iterator[None]:
     """Put the name of the input before any complaint about it."""
@@ -123,17 +138,37 @@ def naming(source: object) -> Iterator[None]:
 
 
 def read_lines(path: str | os.PathLike[str]) -> list[str]:
-    """The lines of a file, which must hold something and keep within the limits of size."""
-    text = read_text(path, MAX_BYTES)
-    if text.count("\n") > MAX_ROWS:
+    """The lines of a file, which must hold something and keep within the limits of size.
+
+    A spreadsheet or JSON gives the lines that its table would have in a CSV file.
+    """
+    lines = _any_lines(path)
+    if len(lines) > MAX_ROWS + 1:
         raise ValueError(f"{path}: too many lines; the limit is {MAX_ROWS:,}.")
-    lines = text.split("\n")
-    if max(map(len, lines)) > MAX_LINE_LENGTH:
+    if max(map(len, lines), default=0) > MAX_LINE_LENGTH:
         number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_LENGTH)
         raise ValueError(f"{path}: line {number} is longer than the limit of {MAX_LINE_LENGTH:,} characters.")
     if not head(lines):
         raise ValueError(f"{path}: the file is empty.")
     return lines
+
+
+def _any_lines(path: str | os.PathLike[str]) -> list[str]:
+    data = read_bytes(path, MAX_BYTES)
+    if is_spreadsheet(data):
+        with naming(path):
+            return _as_lines(sheet_rows(data, MAX_CELLS))
+    text = read_text(path, MAX_BYTES)
+    if is_json(text):
+        with naming(path):
+            return _Records(json_table(text, MAX_CELLS))
+    return text.split("\n", MAX_ROWS + 1)
+
+
+def _as_lines(rows: Iterable[list[str]]) -> list[str]:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().split("\n")[:-1]
 
 
 def head(lines: list[str]) -> list[Line]:
@@ -218,6 +253,8 @@ def read_table(lines: list[str], score: Callable[[list[str]], int], header: Sequ
 
     With `header`, or where the file starts with a row, it has no header of its own.
     """
+    if isinstance(lines, _Records):
+        return lines.table
     top = head(lines)
     is_row = {delimiter: [_is_row(line.text, delimiter) for line in top] for delimiter in DELIMITERS}
     start = None if header else _find_header(top, is_row, score)
@@ -355,8 +392,10 @@ def _is_of_table(cells: Cells, header: list[str]) -> Bools:
 
 
 def _count_above_footer(cells: Cells, rows: Ints) -> int:
-    """How many of these rows there are up to the last with a value where the first row has its first."""
-    key_column = next((column for column, cell in enumerate(cells[0]) if is_value(cell)), 0)
+    """How many of these rows there are up to the last with a value where the first row has its date or first value."""
+    with_values = [column for column, cell in enumerate(cells[0]) if is_value(cell)]
+    with_dates = [column for column in with_values if re.match(r"\d+[-/.]\d+[-/.]\d", cells[0, column])]
+    key_column = (with_dates or with_values or [0])[0]
     count = len(rows)
     while count > 0 and not is_value(cells[rows[count - 1], key_column]):
         count -= 1
