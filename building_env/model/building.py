@@ -309,11 +309,32 @@ class Gain(Part):
     heats: Heats
 
 
+class EngineCheck(Part):
+    """A year's loads of an imported building beside those of EnergyPlus, as they were when it was imported.
+
+    Attributes:
+        weather: The name of that year's weather.
+        heating_kwh: The heating of the network, and that of the engine.
+        cooling_kwh: The same for cooling.
+        hourly_error: The CV(RMSE) of the whole building's hourly net load.
+        agrees: Whether all of these are within the import's bounds.
+        worst_rooms: If they are not, the rooms whose loads differ most.
+    """
+
+    weather: Name
+    heating_kwh: tuple[Amount, Amount]
+    cooling_kwh: tuple[Amount, Amount]
+    hourly_error: Amount
+    agrees: StrictBool
+    worst_rooms: tuple[Name, ...] = ()
+
+
 class Origin(Part):
     """The EnergyPlus model that a building was imported from, for `simulator="energyplus"`."""
 
     zones: tuple[tuple[Name, Positive], ...]  # for each room: its zone, and that zone's multiplier
     model: Annotated[str, Field(repr=False)]  # its envelope as epJSON, compressed by zlib and written in base64
+    check: EngineCheck | None = None
 
 
 class _Reference(NamedTuple):

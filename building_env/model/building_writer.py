@@ -1,10 +1,13 @@
 """Writing a building as a TOML file that a person can read."""
 
 import json
+import math
 import os
 import re
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +27,10 @@ _INDENT = "    "
 
 def validated(contents: dict[str, Any]) -> Building:
     """The building that a program has described. Its numbers are rounded first, so that its file holds it exactly."""
+    rounded = _rounded(contents)
+    _keep_shares_within_one(rounded.get("masses", []))
     try:
-        building = Building.model_validate(_rounded(contents))
+        building = Building.model_validate(rounded)
     except ValidationError as error:
         first = error.errors()[0]
         message = f"this gives no valid building: {key_path(first['loc'])}: {first['msg']}."
@@ -67,6 +72,21 @@ def _rounded(value: Any) -> Any:
     if isinstance(value, float | np.floating):
         return float(f"{value:.{DIGITS}g}")
     return value
+
+
+def _keep_shares_within_one(masses: list[dict[str, Any]]) -> None:
+    """Where rounding has lifted the shares of a room's masses above 1, take the excess from the largest."""
+    by_room = defaultdict(list)
+    for mass in masses:
+        by_room[mass.get("room")].append(mass)
+
+    last_digit = 10.0**-DIGITS
+    for siblings, key in product(by_room.values(), ("solar_share", "gain_share")):
+        shares = [mass.get(key, 0.0) for mass in siblings]
+        excess = sum(shares) - 1
+        if 1e-12 < excess <= len(shares) * last_digit:
+            largest = siblings[np.argmax(shares)]
+            largest[key] = _rounded(largest[key] - math.ceil(excess / last_digit - 1e-6) * last_digit)
 
 
 def _lines(table: dict[str, Any], prefix: str) -> Iterator[str]:

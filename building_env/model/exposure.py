@@ -7,6 +7,7 @@ from pydantic import Field
 
 from building_env.arrays import Floats
 from building_env.model.fields import AIR_HEAT_CAPACITY, Amount, Azimuth, Name, Number, Part, Positive, Share, Tilt
+from building_env.weather.days import months
 from building_env.weather.record import Weather
 from building_env.weather.sky import GROUND_REFLECTANCE, Sky
 
@@ -24,6 +25,7 @@ HIGHEST_DENSITY = 1.6  # kg/m³
 _GAS_CONSTANT = 287.0  # J/(kg·K), of air
 _ZERO_CELSIUS = 273.15  # K
 
+_Ninths = Annotated[str, Field(pattern=r"^[0-9]{24}$")]
 Heats = Annotated[tuple[tuple[Name, Number], ...], Field(min_length=1, max_length=10_000)]
 
 
@@ -55,6 +57,7 @@ class Face(Part):
 
     `film` is a factor for each of FLUXES and WINDS, since wind carries away more of what a face absorbs. `sunlit` has a
     row for each of ALTITUDES and a digit for each of AZIMUTHS: the ninths of the face that see the sky there.
+    `during` has a row for each month and a digit for each hour of the day: the ninths of its share that count then.
     """
 
     azimuth: Azimuth
@@ -66,12 +69,19 @@ class Face(Part):
     emits: Amount = 0.0
     ground: Share = GROUND_REFLECTANCE
     film: _rows(_rows(Amount, len(WINDS)), len(FLUXES)) | None = None  # type: ignore[valid-type]
-    sunlit: _rows(Annotated[str, Field(pattern=r"^[0-9]{24}$")], len(ALTITUDES)) | None = None  # type: ignore[valid-type]
+    sunlit: _rows(_Ninths, len(ALTITUDES)) | None = None  # type: ignore[valid-type]
+    during: _rows(_Ninths, 12) | None = None  # type: ignore[valid-type]
 
     def flux(self, weather: Weather) -> Floats:
         """The face's W/m², for each of the weather's rows."""
         light = self._light(weather)
         return np.asarray(self._absorbed(light, weather) + self.transmits * self._through_glass(light))
+
+    def hourly_presence(self, weather: Weather) -> Floats:
+        """The shares in `during`, for each hour of the weather."""
+        assert self.during
+        by_month_and_hour = np.array([[int(digit) / 9 for digit in row] for row in self.during])
+        return np.asarray(by_month_and_hour[months(weather.dates) - 1].ravel())
 
     def _unshaded(self) -> Floats:
         """The shares in `sunlit`, altitude by azimuth. A last column, for 360°, repeats the first."""
@@ -135,8 +145,12 @@ class Source(Part):
 
     def hourly(self, weather: Weather) -> Floats:
         """The mean W/m² in each hour of the weather."""
-        fluxes = [face.share * face.flux(weather) for face in self.faces]
-        return weather.hourly_means(np.sum(fluxes, axis=0))
+        fluxes = [face.share * face.flux(weather) for face in self.faces if not face.during]
+        means = [weather.hourly_means(np.sum(fluxes, axis=0))] if fluxes else []
+        for face in self.faces:
+            if face.during:
+                means.append(face.hourly_presence(weather) * weather.hourly_means(face.share * face.flux(weather)))
+        return np.asarray(np.sum(means, axis=0))
 
 
 class Leak(Part):
