@@ -17,7 +17,9 @@ _BUILDING_LINE = re.compile(r"^[ \t]*(format_version[ \t]*=|\[\[rooms\]\])", re.
 
 def check(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(help="A building (TOML), weather (EPW, CSV) or price (CSV) file.")],
+    file: Annotated[
+        Path, typer.Argument(help="A building (TOML), an EPW file, or a table of weather, prices or carbon.")
+    ],
     cold: Annotated[float, typer.Option(help="The outdoor °C at which to size a building's heating.")] = -10.0,
     hot: Annotated[float, typer.Option(help="The outdoor °C at which to size its cooling.")] = 35.0,
     weather: Annotated[
@@ -35,18 +37,24 @@ def check(
     ] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="A table's time zone, as Europe/Berlin.")] = None,
     as_json: JsonOption = False,
+    gaps: Annotated[str | None, typer.Option(help="skip, to keep the unbroken stretches between long gaps.")] = None,
 ) -> None:
     """Say what was understood of a building, weather or price file."""
     from building_env.escaping import printable
 
-    headings = named_values("columns", columns or [])
-    column_units = named_values("units", units or [])
+    given = {
+        "columns": named_values("columns", columns or []),
+        "units": named_values("units", units or []),
+        "timezone": timezone,
+        "gaps": gaps,
+    }
+    keywords = {name: value for name, value in given.items() if value}
     if _is_building(file):
-        if (columns or units or timezone) and not weather:
+        if keywords and not weather:
             raise ValueError(
-                f"{file} is a building. --columns, --units and --timezone are for weather and price files."
+                f"{file} is a building. --columns, --units, --timezone and --gaps are for weather and price files."
             )
-        record = _weather_record(weather, headings, column_units, timezone) if weather else None
+        record = _weather_record(weather, keywords) if weather else None
         # A design temperature that was not given follows from the weather.
         given_cold = cold if _was_given(context, "cold") else None
         given_hot = hot if _was_given(context, "hot") else None
@@ -54,13 +62,13 @@ def check(
     else:
         if weather or band:
             raise ValueError(f"{file} is not a building. --weather and --band are for building files.")
-        report = _series_report(file, headings, column_units, timezone)
+        report = _series_report(file, keywords)
 
     if as_json:
         print_json(report)
         return
 
-    describers = {"building": building_lines, "weather": _weather_lines, "prices": _price_lines}
+    describers = {"building": building_lines, "weather": _weather_lines, "prices": _price_lines, "carbon": _price_lines}
     describe = describers[report["kind"]]
     output = console()
     for item in describe(report):
@@ -73,35 +81,38 @@ def _was_given(context: typer.Context, name: str) -> bool:
     return source is None or source.name != "DEFAULT"
 
 
-def _weather_record(weather: str, columns: dict[str, str], units: dict[str, str], timezone: str | None) -> Any:
+def _weather_record(weather: str, keywords: dict[str, Any]) -> Any:
     """The weather of a file or a climate, read as the task options of these names would read it."""
     from building_env.weather.keywords import read_files
     from building_env.weather.sources import as_weather
 
-    options: dict[str, Any] = {"weather": weather}
-    if columns:
-        options["columns"] = columns
-    if units:
-        options["units"] = units
-    options["timezone"] = timezone
-
-    options.update(read_files(options))
-    return as_weather(options["weather"])
+    return as_weather(read_files({"weather": weather, **keywords}).get("weather", weather))
 
 
-def _series_report(file: Path, columns: dict[str, str], units: dict[str, str], timezone: str | None) -> dict[str, Any]:
-    """What a weather or price file holds. The columns that were named, or else the file itself, say which it is."""
+def _series_report(file: Path, keywords: dict[str, Any]) -> dict[str, Any]:
+    """What a file of weather, prices or carbon holds."""
     from building_env.weather import read_prices, read_weather
-    from building_env.weather.sources import is_price_file
+    from building_env.weather.readers.csv_prices import read_carbon
 
-    named = columns.keys() | units.keys()
+    readers: dict[str, Any] = {"weather": read_weather, "prices": read_prices, "carbon": read_carbon}
+    kind = _series_kind(file, {*keywords.get("columns", ()), *keywords.get("units", ())})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the report lists the repairs
-        if named & {"price", "carbon"} or ("temperature" not in named and is_price_file(file)):
-            prices = read_prices(file, columns=columns, units=units, timezone=timezone)
-            return {"kind": "prices", **prices.describe()}
-        weather = read_weather(file, columns=columns, units=units, timezone=timezone)
-        return {"kind": "weather", **weather.describe()}
+        report = {"kind": kind, **readers[kind](file, **keywords).describe()}
+    if kind == "carbon":
+        return {key: value for key, value in report.items() if not key.startswith(("price_", "negative_"))}
+    return report
+
+
+def _series_kind(file: Path, named: set[str]) -> str:
+    """The quantities that were named, or else the file itself, say which kind it is."""
+    from building_env.weather.sources import kind_of_file
+
+    if named & {"price", "zone"}:
+        return "prices"
+    if "carbon" in named:
+        return "prices" if kind_of_file(file) == "prices" else "carbon"
+    return "weather" if "temperature" in named else kind_of_file(file)
 
 
 def _is_building(file: Path) -> bool:
@@ -144,11 +155,16 @@ def _price_lines(report: dict[str, Any]) -> list[str | Table]:
 
     mean_carbon = report["carbon_mean_kg_kwh"]
     carbon = "not given" if mean_carbon is None else f"mean {mean_carbon:.4g} kg/kWh"
+    price_lines = ["Price: not given. Give this file as carbon=, beside price=."]
+    if report["kind"] == "prices":
+        price_lines = [
+            "Price per kWh: {price_min:.4g} to {price_max:.4g}, mean {price_mean:.4g}".format(**report),
+            f"Hours with a negative price: {report['negative_hours']:,}",
+        ]
     return [
-        f"Prices: {report['name']}",
+        f"{report['kind'].capitalize()}: {report['name']}",
         f"Period: {period}",
-        "Price per kWh: {price_min:.4g} to {price_max:.4g}, mean {price_mean:.4g}".format(**report),
-        f"Hours with a negative price: {report['negative_hours']:,}",
+        *price_lines,
         f"Carbon: {carbon}",
         *_origin(report),
         *_repairs(report),

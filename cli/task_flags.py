@@ -28,11 +28,13 @@ _FLAGS = {
     "energy_weight": _Flag(float, "The weight of the energy term."),
     "building": _Flag(str, "A building file.", "FILE"),
     "rooms": _Flag(int, "The size of Tower-v0."),
-    "weather": _Flag(str, "An EPW or CSV file, or a shipped climate.", "FILE"),
-    "price": _Flag(str, "A CSV file, or one price for a kWh.", "FILE"),
+    "weather": _Flag(str, "An EPW file, a table, or a shipped climate.", "FILE"),
+    "price": _Flag(str, "A table, or one price for a kWh.", "FILE"),
+    "carbon": _Flag(str, "A table, or the kg of CO₂ in a kWh, to go with --price.", "FILE"),
     "columns": _Flag(list[str], "A column of those files, as in price=DE-LU. Repeat it for more.", "NAME=HEADING"),
     "units": _Flag(list[str], "A column's unit, as in price=EUR/MWh. Repeat it for more.", "NAME=UNIT"),
     "timezone": _Flag(list[str], "The time zone of those files, or of one, as in price=Europe/Berlin.", "ZONE"),
+    "gaps": _Flag(str, "skip, to keep the unbroken stretches of files with long gaps."),
     "power_limit": _Flag(float, "The most electricity that all rooms may buy together.", "KW"),
     "disable": _Flag(list[str], "A source of uncertainty to turn off. Repeat it for more."),
     "days": _Flag(int, "The length of an episode."),
@@ -91,9 +93,9 @@ def named_values(flag: str, given: list[str]) -> dict[str, str]:
 def _options(given: dict[str, Any]) -> dict[str, Any]:
     """The task options that the flags' text stands for."""
     options = dict(given)
-    if "price" in given:
+    for flag in given.keys() & {"price", "carbon"}:
         with suppress(ValueError):  # it names a file
-            options["price"] = float(given["price"])
+            options[flag] = float(given[flag])
 
     for flag in ("columns", "units"):
         if flag in given:

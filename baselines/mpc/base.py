@@ -10,17 +10,17 @@ from building_env.arrays import Bools, Floats, Singles, Values
 from building_env.baselines.mpc.observer import Observer
 from building_env.baselines.mpc.room_models import RoomModels
 from building_env.baselines.policy import Policy, Settings
-from building_env.tasks.clock import HOURS_PER_WEEK
 from building_env.tasks.definition import Task
 from building_env.tasks.forecast import Forecaster, Reading
 from building_env.validation import whole_number
+from building_env.weather.prices import WEEK_HOURS
 
 FREE_HEAT = 5.0  # K by which sun and people keep a room above outdoors, roughly
 
 
 def longest_horizon(task: Task) -> int:
     """The most steps that an MPC may plan ahead: a week, after which even the tariff and the schedules repeat."""
-    return HOURS_PER_WEEK * task.clock.steps_per_hour
+    return WEEK_HOURS * task.clock.steps_per_hour
 
 
 @dataclass(frozen=True)
@@ -323,7 +323,7 @@ class MPC(Policy):
         heat = self.models.by_room(by_node).transpose(2, 0, 1, 3)
         if self.task.building.leaks:  # a conductance that changes, taken as the heat that it draws at the set-point
             steps = seen.step[:, None] + np.arange(self.horizon)
-            hour = steps // self.task.clock.steps_per_hour % HOURS_PER_WEEK
+            hour = steps // self.task.clock.steps_per_hour % WEEK_HOURS
             drawn = self.task.network.weekly_leakage[hour] * (signals["setpoint"] - signals["outdoor"])
             heat[:, :, 0] -= drawn.swapaxes(1, 2)
         return heat

@@ -14,7 +14,6 @@ from building_env.validation import whole_number
 
 STEP_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 PERIODS = ("peak_heating", "typical_heating", "peak_cooling", "typical_cooling")
-HOURS_PER_WEEK = 168
 # Weekdays count from 0.
 MONDAY = 0
 SATURDAY = 5

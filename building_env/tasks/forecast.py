@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from building_env.arrays import Floats, Ints, Singles
-from building_env.tasks.clock import HOURS_PER_WEEK
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes import Routine
 from building_env.tasks.episodes.people import ROUTINE_CHANNELS
 from building_env.tasks.episodes.setpoints import period_of_step
+from building_env.weather.prices import WEEK_HOURS
 
 _FORECAST_SIGNALS = ("outdoor", "sun", "price", "limit")
 
@@ -109,7 +109,7 @@ class Forecaster:
 
         tariff = prices.hourly_price if prices and prices.weekly else None
         if tariff is not None or "schedule" in model.channels:
-            hour_of_week = (seen.step[:, None] + self._ahead) // per_hour % HOURS_PER_WEEK
+            hour_of_week = (seen.step[:, None] + self._ahead) // per_hour % WEEK_HOURS
             signals["schedule"] = model.weekly_schedule[hour_of_week]
         if "price" in signals:
             if tariff is None:

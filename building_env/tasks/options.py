@@ -16,8 +16,9 @@ from building_env.tasks.definition import SIMULATORS, Task
 from building_env.tasks.episodes import PowerLimit, RecordedWeather
 from building_env.tasks.episodes.draws import SPLITS
 from building_env.validation import amount, choice, whole_number
+from building_env.weather.carbon import with_carbon
 from building_env.weather.keywords import KEYWORDS, read_files
-from building_env.weather.sources import as_prices, as_weather
+from building_env.weather.sources import as_carbon, as_prices, as_weather
 
 UNCERTAINTIES = ("occupancy", "openings", "parameters", "sensors", "forecasts")
 _LOWEST_POWER_LIMIT = 1e-6  # kW
@@ -97,6 +98,12 @@ def _price(task: Task, value: Any) -> Task:
     return _with_generator(task, prices=as_prices(value), market=None)
 
 
+def _carbon(task: Task, value: Any) -> Task:
+    if task.generator.prices is None:
+        raise ValueError("carbon= goes with prices of your own. Add price=, which may be one number.")
+    return _with_generator(task, prices=with_carbon(task.generator.prices, as_carbon(value)))
+
+
 def _power_limit(task: Task, value: Any) -> Task:
     if amount("power_limit", value) < _LOWEST_POWER_LIMIT:
         raise ValueError(f"power_limit must be above 0 kW, not {value!r}.")
@@ -171,6 +178,7 @@ OPTIONS: dict[str, Callable[[Task, Any], Task]] = {
     **dict.fromkeys(KEYWORDS, _already_used),
     "weather": _weather,
     "price": _price,
+    "carbon": _carbon,
     "power_limit": _power_limit,
     "disable": _disable,
     "step_minutes": _step_minutes,

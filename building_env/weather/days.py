@@ -10,6 +10,7 @@ from building_env.arrays import Floats, Ints
 
 Times = NDArray[np.datetime64]
 NOMINAL_START = np.datetime64("2001-01-01T00:00:00")  # for rows that have no date; a Monday in a common year
+NO_DATES = np.array([], "datetime64[D]")
 EDGE_HOURS = 1.0  # a day that lacks no more than this at an end counts as whole
 DAY_SECONDS = 86400
 SUNDAY = 6  # as `weekdays` counts

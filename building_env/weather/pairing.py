@@ -36,6 +36,7 @@ def pair(weather: Weather, prices: Prices, days: int) -> Pairing:
     same_year = weather.dated and prices.dated and bool(np.sum(price_day >= 0) >= days)
     if not same_year:
         price_day = _by_month_and_day(weather.dates, prices.dates)
+    price_day[np.isin(prices.dates[price_day], prices.gap_dates)] = -1
 
     if not prices.dated:
         return Pairing(price_day, own_weekdays(weather), same_year)

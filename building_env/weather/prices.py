@@ -8,7 +8,7 @@ import numpy as np
 
 from building_env.arrays import Floats
 from building_env.errors import unknown_name
-from building_env.weather.days import Times
+from building_env.weather.days import NO_DATES, Times
 
 WEEK_HOURS = 168
 
@@ -28,6 +28,8 @@ class Prices:
         dated: Whether the years of those dates, and so their weekdays, are true ones.
         utc_offsets: The hours by which each hour's clock is ahead of UTC, where that is known.
         origin: The format, columns, units and clock of the file that was read.
+        gap_dates: The days that lie in long gaps, under `gaps="skip"`. Their values are filled in, and no episode
+            lies on them.
     """
 
     hourly_price: Floats = field(repr=False)
@@ -40,6 +42,7 @@ class Prices:
     dated: bool = False
     utc_offsets: Floats | None = field(default=None, repr=False)
     origin: dict[str, Any] = field(default_factory=dict, repr=False)
+    gap_dates: Times = field(default_factory=NO_DATES.copy, repr=False)
 
     def __post_init__(self) -> None:
         for values in (self.hourly_price, self.hourly_carbon, self.dates, self.utc_offsets):

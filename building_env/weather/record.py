@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from building_env.arrays import Floats
-from building_env.weather.days import Times, WholeDays, duration
+from building_env.weather.days import NO_DATES, Times, WholeDays, duration
 from building_env.weather.sky import Site, Sky, perez_sky
 
 # In m/s, degrees from north, Pa, and W/m² by which the sky radiates less than a black body as warm as the air
@@ -36,6 +36,8 @@ class Weather:
         utc_offset_hours: The hours by which `times` are ahead of UTC, where that is known and not just assumed.
         origin: The format, columns, units and clock of the file that was read.
         recorded_air: Those of the series that `air` gives which the source recorded, by name.
+        gap_dates: The days that lie in long gaps, under `gaps="skip"`. Their values are filled in, and no episode
+            lies on them.
     """
 
     name: str
@@ -52,6 +54,7 @@ class Weather:
     utc_offset_hours: float | None = None
     origin: dict[str, Any] = field(default_factory=dict, repr=False)
     recorded_air: dict[str, Floats] = field(default_factory=dict, repr=False)
+    gap_dates: Times = field(default_factory=NO_DATES.copy, repr=False)
 
     def __post_init__(self) -> None:
         for values in (self.temperature, self.ghi, self.times):

@@ -13,10 +13,10 @@ from building_env.errors import unknown_name
 from building_env.weather.climates import CLIMATES, load_climate
 from building_env.weather.days import NOMINAL_START, Times, duration
 from building_env.weather.prices import Prices, prices_from_values
-from building_env.weather.readers.csv_prices import PRICE, price_columns, read_prices
+from building_env.weather.readers.csv_prices import CARBON, PRICE, price_columns, read_carbon, read_prices
 from building_env.weather.readers.csv_weather import QUANTITIES, TEMPERATURE, read_csv_weather
 from building_env.weather.readers.epw import find_location, read_epw
-from building_env.weather.readers.gaps import STEPS_SECONDS
+from building_env.weather.readers.gaps import STEPS_SECONDS, skips_gaps
 from building_env.weather.readers.readings import Readings, make_weather, warn_of
 from building_env.weather.readers.stamps import TIME_KEYS
 from building_env.weather.readers.table import MAX_ROWS, naming, read_lines
@@ -38,17 +38,20 @@ def read_weather(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     timezone: str | None = None,
+    gaps: str = "refuse",
 ) -> Weather:
-    """Read an EPW or CSV file, and warn of each repair.
+    """Read an EPW file or a table (text, JSON or a spreadsheet), and warn of each repair.
 
     Args:
         path: The file.
         latitude: The site's latitude in degrees north. It replaces the file's, as the next two do.
         longitude: Its longitude in degrees east.
         utc_offset_hours: The hours by which its standard time is ahead of UTC.
-        columns: For a table, a mapping from "temperature", "ghi", "dni", "dhi" or "time" to a heading.
+        columns: For a table, a mapping from "temperature", "ghi", "dni", "dhi" or "time" to a heading, and from
+            "station" to the name of one among several.
         units: For a table, a mapping from the first four of those to a unit such as "°F".
         timezone: The place's time zone, such as "Europe/Berlin", where the file does not give it.
+        gaps: "skip" keeps a file with gaps that are too long to fill. Episodes then lie on its unbroken stretches.
 
     Returns:
         The weather, in even steps of local standard time.
@@ -56,9 +59,10 @@ def read_weather(
     Raises:
         ValueError: If the file cannot be understood, or has a fault that cannot be repaired.
     """
-    columns = checked_names("columns", columns, (*QUANTITIES, *TIME_KEYS))
+    columns = checked_names("columns", columns, (*QUANTITIES, *TIME_KEYS, "station"))
     units = checked_names("units", units, QUANTITIES)
     zone = None if timezone is None else as_zone(timezone)
+    skip_gaps = skips_gaps(gaps)
     site = {"latitude": latitude, "longitude": longitude, "utc_offset_hours": utc_offset_hours}
 
     lines = read_lines(path)
@@ -73,7 +77,7 @@ def read_weather(
         else:
             readings = read_csv_weather(TimedTable(lines, TEMPERATURE, columns, units, timezone))
         _set_site(readings, site)
-        weather = make_weather(Path(path).name, readings)
+        weather = make_weather(Path(path).name, readings, skip_gaps)
     warn_of(path, weather.repairs)
     return weather
 
@@ -137,14 +141,32 @@ def as_prices(value: Any) -> Prices:
     return prices_from_values(value)
 
 
-def is_price_file(path: str | os.PathLike[str]) -> bool:
-    """Whether the file is a table with prices and no temperatures."""
+def as_carbon(value: Any) -> Prices:
+    """The carbon intensity in a file, a number, hourly values in kg/kWh or a `Prices`, for `with_carbon`."""
+    if isinstance(value, str | os.PathLike):
+        return read_carbon(value)
+    if isinstance(value, Prices) and value.hourly_carbon is not None:
+        return value
+    return prices_from_values({"price": 0, "carbon": value})
+
+
+def kind_of_file(path: str | os.PathLike[str]) -> str:
+    """Whether a file holds "prices", "carbon" alone, or else "weather", as any with temperatures does."""
     lines = read_lines(path)
     if find_location(lines):
-        return False
+        return "weather"
     with naming(path):
-        timed = TimedTable(lines, (*TEMPERATURE, *PRICE))
-    return bool(price_columns(timed)) and not timed.candidates("temperature", TEMPERATURE)
+        timed = TimedTable(lines, (*TEMPERATURE, *PRICE, CARBON))
+    if timed.candidates("temperature", TEMPERATURE):
+        return "weather"
+    if price_columns(timed):
+        return "prices"
+    return "carbon" if timed.candidates("carbon", [CARBON]) else "weather"
+
+
+def is_price_file(path: str | os.PathLike[str]) -> bool:
+    """Whether the file is a table with prices and no temperatures."""
+    return kind_of_file(path) == "prices"
 
 
 def _from_arrays(given: dict[str, Any]) -> Readings:

@@ -20,7 +20,7 @@ from building_env.tasks.catalogue import TASKS, make_task
 from building_env.tasks.definition import Task
 
 TEST_EPISODES = {task_id: TASKS[task_id].test_episodes for task_id in TASK_IDS}  # of the tasks that are ranked
-FILE_OPTIONS = ("building", "weather", "price")
+FILE_OPTIONS = ("building", "weather", "price", "carbon")
 OPTIMA = Path(__file__).with_name("optima.json")
 FINGERPRINT_TOLERANCE = 1e-5
 _FINGERPRINT_SEEDS = (0, 1)

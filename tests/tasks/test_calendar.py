@@ -194,6 +194,9 @@ def test_a_flat_that_cannot_cool_is_pointed_to_months_in_which_it_need_not():
     assert 1 in months and 7 not in months
     with warnings.catch_warnings(action="error"):
         gym.make(HOUSE, building=flat, weather="chicago", months=months)
+    for chosen, advice in [([7], "another season"), ([1, 7], r"keep to the months \[1\]")]:
+        with pytest.warns(OutOfReachWarning, match=f"Give the room cooling, or .*{advice}"):
+            gym.make(HOUSE, building=flat, weather="chicago", months=chosen)
 
 
 @pytest.mark.parametrize("task", building_env.TASK_IDS)

@@ -97,8 +97,7 @@ class Generator:
             signals |= self.openings.draw(setting, draws, signals["occupied"])
 
         if self.prices is not None and self.prices.dates is None:
-            first_day = signals["day"].values[0, 0].astype(np.int64) if "day" in signals else np.zeros(1, np.int64)
-            signals |= price_signals(self.prices, setting.clock, first_day)
+            signals |= price_signals(self.prices, setting.clock, signals)
         if self.market is not None:
             signals |= self.market.draw(setting, draws, signals.get("day_of_year"))
         return signals | boundary_signals(setting, signals.get("date"))

@@ -50,9 +50,10 @@ def split_starts(weather: Weather, clock: Clock, pairing: Pairing | None = None)
     """Cut a weather record into the splits. With dated prices, episodes keep to priced days, if one fits there."""
     if weather.days < clock.days:
         raise ValueError(f"{weather.name} holds {weather.days} whole days, but an episode takes {clock.days}.")
-    days = Days(weather.name, weather.dates, weather.cyclic, own_weekdays(weather), np.ones(weather.days, bool))
+    unbroken = ~np.isin(weather.dates, weather.gap_dates)
+    days = Days(weather.name, weather.dates, weather.cyclic, own_weekdays(weather), unbroken)
     if pairing is not None:
-        priced = days._replace(weekday=pairing.weekday, usable=pairing.price_day >= 0)
+        priced = days._replace(weekday=pairing.weekday, usable=unbroken & (pairing.price_day >= 0))
         if len(_cut(priced, clock, on_mondays=False).train):
             days = priced
     return split_days(days, clock)
@@ -62,7 +63,8 @@ def split_days(days: Days, clock: Clock) -> Starts:
     """Whole weeks start on true Mondays, unless that leaves no episode, or too few to keep the splits apart."""
     plain = _cut(days, clock, on_mondays=False)
     if not len(plain.train):
-        raise ValueError(f"{days.name} has no {clock.days} days in a row within months={list(clock.months or ())}.")
+        where = f"within months={list(clock.months)}" if clock.months else "between its gaps. Give fewer days="
+        raise ValueError(f"{days.name} has no {clock.days} days in a row {where}.")
     if (days.weekday < 0).all():
         return plain
     aligned = _cut(days, clock, on_mondays=True)
@@ -138,6 +140,13 @@ def warn_of_weekdays(name: str, weekday: Ints, clock: Clock, first: Ints) -> Non
 
 def chosen_starts(weather: Weather, clock: Clock) -> Ints:
     """The days that `clock.start` names. A record of several years can have several."""
+    starts = _fitting(_named_starts(weather, clock), clock.days, ~np.isin(weather.dates, weather.gap_dates))
+    if not len(starts):
+        raise ValueError(f'The {clock.days} days from start="{clock.start}" run into a gap of {weather.name}.')
+    return starts
+
+
+def _named_starts(weather: Weather, clock: Clock) -> Ints:
     assert clock.start is not None
     allowed = _in_months(weather.dates, clock)
     latest_start = weather.days - clock.days

@@ -9,9 +9,10 @@ import numpy as np
 
 from building_env.arrays import Floats, Ints, Singles
 from building_env.compiled import compiled
-from building_env.tasks.clock import HOURS_PER_WEEK, SUNDAY
+from building_env.tasks.clock import SUNDAY
 from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
+from building_env.weather.prices import WEEK_HOURS
 
 STEPS_PER_SLOT = 2  # of the task's own steps; people act once a slot
 ROUTINE_CHANNELS = 3  # the morning's shift, the evening's shift, and whether the household is at home by day
@@ -98,9 +99,9 @@ def _habits(occupancy: Occupancy, setting: Scenario) -> Habits:
     slot_steps = clock.steps_for(STEPS_PER_SLOT)
     slot_hours = slot_steps * clock.step_hours
     slot_middles = (clock.span // slot_steps + 0.5) * slot_hours
-    hour_middles = np.arange(HOURS_PER_WEEK) + 0.5
+    hour_middles = np.arange(WEEK_HOURS) + 0.5
     weeks = setting.network.weekly("occupancy").T
-    present = np.stack([np.interp(slot_middles, hour_middles, week, period=HOURS_PER_WEEK) for week in weeks], axis=1)
+    present = np.stack([np.interp(slot_middles, hour_middles, week, period=WEEK_HOURS) for week in weeks], axis=1)
     if not occupancy.random:
         present = (present > 0.5).astype(np.float64)
     before = np.concatenate([np.zeros_like(present[:1]), present[:-1]])

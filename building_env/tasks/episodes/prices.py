@@ -21,8 +21,13 @@ from building_env.weather.days import weekdays
 from building_env.weather.pairing import Pairing, on_weather_clock
 
 
-def price_signals(prices: Prices, clock: Clock, day: Ints) -> Signals:
-    """A tariff or an undated series, for episodes that start on these days of the year. It repeats at its end."""
+def price_signals(prices: Prices, clock: Clock, drawn: Signals) -> Signals:
+    """A tariff or an undated series, for the days of the weather that was drawn. It repeats at its end."""
+    day = np.zeros(1, np.int64)
+    if "day" in drawn:
+        day = drawn["day"].values[0, 0].astype(np.int64)  # counts on past the end of the weather's first year
+        if len(prices.hourly_price) // 24 in (365, 366):  # a whole year starts anew, so that leap days shift nothing
+            day = drawn["day_of_year"].values[0, 0].astype(np.int64) - 1
     days_in = np.where(day < prices.first_day, day + 365, day) - prices.first_day
     first_hour = 0 if prices.weekly else 24 * days_in
     hours = np.arange(clock.hour[-1] + 1)[:, None, None] + first_hour
@@ -85,7 +90,8 @@ def price_windows(prices: Prices, clock: Clock, split: str) -> Signals:
         _warn(f"{name} holds {count} days of prices, which repeat within an episode of {clock.days}.")
         first = np.zeros(1, np.int64)
     else:
-        days = Days(prices.name, prices.dates, cyclic=False, weekday=weekday, usable=np.ones(count, bool))
+        usable = ~np.isin(prices.dates, prices.gap_dates)
+        days = Days(prices.name, prices.dates, cyclic=False, weekday=weekday, usable=usable)
         starts = split_days(days, clock)
         first = starts.test if split == "test" else starts.train
         warn_of_weekdays(name, weekday, clock, first)

@@ -11,7 +11,7 @@ import numpy as np
 from building_env.arrays import Floats, Ints, Singles
 from building_env.escaping import printable
 from building_env.model.warm_up import hold_within
-from building_env.tasks.clock import HOURS_PER_WEEK, Clock
+from building_env.tasks.clock import Clock
 from building_env.tasks.episodes.calendar import (
     SharedDaysWarning,
     chosen_starts,
@@ -24,6 +24,7 @@ from building_env.tasks.episodes.prices import prices_under
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
 from building_env.weather import Prices, Weather
 from building_env.weather.pairing import Pairing, own_weekdays, pair
+from building_env.weather.prices import WEEK_HOURS
 from building_env.weather.sources import as_weather
 
 WARM_UP_DAYS = 5
@@ -197,7 +198,7 @@ def _building_signals(scenario: Scenario, source: _Source, day_of_year: Ints) ->
     record_hours = hours[:, None] + source.first * 24
     leakage = scenario.network.hourly_leakage(source.weather).take(record_hours, axis=1, mode="wrap")
     days_since_new_year = day_of_year[hours // 24, 0] - 1
-    signals = scenario.model.dated_signals(leakage, days_since_new_year, hours[:, None] % HOURS_PER_WEEK)
+    signals = scenario.model.dated_signals(leakage, days_since_new_year, hours[:, None] % WEEK_HOURS)
     return {name: values.swapaxes(0, 1).astype(np.float32) for name, values in signals.items()}
 
 
@@ -249,12 +250,15 @@ def _warn_if_out_of_reach(scenario: Scenario, start: Floats, outdoor: Floats, su
     lacks = "cooling" if worst > 0 else "heating"
     side = "above" if worst > 0 else "below"
     good_months = np.setdiff1d(month, month[spoilt]).tolist()
-    advice = f"months={good_months}." if good_months else "months=, or add equipment."
+    if scenario.clock.months or scenario.clock.start:
+        fewer = f"keep to the months {good_months}" if good_months else "choose another season"
+        advice = f"Give the room {lacks}, or {fewer}."
+    else:
+        advice = "Choose the season with months=" + (f"{good_months}." if good_months else ", or add equipment.")
     warnings.warn(
         f"{scenario.network.node_names[room]!r} has no {lacks}. In {spoilt.sum()} of {len(spoilt)} {scenario.split} "
         f"episodes no controller can keep the rooms comfortable (at worst, {abs(worst):.0f} K "
-        f"{side} the band on average), and that unavoidable cost makes every regret look small. "
-        f"Choose the season with {advice}",
+        f"{side} the band on average), and that unavoidable cost makes every regret look small. {advice}",
         OutOfReachWarning,
         stacklevel=1,
     )

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from building_env.arrays import Floats
 from building_env.weather.days import Times, WholeDays, duration
 from building_env.weather.prices import Prices, prices_from_values
 from building_env.weather.readers import units as known
-from building_env.weather.readers.gaps import even_rows
+from building_env.weather.readers.gaps import even_rows, gap_dates, skips_gaps
 from building_env.weather.readers.periods import held_rows
 from building_env.weather.readers.readings import warn_of
 from building_env.weather.readers.spellings import is_stamp
@@ -28,16 +28,18 @@ PRICE = (
     _NOT_PRICE + rf".*(\b(cost|rate)\b|\b{_MONEY}( per)? [km]wh).*",
     r".*(export|sell|feed ?in).*price.*",
 )
-_CARBON = rf"(?!.*(price|preis|cost|\b{_MONEY}\b)).*(carbon|co2|emission).*"
+CARBON = rf"(?!.*(price|preis|cost|\b{_MONEY}\b)).*(carbon|co2|emission).*"
 QUANTITIES = {
     "price": Quantity(PRICE, known.PRICE, converted=2, tolerance=5e-5),
-    "carbon": Quantity((_CARBON,), known.CARBON),
+    "carbon": Quantity((CARBON,), known.CARBON),
 }
 # A usual price above these, in no stated unit, may be in cents, and is very likely not for one kWh.
 DOUBTFUL_PRICE = 1.5
 UNLIKELY_PRICE = 5.0
 _LARGEST_PRICE = 1e9
 _MOST_CARBON = 5  # kg/kWh
+
+_SeriesOf = Callable[[TimedTable, list[str]], dict[str, Floats]]  # reads the columns, and adds to the repairs
 
 
 def read_prices(
@@ -46,15 +48,18 @@ def read_prices(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     timezone: str | None = None,
+    gaps: str = "refuse",
 ) -> Prices:
     """Read a table of prices, and perhaps of carbon intensity, into hourly values per kWh. Each repair is warned of.
 
     Args:
         path: The file.
-        columns: A mapping from "price", "carbon" or "time" to a heading.
+        columns: A mapping from "price", "carbon" or "time" to a heading, and from "zone" to the name of one among
+            several that lie one below the other.
         units: A mapping from "price" or "carbon" to a unit such as "EUR/MWh".
         timezone: The market's time zone, such as "Europe/Berlin". Stamps are brought to its clock, or taken to be on
             it if they name no zone.
+        gaps: "skip" keeps a file with gaps that are too long to fill. Episodes then lie on its unbroken stretches.
 
     Returns:
         The prices. One day or one week of rows without dates gives a weekly tariff.
@@ -62,12 +67,35 @@ def read_prices(
     Raises:
         ValueError: If the file cannot be understood, or has a fault that cannot be repaired.
     """
-    columns = checked_names("columns", columns, (*QUANTITIES, *TIME_KEYS))
-    units = checked_names("units", units, QUANTITIES)
+    prices = _read(path, _price_and_carbon, columns, units, timezone, gaps)
+    warn_of(path, prices.repairs)
+    return prices
+
+
+def read_carbon(
+    path: str | os.PathLike[str],
+    *,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    timezone: str | None = None,
+    gaps: str = "refuse",
+) -> Prices:
+    """As `read_prices`, for a table's carbon intensity alone. Every price is 0, until `with_carbon` joins some."""
+    carbon = _read(path, _carbon_alone, columns, units, timezone, gaps)
+    warn_of(path, carbon.repairs)
+    return carbon
+
+
+def _read(
+    path: str | os.PathLike[str], series_of: _SeriesOf, columns: object, units: object, timezone: str | None, gaps: str
+) -> Prices:
+    headings = checked_names("columns", columns, (*QUANTITIES, *TIME_KEYS, "zone"))
+    named_units = checked_names("units", units, QUANTITIES)
+    skip_gaps = skips_gaps(gaps)
     lines = read_lines(path)
     with naming(path):
-        prices = _from_table(TimedTable(lines, PRICE, columns, units, timezone))
-    warn_of(path, prices.repairs)
+        timed = TimedTable(lines, (*PRICE, CARBON), headings, named_units, timezone)
+        prices = _from_table(timed, series_of, skip_gaps)
     return replace(prices, name=Path(path).name)
 
 
@@ -85,7 +113,7 @@ def price_columns(timed: TimedTable) -> list[int]:
     has_no_header = header[0] == "column 1"
     if not (unit_in_title or "price" in timed.units or has_no_header):
         return []
-    others = {*time_headings(header), *matching(header, _CARBON), *matching(header, "year|month|minute|")}
+    others = {*time_headings(header), *matching(header, CARBON), *matching(header, "year|month|minute|")}
     first_row = timed.table.cells[0]
     return [column for column, cell in enumerate(first_row) if column not in others and _is_plain_number(cell)]
 
@@ -95,13 +123,25 @@ def _is_plain_number(cell: str) -> bool:
     return is_value(cell) and not is_stamp(cell) and not re.search(r"\d[-/:]\d|\.\d+\.", cell)
 
 
-def _from_table(timed: TimedTable) -> Prices:
-    repairs: list[str] = []
-    columns = {"price": _price(timed, repairs)}
+def _price_and_carbon(timed: TimedTable, repairs: list[str]) -> dict[str, Floats]:
+    price = _price(timed, repairs)
     carbon = _carbon(timed)
-    if carbon is not None:
-        columns["carbon"] = carbon
+    return {"price": price} if carbon is None else {"price": price, "carbon": carbon}
 
+
+def _carbon_alone(timed: TimedTable, repairs: list[str]) -> dict[str, Floats]:
+    carbon = _carbon(timed)
+    if carbon is None:
+        raise ValueError(
+            f"none of the columns {timed.table.all_listed()} is known to hold a carbon intensity. "
+            'Name one with columns={"carbon": HEADING}.'
+        )
+    return {"carbon": carbon, "price": np.zeros(len(carbon))}
+
+
+def _from_table(timed: TimedTable, series_of: _SeriesOf, skip_gaps: bool) -> Prices:
+    repairs: list[str] = []
+    columns = series_of(timed, repairs)
     stamps = timed.stamps
     times, offsets = timed.clock_times()
     is_utc = offsets is not None and not offsets.any() and timed.local_zone is None
@@ -110,7 +150,9 @@ def _from_table(timed: TimedTable) -> Prices:
 
     source_rows, starts = held_rows(times, stamps.ending, one_day=not stamps.has_dates)
     held = {name: values[source_rows] for name, values in columns.items()}
-    rows = even_rows(starts, held, lambda row: timed.table.place(source_rows[row]), weekly=True)
+    skip = skip_gaps and stamps.has_dates
+    rows = even_rows(starts, held, lambda row: timed.table.place(source_rows[row]), weekly=True, skip=skip)
+    skipped = gap_dates(rows.times[rows.in_gap], rows.step_hours, repairs)
     days = WholeDays.within(rows.times, rows.step_hours)
     hourly = {name: days.hourly_means(values, rows.step_hours / 2) for name, values in rows.columns.items()}
 
@@ -131,7 +173,7 @@ def _from_table(timed: TimedTable) -> Prices:
     if not stamps.has_dates:
         return prices
     utc_offsets = None if offsets is None else _hourly_offsets(times, offsets, days.dates)
-    return replace(prices, dates=days.dates, dated=stamps.dated, utc_offsets=utc_offsets)
+    return replace(prices, dates=days.dates, dated=stamps.dated, utc_offsets=utc_offsets, gap_dates=skipped)
 
 
 def _hourly_offsets(times: Times, offsets: Floats, dates: Times) -> Floats:
@@ -146,6 +188,11 @@ def _price(timed: TimedTable, repairs: list[str]) -> Floats:
     """Each row's price per kWh. Large values in no stated unit are warned of or refused."""
     table = timed.table
     price = timed.values("price", QUANTITIES["price"], price_columns(timed))
+    if price is None and timed.candidates("carbon", [CARBON]):
+        raise ValueError(
+            f"the columns {table.all_listed()} hold a carbon intensity but no price. Give this file to a task as "
+            'carbon=, beside price=, or name a price with columns={"price": HEADING}.'
+        )
     if price is None:
         raise ValueError(
             "no header names a time and a price column, as 'time,price' does. "

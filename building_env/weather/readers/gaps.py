@@ -1,4 +1,4 @@
-"""Rows put in order and evenly spaced, with short gaps filled and long ones refused."""
+"""Rows put in order and evenly spaced, with short gaps filled and long ones refused or marked."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from building_env.arrays import Bools, Floats, Ints
-from building_env.weather.days import DAY_SECONDS, SUNDAY, Times, hour_of_day, months, weekdays
+from building_env.validation import choice
+from building_env.weather.days import DAY_SECONDS, EDGE_HOURS, SUNDAY, Times, hour_of_day, months, weekdays
 from building_env.weather.readers.dates import Place
 from building_env.weather.readers.table import MAX_ROWS
 
@@ -24,6 +25,7 @@ class EvenRows:
     step_hours: float
     columns: dict[str, Floats]
     repairs: list[str]
+    in_gap: Bools  # whether each row lies in a long gap that is to be skipped
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,21 @@ class _Spacing:
     place: Place  # of a sorted row
 
 
+def skips_gaps(gaps: object) -> bool:
+    """Whether the value of `gaps=` asks to keep a file that has long gaps."""
+    return choice("value of gaps", gaps, ("refuse", "skip")) == "skip"
+
+
+def gap_dates(times_in_gaps: Times, step_hours: float, repairs: list[str]) -> Times:
+    """The days of which long gaps take more than a whole day may lack, with a note of them."""
+    touched, rows = np.unique(times_in_gaps.astype("datetime64[D]"), return_counts=True)
+    dates: Times = touched[rows * step_hours > EDGE_HOURS]
+    if len(dates):
+        listed = ", ".join(dates[:5].astype(str)) + (", …" if len(dates) > 5 else "")
+        repairs.append(f"episodes skip the days with long gaps, {len(dates)} in all: {listed}")
+    return dates
+
+
 def even_rows(
     times: Times,
     columns: dict[str, Floats],
@@ -43,10 +60,12 @@ def even_rows(
     optional: Collection[str] = (),
     weekly: bool = False,
     reports: bool = False,
+    skip: bool = False,
 ) -> EvenRows:
     """Space the rows evenly. The first column decides the period; an optional one keeps NaN in its long gaps.
 
     With `weekly`, a long gap takes the values of a week earlier or later. With `reports`, rows may disagree on a time.
+    With `skip`, a gap that would be refused is filled from the days around it, and marked.
     """
     repairs: list[str] = []
     times = times.astype("datetime64[s]")
@@ -68,20 +87,40 @@ def even_rows(
 
     weekly = weekly and elapsed[-1] >= 3 * _WEEK_SECONDS
     longest_hours = MAX_WEEKLY_GAP_HOURS if weekly else MAX_GAP_HOURS
-    for name, values in columns.items():
-        if name not in optional:
-            _refuse_long_gap(name, elapsed, ~np.isnan(values), step, longest_hours, sorted_place)
+    needed = {name: ~np.isnan(values) for name, values in columns.items() if name not in optional}
+    if not skip:
+        for name, known in needed.items():
+            _refuse_long_gap(name, elapsed, known, step, longest_hours, sorted_place)
     if elapsed[-1] // step >= MAX_ROWS:
         raise ValueError(f"too many rows at a step of {step // 60} min; the limit is {MAX_ROWS:,}.")
 
     grid = step * np.arange(round(elapsed[-1] / step) + 1)
     spacing = _Spacing(elapsed, grid, step, sorted_place)
+    in_gap = np.zeros(len(grid), bool)
+    for known in needed.values() if skip else ():
+        in_gap[_in_long_gaps(known, spacing, longest_hours)] = True
     _note_resampling(spacing, repairs)
     filled = {name: _on_grid(name, values, spacing, weekly, repairs) for name, values in columns.items()}
+    if in_gap.any():
+        filled = {name: _from_days_around(values, in_gap, step) for name, values in filled.items()}
 
     days_skipped = np.searchsorted(elapsed[1:][skips], grid, side="right")
     even_times = times[0] + (grid + DAY_SECONDS * days_skipped).astype("timedelta64[s]")
-    return EvenRows(even_times, step / 3600, filled, repairs)
+    return EvenRows(even_times, step / 3600, filled, repairs, in_gap)
+
+
+def _from_days_around(values: Floats, in_gap: Bools, step: int) -> Floats:
+    """Each row of a gap is interpolated between the same time of other days, for warm-ups and forecasts to see."""
+    filled = values.copy()
+    per_day = DAY_SECONDS // step
+    for first in range(min(per_day, len(values))):
+        lacking = in_gap[first::per_day]
+        if lacking.all():
+            raise ValueError("no whole day lies between the long gaps.")
+        days = np.arange(len(lacking))
+        same_time = filled[first::per_day]
+        same_time[lacking] = np.interp(days[lacking], days[~lacking], same_time[~lacking])
+    return filled
 
 
 def _skips_leap_day(times: Times, moves: Ints) -> Bools:
@@ -114,7 +153,9 @@ def _on_grid(name: str, values: Floats, spacing: _Spacing, weekly: bool, repairs
         return values
 
     filled: Floats = np.interp(spacing.grid, spacing.elapsed[known], values[known])
-    gap = _in_long_gaps(known, spacing)
+    gap = _in_long_gaps(known, spacing, MAX_GAP_HOURS)
+    if weekly:  # a longer gap is skipped
+        gap = np.setdiff1d(gap, _in_long_gaps(known, spacing, MAX_WEEKLY_GAP_HOURS))
     if weekly and len(gap):
         week = _WEEK_SECONDS // spacing.step
         filled[gap] = filled[np.where(gap < week, gap + week, gap - week)]
@@ -134,11 +175,11 @@ def _on_grid(name: str, values: Floats, spacing: _Spacing, weekly: bool, repairs
     return filled
 
 
-def _in_long_gaps(known: Bools, spacing: _Spacing) -> Ints:
+def _in_long_gaps(known: Bools, spacing: _Spacing, longest_hours: int) -> Ints:
     """The indices of the grid's points that lie between two known values which are too far apart."""
     bounds = _bounds(spacing.elapsed, known, spacing.step)
     interval = np.searchsorted(bounds, spacing.grid).clip(1, len(bounds) - 1) - 1
-    too_long = np.diff(bounds)[interval] > spacing.step + 3600 * MAX_GAP_HOURS
+    too_long = np.diff(bounds)[interval] > spacing.step + 3600 * longest_hours
     return np.flatnonzero(too_long & ~np.isin(spacing.grid, bounds))
 
 
@@ -163,7 +204,8 @@ def _in_order(times: Times, columns: dict[str, Floats], place: Place, repairs: l
         first = clash.argmax()
         raise ValueError(
             f"{place(later[first])} repeats the time of {place(earlier[first])} with other values. "
-            "If the file holds several places or markets, keep the rows of one."
+            'If the file holds several places or markets, name one, as in columns={"zone": "DK1"} for prices or '
+            'columns={"station": "260"} for weather.'
         )
 
     if len(later):
@@ -222,5 +264,5 @@ def _refuse_long_gap(name: str, elapsed: Ints, known: Bools, step: int, longest_
         after = place(bounding_rows[gap + 1])
         raise ValueError(
             f"{name} has a gap of {gap_hours[gap]:g} hours between {before} and {after}; "
-            f"only gaps of up to {longest_hours} hours are filled."
+            f'only gaps of up to {longest_hours} hours are filled. To keep the unbroken stretches, pass gaps="skip".'
         )

@@ -9,7 +9,7 @@ import numpy as np
 from building_env.arrays import Floats
 from building_env.weather.days import Times, WholeDays, duration, hour_of_day
 from building_env.weather.readers.dates import Place
-from building_env.weather.readers.gaps import EvenRows, even_rows
+from building_env.weather.readers.gaps import EvenRows, even_rows, gap_dates
 from building_env.weather.record import Weather
 from building_env.weather.sky import Site, sun_position
 
@@ -58,13 +58,13 @@ class Readings:
     air: dict[str, Floats] = field(default_factory=dict)  # any of `USUAL_AIR`, with NaN where missing
 
 
-def make_weather(name: str, readings: Readings) -> Weather:
+def make_weather(name: str, readings: Readings, skip_gaps: bool = False) -> Weather:
     """Check and repair the readings, and bring them to even steps of local standard time."""
     _check_limits(readings)
     columns = _filled_columns(readings)
     has_parts = all(key in columns and not np.isnan(columns[key]).any() for key in ("dni", "dhi"))
     optional = ("ghi", "dni", "dhi") if has_parts or readings.dark_gaps else ("dni", "dhi")
-    rows = even_rows(readings.stamps, columns, readings.place, optional, reports=readings.reports)
+    rows = even_rows(readings.stamps, columns, readings.place, optional, reports=readings.reports, skip=skip_gaps)
     step = rows.step_hours
     repairs = rows.repairs + readings.repairs
 
@@ -88,6 +88,7 @@ def make_weather(name: str, readings: Readings) -> Weather:
         ghi = _summed_where_missing(ghi, dni, dhi, site, sun_times, repairs)
     ghi = _dark_where_missing(ghi, step, repairs)
 
+    skipped = gap_dates(times[rows.in_gap], step, repairs)
     zone_is_known = readings.utc_offset_hours is not None or readings.stamps_utc_offset_hours is not None
     return Weather(
         name=name,
@@ -104,6 +105,7 @@ def make_weather(name: str, readings: Readings) -> Weather:
         utc_offset_hours=zone if zone_is_known else None,
         origin=readings.origin,
         recorded_air=_recorded_air(readings, rows.times),
+        gap_dates=skipped,
     )
 
 

@@ -79,6 +79,16 @@ class Table:
         """The table with just these rows."""
         return replace(self, line_numbers=self.line_numbers[rows], cells=self.cells[rows])
 
+    def rows_of(self, name: str) -> "Table":
+        """The table with just the rows of one place, which is named in the first column that holds its name."""
+        sought = words(name)
+        for column in self.cells.T:
+            spellings = [cell for cell in set(column) if sought and words(cell) == sought]
+            rows = np.isin(column, spellings)
+            if rows.sum() > 1:
+                return self.only(rows)
+        raise ValueError(f"columns= names the place {name!r}, which no column holds in two rows or more.")
+
     def check(self, column: int, good: Bools, kind: str) -> None:
         """Refuse the first row that is not good, and say what `kind` of value its cell should hold."""
         if not good.all():

@@ -68,6 +68,7 @@ class TimedTable:
     """The table in a file's lines. `sought` holds patterns for a heading that its header is likely to have.
 
     `columns` and `units` map a quantity's name to its heading and its unit, and `columns` also takes the `TIME_KEYS`.
+    Its `zone` or `station` keeps only the rows that hold that name.
     `timezone` is the place's, and that of stamps which name none.
     """
 
@@ -98,6 +99,8 @@ class TimedTable:
         if self.format.rows:
             heading, cell_pattern = self.format.rows
             self.table = _rows_that_count(self.table, heading, cell_pattern)
+        for key in self.columns.keys() & {"zone", "station"}:
+            self.table = self.table.rows_of(self.columns[key])
         self.facts = Facts(self.table, self.format.site)
         self.taken: dict[str, Taken] = {}
 
