@@ -130,4 +130,5 @@ class RuleController(Policy):
 
         low = setpoint - half_band + np.where(cools, relaxed, working_side)
         high = setpoint + half_band - np.where(cools, working_side, relaxed)
-        return low, high
+        lowest, highest = self.task.model.cost.empty_edges
+        return np.maximum(low, lowest), np.minimum(high, highest)

@@ -81,7 +81,10 @@ class _Feedback(Policy):
             in_use = seen.occupied.astype(bool) | (best_chance >= settings["likely"])
             slack = np.where(in_use, slack, self._half_band + settings["setback"])
         error = self._forecaster.setpoints(seen)[:, -1] - seen.temperature
-        return _Errors(too_cold=error - slack, too_warm=-error - slack)
+        lowest, highest = self.task.model.cost.empty_edges
+        too_cold = np.maximum(error - slack, lowest - seen.temperature)
+        too_warm = np.maximum(-error - slack, seen.temperature - highest)
+        return _Errors(too_cold, too_warm)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,9 @@ TASK_IDS = (
     "SixRoomGrid-v0",
     "Homes-v0",
     "Office-v0",
+    "SixRoomHouse-v1",
+    "SixRoomGrid-v1",
+    "Office-v1",
 )
 
 

@@ -31,6 +31,10 @@ _FLAGS = {
     "weather": _Flag(str, "An EPW file, a table, or a shipped climate.", "FILE"),
     "price": _Flag(str, "A table, or one price for a kWh.", "FILE"),
     "carbon": _Flag(str, "A table, or the kg of CO₂ in a kWh, to go with --price.", "FILE"),
+    "heat_pump": _Flag(list[str], "A key of another heat pump, as in heating_cop=4. Repeat it for more.", "KEY=VALUE"),
+    "empty_band": _Flag(str, "The lowest and the highest °C of an empty room, or none.", "16,27"),
+    "fees": _Flag(float, "The money that is added to the price of each kWh."),
+    "tax": _Flag(float, "The tax on the price and the fees, as in 0.19."),
     "columns": _Flag(list[str], "A column of those files, as in price=DE-LU. Repeat it for more.", "NAME=HEADING"),
     "units": _Flag(list[str], "A column's unit, as in price=EUR/MWh. Repeat it for more.", "NAME=UNIT"),
     "timezone": _Flag(list[str], "The time zone of those files, or of one, as in price=Europe/Berlin.", "ZONE"),
@@ -90,6 +94,14 @@ def named_values(flag: str, given: list[str]) -> dict[str, str]:
     return values
 
 
+def _typed(text: str) -> float | bool | str:
+    """The number or the truth value that a text spells, or else the text."""
+    try:
+        return float(text)
+    except ValueError:
+        return {"true": True, "false": False}.get(text.lower(), text)
+
+
 def _options(given: dict[str, Any]) -> dict[str, Any]:
     """The task options that the flags' text stands for."""
     options = dict(given)
@@ -100,6 +112,14 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
     for flag in ("columns", "units"):
         if flag in given:
             options[flag] = named_values(flag, given[flag])
+
+    if "heat_pump" in given:
+        keys = named_values("heat_pump", given["heat_pump"])
+        options["heat_pump"] = {key: _typed(value) for key, value in keys.items()}
+
+    if "empty_band" in given:
+        edges = given["empty_band"]
+        options["empty_band"] = edges != "none" and [_typed(edge) for edge in edges.split(",")]
 
     if "timezone" in given:
         zones = given["timezone"]

@@ -90,7 +90,7 @@ class _OwnPlantMPC(MPC):
         """Update each row's filter and give its solver the likeliest plant. Returns the problem's state and heat."""
         rows = len(self._solvers)
         disturbances = self.task.model.disturbances(signals)  # row, step, channel
-        commands = seen.granted * self.task.actuator.command(self._last_action)
+        commands = seen.granted * self._last_commands()
         states = []
         heats = []
         for row in range(rows):

@@ -10,6 +10,8 @@ from building_env.arrays import Bools, Floats, Singles, Values
 from building_env.baselines.mpc.observer import Observer
 from building_env.baselines.mpc.room_models import RoomModels
 from building_env.baselines.policy import Policy, Settings
+from building_env.model.cost import CostTerms
+from building_env.model.heat_pump import Consumption
 from building_env.tasks.definition import Task
 from building_env.tasks.forecast import Forecaster, Reading
 from building_env.validation import whole_number
@@ -55,7 +57,8 @@ class Problem(NamedTuple):
 
     A room's *input* is its command, scaled to the kelvin that it adds to the air in one step. Costs are in
     units of the tracking weight. A step costs `weight · (distance outside setpoint ± half band)² + effort · input²`,
-    plus the heating or the cooling price times the input's size.
+    plus the heating or the cooling price times the input's size, and that side's `square` times the squared input.
+    An empty room's band adds a term like the first.
 
     Attributes:
         state: The present temperatures in °C, with the air first: (row, room, state).
@@ -70,6 +73,15 @@ class Problem(NamedTuple):
         heating_draw: The share of the power limit that a unit of positive input takes: (row, room, step). With no
             limit, there are no steps.
         cooling_draw: The same for a unit of negative input.
+        heating_square: The cost of a squared positive input: (row, room, step). Unless the heat pump follows the lift,
+            this and the next have no steps.
+        cooling_square: The same for a negative one.
+        heating_square_draw: The share of the power limit that a squared positive input takes, with the axes of
+            `heating_draw`.
+        cooling_square_draw: The same for a negative one.
+        capacity: The share of `high` that the heat pump can give: (row, step).
+        empty_weight: The weight on the squared distance outside an empty room's band: (row, room, step). With no such
+            band, there are no steps.
     """
 
     state: Floats
@@ -83,6 +95,12 @@ class Problem(NamedTuple):
     last_input: Floats
     heating_draw: Floats
     cooling_draw: Floats
+    heating_square: Floats
+    cooling_square: Floats
+    heating_square_draw: Floats
+    cooling_square_draw: Floats
+    capacity: Floats
+    empty_weight: Floats
 
 
 class Solution(NamedTuple):
@@ -178,6 +196,9 @@ class MPC(Policy):
         self._last_action = np.zeros((rows, self.task.action_space().shape[0]), np.float32)
         self._last_heat = np.zeros((rows, rooms, self.models.states))
         self._last_input = np.zeros((rows, rooms))
+        self._last_highest = np.zeros((rows, rooms)) + actuator.high
+        self._no_steps = np.empty((rows, rooms, 0))
+        self._full_capacity = np.ones((rows, self.horizon))
         self._ones = np.ones((rows, 1, self.horizon))
         self._low = np.zeros((rows, rooms)) + actuator.low * self.input_per_command
         self._high = np.zeros((rows, rooms)) + actuator.high * self.input_per_command
@@ -228,6 +249,8 @@ class MPC(Policy):
         if "occupied" in signals:
             signals["occupied"] **= 1 / self.settings["preheat"]
         terms = self.task.model.cost.terms(signals)
+        if self._prices_go_negative:
+            terms = terms.convex(self.task.model.highest_command(signals["outdoor"]), -self.task.actuator.low)
         setpoint = terms.setpoint.swapaxes(1, 2)
         if self.settings["smoothing"]:
             self._smooth(setpoint, air)
@@ -240,7 +263,8 @@ class MPC(Policy):
             can_heat = high[..., None] > 0
             heats = (cold | cannot_cool) & can_heat
             heating_price, cooling_price = _convex_prices(heating_price, cooling_price, heats)
-        heating_draw, cooling_draw = self._draws(signals, len(observation))
+        heating_square, cooling_square = self._squares(terms)
+        draw = self._draws(signals)
 
         problem = Problem(
             state=state,
@@ -252,8 +276,14 @@ class MPC(Policy):
             low=low,
             high=high,
             last_input=self._last_input,
-            heating_draw=heating_draw,
-            cooling_draw=cooling_draw,
+            heating_draw=draw.heating,
+            cooling_draw=draw.cooling,
+            heating_square=heating_square,
+            cooling_square=cooling_square,
+            heating_square_draw=draw.heating_square,
+            cooling_square_draw=draw.cooling_square,
+            capacity=self._capacity(signals),
+            empty_weight=self._empty_weight(terms, seen),
         )
         # The solvers are compiled for one layout of arrays.
         return Problem._make(map(np.ascontiguousarray, problem))
@@ -274,21 +304,54 @@ class MPC(Policy):
         per_kelvin = actuator.conductance * self.input_per_command
         return per_kelvin * (actuator.low - air), per_kelvin * (actuator.high - air)
 
-    def _draws(self, signals: Values, rows: int) -> tuple[Floats, Floats]:
-        """The `heating_draw` and the `cooling_draw` of the problem."""
+    def _squares(self, terms: CostTerms) -> tuple[Floats, Floats]:
+        """The `heating_square` and the `cooling_square` of the problem."""
+        if not self.task.model.pump.follows_lift:
+            return self._no_steps, self._no_steps
+        scale = self._price_scale / self.models.kelvin_per_watt[:, None] * self._strength
+        return self._by_room(terms.heating_square) * scale, self._by_room(terms.cooling_square) * scale
+
+    def _draws(self, signals: Values) -> Consumption:
+        """The shares of the power limit that the problem's inputs and their squares take."""
         model = self.task.model
         if not model.power_limit:
-            no_steps = np.empty((rows, self.models.rooms, 0))
-            return no_steps, no_steps
+            return Consumption._make([self._no_steps] * 4)
+        kelvin_per_watt = self.models.kelvin_per_watt[:, None]
 
         def per_input(per_watt: Floats) -> Floats:
-            draw: Floats = per_watt.swapaxes(1, 2) / self.models.kelvin_per_watt[:, None] * self._strength
+            draw: Floats = per_watt.swapaxes(1, 2) / kelvin_per_watt * self._strength
             # Equipment may be weaker than described. The plant cuts any excess, so the first step asks for that more.
             draw[..., 0] *= 1 - getattr(self.task.generator.parameters, "spread", 0.0)
             return draw
 
-        heating, cooling = model.draw(signals)
-        return per_input(heating), per_input(cooling)
+        draw = model.draw(signals)
+        return Consumption(
+            heating=per_input(draw.heating),
+            cooling=per_input(draw.cooling),
+            heating_square=per_input(draw.heating_square) / kelvin_per_watt,
+            cooling_square=per_input(draw.cooling_square) / kelvin_per_watt,
+        )
+
+    def _capacity(self, signals: Values) -> Floats:
+        """The `capacity` of the problem. It also notes what the coming step can give, for the next estimate."""
+        pump = self.task.model.pump
+        if not pump.fade:
+            return self._full_capacity
+        capacity: Floats = pump.capacity(signals["outdoor"])[..., 0]
+        self._last_highest = capacity[:, :1] * self.task.actuator.high
+        return capacity
+
+    def _empty_weight(self, terms: CostTerms, seen: Reading) -> Floats:
+        """The `empty_weight` of the problem. Past the episode's end, no band holds."""
+        if not self.task.model.cost.has_empty_band:
+            return self._no_steps
+        in_episode = seen.step[:, None, None] + np.arange(self.horizon) < self.task.clock.steps
+        return np.asarray(self._by_room(terms.empty_weight) * self.weight_scale * in_episode)
+
+    def _last_commands(self) -> Floats:
+        """Those of the last action, as far as the equipment could follow them: (row, room)."""
+        commands: Floats = self.task.actuator.command(self._last_action)
+        return np.minimum(commands, self._last_highest) if self.task.model.pump.fade else commands
 
     def _by_room(self, term: Floats) -> Floats:
         """From a cost term's axes, (row, step, room) or (room), to the problem's (row, room, step)."""
@@ -310,7 +373,7 @@ class MPC(Policy):
 
         actuator = self.task.actuator
         airflow_share = actuator.airflow_share(self._last_action)
-        source = seen.granted * airflow_share * actuator.source_per_command * actuator.command(self._last_action)
+        source = seen.granted * airflow_share * actuator.source_per_command * self._last_commands()
         conductance = airflow_share * actuator.conductance
         state, unknown_heat = self._observer.update(seen.temperature, starting, self._last_heat, source, conductance)
         self._last_heat = heat[..., 0].copy()

@@ -93,6 +93,8 @@ class CentralizedMPC(MPC):
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env, CentralizedSettings, settings)
         self._decides_airflow = self.settings["lowest_airflow_share"] < 1 or self.settings["switches"]
+        if self._decides_airflow and self.task.model.cost.has_empty_band:
+            raise ValueError("Airflows and switches are decided only on tasks that have no band for empty rooms.")
         name = "bilinear" if self._decides_airflow else self._choose_solver()
         module_name, class_name = _SOLVERS[name]
         module = import_module(f"building_env.baselines.mpc.{module_name}")
@@ -108,12 +110,19 @@ class CentralizedMPC(MPC):
             raise ValueError('control_horizon needs solver="osqp" or "auto".')
         elif self.task.model.power_limit and settings["solver"] == "gradient":
             raise ValueError('A power limit needs solver="riccati", "osqp" or "auto".')
+        elif self._is_beyond_gradient() and settings["solver"] == "gradient":
+            raise ValueError('This heat pump or band for empty rooms needs solver="riccati", "osqp" or "auto".')
         return str(settings["solver"])
+
+    def _is_beyond_gradient(self) -> bool:
+        """Whether the task has terms that the gradient solver lacks."""
+        model = self.task.model
+        return bool(model.pump.follows_lift or model.pump.fade or model.cost.has_empty_band)
 
     def _first_fitting_solver(self) -> str:
         model = self.task.model
         has_emitters = self.models.input_slot.any()
-        if not (model.cost.kwh_weight or model.power_limit or has_emitters):
+        if not (model.cost.kwh_weight or model.power_limit or has_emitters or self._is_beyond_gradient()):
             return "gradient"
         if self.models.rooms * self.models.states <= MOST_DENSE_STATES:
             return "riccati"

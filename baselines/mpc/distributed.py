@@ -146,6 +146,8 @@ class DistributedMPC(MPC):
             effort=self.effort,
             move_weight=self.move_weight,
             half_band=self.half_band,
+            empty_centre=self.task.model.cost.empty_centre,
+            empty_half_band=self.task.model.cost.empty_half_band,
             stiffness=stiffness,
             damping=np.maximum(input_pull - 2 * self.effort, 0.0),
             price_step=float(settings["power_rho"]),
@@ -230,6 +232,8 @@ class DistributedMPC(MPC):
             raise ValueError(
                 'The closed-form law needs a fixed quadratic cost: reward="paper", no occupancy and no power limit.'
             )
+        if self.task.model.pump.fade:
+            raise ValueError("The closed-form law needs fixed limits, and this heat pump's fall in the cold.")
         horizon = self.horizon
         moves = self.settings["control_horizon"] or horizon
         end = self.models.end_share[:, None, None]

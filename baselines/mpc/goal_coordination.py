@@ -14,6 +14,8 @@ In the loops, `k` is a step of the horizon.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from building_env.arrays import Bools, Floats, Ints
 from building_env.baselines.mpc.base import Problem
 from building_env.compiled import compiled, helper, spliced
@@ -36,26 +38,27 @@ KNOWN = 0  # the part of the recurrence that no unknown sets
 NEIGHBOURS = 1  # the input from the copies while they rest at their targets
 PULL = 2  # the linear term of the pull on the air
 INPUT_PULL = 3  # the linear term of the pull on the input
-INPUT_COMPLIANCE = 4  # the inverse of the input's curvature
-HEATING_PRICE = 5
-COOLING_PRICE = 6
-LOW = 7
-HIGH = 8
+HEATING_COMPLIANCE = 4  # the inverse of a positive input's curvature
+COOLING_COMPLIANCE = 5
+HEATING_PRICE = 6
+COOLING_PRICE = 7
+LOW = 8
+HIGH = 9
 # Its unknowns
-AIR = 9
-INPUT = 10
-EXTRA = 11  # the input that the copies add by departing from their targets
+AIR = 10
+INPUT = 11
+EXTRA = 12  # the input that the copies add by departing from their targets
 # The solvers' own
-AIR_SENSITIVITY = 12
-INPUT_SENSITIVITY = 13
-MISMATCH = 14  # of the dynamics, which is the dual function's gradient
-STEP = 15  # Newton's, in the costates
-TRIAL = 16  # the costates of the line search
-GAP = 17  # what the closed-form law's gain acts on
-FREE_RESPONSE = 18
-STATE = 19  # this row and the next run over the room's states
-NEXT_STATE = 20
-WORK_ROWS = 21
+AIR_SENSITIVITY = 13
+INPUT_SENSITIVITY = 14
+MISMATCH = 15  # of the dynamics, which is the dual function's gradient
+STEP = 16  # Newton's, in the costates
+TRIAL = 17  # the costates of the line search
+GAP = 18  # what the closed-form law's gain acts on
+FREE_RESPONSE = 19
+STATE = 20  # this row and the next run over the room's states
+NEXT_STATE = 21
+WORK_ROWS = 22
 
 PATIENCE = 2  # steps of silence after which a room takes its neighbour's measured temperature as fixed
 _NEWTON_STEPS = 60
@@ -83,6 +86,8 @@ class Rooms(NamedTuple):
     effort: Floats
     move_weight: Floats
     half_band: Floats
+    empty_centre: Floats
+    empty_half_band: Floats
     stiffness: Floats  # of the pull on the air: the sum of the links' ρ, and a little toward the last plan
     damping: Floats  # of the pull of the input toward the last plan
     slack: Floats  # how much extra input the copies give for a unit of price
@@ -173,14 +178,21 @@ def _minimise_stages(rooms: Rooms, problem: Problem, plans: Plans, row: int, roo
             edge = setpoint + half_band if air > setpoint else setpoint - half_band
             air_sensitivity = 1 / (stiffness + 2 * problem.weight[row, room, k])
             air = edge + (air - edge) * stiffness * air_sensitivity
+        empty_centre = rooms.empty_centre[room]
+        empty_half_band = rooms.empty_half_band[room]
+        if problem.empty_weight.size and abs(air - empty_centre) >= empty_half_band:  # which lies further out
+            edge = empty_centre + empty_half_band if air > empty_centre else empty_centre - empty_half_band
+            share_left = 1 / (1 + 2 * problem.empty_weight[row, room, k] * air_sensitivity)
+            air_sensitivity *= share_left
+            air = edge + (air - edge) * share_left
         work[AIR, k] = air
         work[AIR_SENSITIVITY, k] = air_sensitivity
 
         # The input leaves zero once the push on it exceeds the price of energy, and stops at its limits.
         push = work[INPUT_PULL, k] - on_input
-        compliance = work[INPUT_COMPLIANCE, k]
         heating = push - work[HEATING_PRICE, k]
         cooling = push + work[COOLING_PRICE, k]
+        compliance = work[HEATING_COMPLIANCE, k] if heating >= 0 else work[COOLING_COMPLIANCE, k]
         low = work[LOW, k]
         high = work[HIGH, k]
         u = compliance * (max(heating, 0.0) + min(cooling, 0.0))
@@ -372,6 +384,18 @@ def _begin_step(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: in
 
 
 @helper
+def _draw_slope(linear: float, square: float, draw: float) -> Any:
+    """The share of the power limit that a further unit of input takes, where the input already takes `draw`."""
+    return (linear * linear + 4 * square * draw) ** 0.5 if square else linear
+
+
+@helper
+def _input_within(linear: float, square: float, share: float) -> Any:
+    """The size of the input that takes this share of the power limit."""
+    return 2 * share / (linear + _draw_slope(linear, square, share))
+
+
+@helper
 def _pose_problem(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: int) -> None:
     """Write the room's problem into `plans.work`, for its present targets and prices of power.
 
@@ -411,7 +435,9 @@ def _pose_problem(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: 
         work[HEATING_PRICE, k] = problem.heating_price[row, room, k]
         work[COOLING_PRICE, k] = problem.cooling_price[row, room, k]
         work[LOW, k] = problem.low[row, room]
-        work[HIGH, k] = problem.high[row, room]
+        work[HIGH, k] = problem.high[row, room] * problem.capacity[row, k]
+        heating_square = problem.heating_square[row, room, k] if problem.heating_square.size else 0.0
+        cooling_square = problem.cooling_square[row, room, k] if problem.cooling_square.size else 0.0
         if k < plans.price.shape[2]:  # under a power limit
             heating_draw = problem.heating_draw[row, room, k]
             cooling_draw = problem.cooling_draw[row, room, k]
@@ -419,8 +445,13 @@ def _pose_problem(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: 
             share = plans.share[row, room, k]
             work[HEATING_PRICE, k] += heating_draw * price
             work[COOLING_PRICE, k] += cooling_draw * price
-            work[LOW, k] = max(work[LOW, k], -share / cooling_draw)
-            work[HIGH, k] = min(work[HIGH, k], share / heating_draw)
+            heating_square_draw = problem.heating_square_draw[row, room, k]
+            cooling_square_draw = problem.cooling_square_draw[row, room, k]
+            heating_square += heating_square_draw * price
+            cooling_square += cooling_square_draw * price
+            if share < np.inf:
+                work[LOW, k] = max(work[LOW, k], -_input_within(cooling_draw, cooling_square_draw, share))
+                work[HIGH, k] = min(work[HIGH, k], _input_within(heating_draw, heating_square_draw, share))
             damping += _PULL_PER_PRICE * price * max(heating_draw, cooling_draw)
 
         # The move penalty ties stages together, so each round takes its slope at the last plan.
@@ -428,7 +459,9 @@ def _pose_problem(rooms: Rooms, problem: Problem, plans: Plans, row: int, room: 
         earlier = inputs[k - 1] if k else problem.last_input[row, room]
         second_difference = 2 * inputs[k] - earlier - inputs[min(k + 1, horizon - 1)]
         work[INPUT_PULL, k] = (damping + 8 * move_weight) * inputs[k] - 2 * move_weight * second_difference
-        work[INPUT_COMPLIANCE, k] = 1 / (2 * rooms.effort[room] + damping + 8 * move_weight)
+        curvature = 2 * rooms.effort[room] + damping + 8 * move_weight
+        work[HEATING_COMPLIANCE, k] = 1 / (curvature + 2 * heating_square)
+        work[COOLING_COMPLIANCE, k] = 1 / (curvature + 2 * cooling_square)
 
 
 @spliced
@@ -522,9 +555,11 @@ def _send(rooms: Rooms, problem: Problem, plans: Plans, loss_draws: Floats, row:
     if limited_steps and _arrives(rooms, plans, loss_draws, row, turn, to_meter):
         for k in range(limited_steps):
             u = plans.inputs[row, room, k]
-            heating = u * problem.heating_draw[row, room, k]
-            cooling = -u * problem.cooling_draw[row, room, k]
-            plans.draw[row, room, k] = max(heating, cooling)
+            if u > 0:
+                per_input = problem.heating_draw[row, room, k] + u * problem.heating_square_draw[row, room, k]
+            else:
+                per_input = u * problem.cooling_square_draw[row, room, k] - problem.cooling_draw[row, room, k]
+            plans.draw[row, room, k] = u * per_input
 
 
 @helper
@@ -556,7 +591,9 @@ def _meter(rooms: Rooms, problem: Problem, plans: Plans, loss_draws: Floats, row
         sensitivity = 0.0  # of that total to the price, at most
         for room in range(count):
             total_draw += draw[room, k]
-            per_input = max(problem.heating_draw[row, room, k], problem.cooling_draw[row, room, k])
+            linear = max(problem.heating_draw[row, room, k], problem.cooling_draw[row, room, k])
+            square = max(problem.heating_square_draw[row, room, k], problem.cooling_square_draw[row, room, k])
+            per_input = _draw_slope(linear, square, draw[room, k])
             sensitivity += per_input**2 / (rooms.price_step + _PULL_PER_PRICE * price[meter, k] * per_input)
         step = (1 - rooms.message_loss) ** 2 / sensitivity  # or it would run ahead of the answers that get through
         expected_excess = 2 * total_draw - draw[meter, k] - 1

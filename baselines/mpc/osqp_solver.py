@@ -14,6 +14,8 @@ from building_env.baselines.mpc.base import MPC, Problem, Solution
 from building_env.baselines.mpc.room_models import JoinedModel
 from building_env.baselines.optimal.programme import Programme
 
+_MOST_TANGENTS = 10
+
 
 @cache
 def _ctrl_c_flag(library: str) -> Callable[[], int]:
@@ -40,6 +42,8 @@ class OsqpSolver:
         self.effort = mpc.effort
         self.half_band = mpc.half_band
         self.move_weight = mpc.move_weight
+        self._buys = bool(self.task.model.cost.kwh_weight or self.task.model.power_limit)
+        self._curved = self._buys and self.task.model.pump.follows_lift
         horizon = self.horizon
         rooms = self.models.rooms
 
@@ -48,7 +52,10 @@ class OsqpSolver:
         programme = self._make_programme(joined)
         self._programme = programme
         self._effort = np.tile(self.effort, horizon)
-        self._half_band = np.tile(self.half_band, horizon)
+        cost = self.task.model.cost
+        half_bands = [self.half_band, cost.empty_half_band] if cost.has_empty_band else [self.half_band]
+        self._half_band = np.tile(half_bands, horizon).ravel()
+        self._empty_centre = np.tile(cost.empty_centre, horizon * cost.has_empty_band)
 
         # Each input less the one a step before it, for the move penalty and the control horizon
         inputs = sparse.eye_array(horizon * rooms, programme.size, k=programme.states, format="csr")
@@ -80,10 +87,11 @@ class OsqpSolver:
         dynamics = sparse.hstack([on_states, on_inputs])
 
         heat = None
-        if self.task.model.cost.kwh_weight or self.task.model.power_limit:  # then the inputs are the heat
+        if self._buys:  # then the inputs are the heat
             heat = sparse.eye_array(horizon * rooms, dynamics.shape[1], k=dynamics.shape[0])
         air = np.arange(0, horizon * rooms * states, states)
-        return Programme(dynamics, air, self.half_band.any(), heat)
+        bands = 2 if self.task.model.cost.has_empty_band else int(self.half_band.any())
+        return Programme(dynamics, air, bands, heat)
 
     def _shift(self, size: int) -> Ints:
         """The indices that move a vector of the programme on by a step, repeating the last one."""
@@ -131,48 +139,66 @@ class OsqpSolver:
         self._primal[row, self._programme.inputs] = np.tile(problem.last_input, self.horizon)
 
     def _solve_one(self, row: int, problem: Problem) -> bool:
-        """Solve one row's problem, whose arrays have no axis for the row. Returns whether OSQP converged."""
-        solver = self._loaded_solver(row, problem)
+        """Solve one row's problem, whose arrays have no axis for the row. Returns whether OSQP converged.
 
+        OSQP takes only linear constraints. So a power limit with squares is replaced by its tangent at the last plan,
+        again and again until the new plan keeps to it, which is sequential quadratic programming.
+        """
         self._primal[row] = self._primal[row, self._shift_primal]
         self._dual[row] = self._dual[row, self._shift_dual]
-        limits = problem.heating_draw.shape[1]
-        dual = np.pad(self._dual[row], (0, limits)) if limits else self._dual[row]
-        solver.warm_start(x=self._primal[row], y=dual)
-
-        result = solver.solve(raise_error=False)
-        if result.info.status == "interrupted" or _ctrl_c_flag(solver.ext.__file__)():  # OSQP catches Ctrl-C itself
-            raise KeyboardInterrupt
-        if result.info.status != "solved":
-            return False
-        self._primal[row] = result.x
-        self._dual[row] = result.y[: self._dual.shape[1]]
+        limit_price = np.zeros(problem.heating_draw.shape[1])
+        for _ in range(_MOST_TANGENTS):
+            last_plan = self._primal[row].copy()
+            solver = self._loaded_solver(row, problem, limit_price)
+            solver.warm_start(x=last_plan, y=np.r_[self._dual[row], limit_price])
+            result = solver.solve(raise_error=False)
+            if result.info.status == "interrupted" or _ctrl_c_flag(solver.ext.__file__)():  # it catches Ctrl-C itself
+                raise KeyboardInterrupt
+            if result.info.status != "solved":
+                return False
+            self._primal[row] = result.x
+            self._dual[row], limit_price = np.split(result.y, [self._dual.shape[1]])
+            has_tangents = self._curved and len(limit_price)
+            if not has_tangents or self._squared_draw(problem, result.x - last_plan).max() < self.settings["tolerance"]:
+                break
         return True
 
-    def _loaded_solver(self, row: int, problem: Problem) -> Any:
-        """The row's OSQP with this step's problem in it."""
-        weight = _by_step(problem.weight)
-        setpoint = _by_step(problem.setpoint)
+    def _loaded_solver(self, row: int, problem: Problem, limit_price: Floats) -> Any:
+        """The row's OSQP with this step's problem in it. `limit_price` has the last multipliers of a power limit."""
+        weight = np.r_[_by_step(problem.weight), _by_step(problem.empty_weight)]
+        setpoint = np.r_[_by_step(problem.setpoint), self._empty_centre]
         gradient = self._gradient(problem, weight, setpoint)
         lower, upper = self._bounds(problem, setpoint)
 
+        # With a limit or with squares, the matrices change from step to step, so the solver is set up anew.
         solver = self._solvers[row]
-        constraints = self._constraints
-        limits = problem.heating_draw.shape[1]
-        if limits:  # their rows change from step to step, so the solver is set up anew
-            solver = None
-            constraints = sparse.vstack([constraints, self._limit_rows(problem)], "csc")
-            lower = np.r_[lower, np.full(limits, -np.inf)]
-            upper = np.r_[upper, np.ones(limits)]
+        if solver is not None and not (len(limit_price) or self._curved):
+            if self.task.generator.occupancy:  # only then do the weights change
+                solver.update(Px=self._hessian_data(weight), q=gradient, l=lower, u=upper)
+            else:
+                solver.update(q=gradient, l=lower, u=upper)
+            return solver
 
-        if solver is None:
-            solver = self._set_up(self._hessian_data(weight), gradient, constraints, lower, upper)
-            self._solvers[row] = solver
-        elif self.task.generator.occupancy:  # only then do the weights change
-            solver.update(Px=self._hessian_data(weight), q=gradient, l=lower, u=upper)
-        else:
-            solver.update(q=gradient, l=lower, u=upper)
-        return solver
+        programme = self._programme
+        last_plan = self._primal[row]
+        hessian = self._hessian.copy()
+        hessian.data = self._hessian_data(weight)
+        constraints = self._constraints
+        if self._curved:
+            squares = programme.energy_hessian(_by_step(problem.heating_square), _by_step(problem.cooling_square))
+            hessian = hessian + sparse.triu(squares)
+        if len(limit_price):
+            constraints = sparse.vstack([constraints, self._limit_rows(problem, last_plan)], "csc")
+            lower = np.r_[lower, np.full(len(limit_price), -np.inf)]
+            upper = np.r_[upper, 1 + self._squared_draw(problem, last_plan)]
+        if limit_price.any():  # the curvature that the tangent leaves out
+            heating = _by_step(limit_price.clip(min=0) * problem.heating_square_draw)
+            cooling = _by_step(limit_price.clip(min=0) * problem.cooling_square_draw)
+            of_limit = programme.energy_hessian(heating, cooling)
+            hessian = hessian + sparse.triu(of_limit)
+            gradient = gradient - of_limit @ last_plan
+        self._solvers[row] = self._set_up(sparse.csc_matrix(hessian), gradient, constraints, lower, upper)
+        return self._solvers[row]
 
     def _gradient(self, problem: Problem, weight: Floats, setpoint: Floats) -> Floats:
         """The cost's linear term, with the first move counted from the last input."""
@@ -189,27 +215,28 @@ class OsqpSolver:
         known = _by_step((self.models.response @ problem.heat).reshape(-1, horizon))
         known[: problem.state.size] += self._from_start @ problem.state.ravel()
         low = problem.low[None].repeat(horizon, 0).ravel()
-        high = problem.high[None].repeat(horizon, 0).ravel()
+        high = np.outer(problem.capacity, problem.high).ravel()
         lower, upper = self._programme.bounds(known, low, high, setpoint, self._half_band, np.zeros(len(low)))
         return np.concatenate([lower, self._held]), np.concatenate([upper, self._held])
 
-    def _limit_rows(self, problem: Problem) -> Any:
-        """A row for each step that adds up the rooms' shares of the power limit.
-
-        The heating is the input plus the cooling, which ends the programme's variables.
-        """
+    def _limit_rows(self, problem: Problem, plan: Floats) -> Any:
+        """A row for each step, with the slopes at this plan of the rooms' total share of the power limit."""
         programme = self._programme
-        heating = _by_step(problem.heating_draw)
-        cooling = _by_step(problem.cooling_draw)
-        count = len(heating)
-        step = np.arange(self.horizon).repeat(self.models.rooms)
-        input_columns = programme.inputs.start + np.arange(count)
-        cooling_columns = programme.size - count + np.arange(count)
+        heating = _by_step(problem.heating_draw) + 2 * _by_step(problem.heating_square_draw) * (
+            programme.heating @ plan
+        )
+        cooling = _by_step(problem.cooling_draw) + 2 * _by_step(problem.cooling_square_draw) * (
+            programme.cooling @ plan
+        )
+        by_room = sparse.diags_array(heating) @ programme.heating + sparse.diags_array(cooling) @ programme.cooling
+        sum_over_rooms = sparse.kron(sparse.eye_array(self.horizon), np.ones((1, self.models.rooms)), "csr")
+        return sparse.csc_matrix(sum_over_rooms @ by_room)
 
-        values = np.r_[heating, heating + cooling]
-        rows = np.r_[step, step]
-        columns = np.r_[input_columns, cooling_columns]
-        return sparse.csc_matrix((values, (rows, columns)), shape=(self.horizon, programme.size))
+    def _squared_draw(self, problem: Problem, plan: Floats) -> Floats:
+        """The share of each step's power limit that a plan's squared heating and cooling take."""
+        heating = _by_step(problem.heating_square_draw) * (self._programme.heating @ plan) ** 2
+        cooling = _by_step(problem.cooling_square_draw) * (self._programme.cooling @ plan) ** 2
+        return np.asarray((heating + cooling).reshape(self.horizon, -1).sum(axis=1))
 
     def _hessian_data(self, weight: Floats) -> Floats:
         """The stored entries of the Hessian's upper triangle, for these tracking weights."""
@@ -217,9 +244,7 @@ class OsqpSolver:
         data[self._diagonal] += self._programme.curvature(weight, self._effort)
         return data
 
-    def _set_up(self, hessian_data: Floats, gradient: Floats, constraints: Any, lower: Floats, upper: Floats) -> Any:
-        hessian = self._hessian.copy()
-        hessian.data = hessian_data
+    def _set_up(self, hessian: Any, gradient: Floats, constraints: Any, lower: Floats, upper: Floats) -> Any:
         tolerance = self.settings["tolerance"]
         solver = osqp.OSQP()
         solver.setup(

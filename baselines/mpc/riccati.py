@@ -1,7 +1,8 @@
 """The centralized problem by an interior-point method whose Newton steps come from a Riccati recursion.
 
 A room's input is its heating less its cooling, and its tracking cost the squared distance from a *target* within its
-band. Each of those three lies in a box, as does the slack of a power limit. Mehrotra's predictor and corrector then
+band. An empty room's band has a second target. Each of those lies in a box, as does the slack of a power limit, which
+is linearised anew in each iteration if the heat pump follows the lift. Mehrotra's predictor and corrector then
 need one linear-quadratic problem a step, whose work is linear in the horizon and cubic in the states. The number of
 iterations hardly depends on the conditioning, so this suits priced energy, long horizons and slow emitters.
 
@@ -21,8 +22,8 @@ from building_env.compiled import Bound, compiled, helper, spliced
 # The kinds of variable
 HEATING = 0
 COOLING = 1
-TARGET = 2  # less the set-point
-SPARE = 3  # only under a power limit; the first room's is the slack, the share of the limit that is left
+TARGET = 2  # less the band's centre; the kind after it is that of an empty room's band, if there is one
+SPARE = -1  # only under a power limit; the first room's is the slack, the share of the limit that is left
 
 # The quantities in Work.box, for each variable. The first three are also those of a warm start.
 VALUE = 0
@@ -77,7 +78,8 @@ class Model(NamedTuple):
     states: int  # of a room, whose air comes first
     effort: Floats  # room; so are the next two
     move_weight: Floats
-    half_band: Floats
+    empty_centre: Floats
+    half_band: Floats  # band, room
     tolerance: float
     max_iterations: int
 
@@ -116,6 +118,22 @@ def _advance(model: Model, vectors: Floats) -> None:
         vectors[NEXT, i] = 0.0
 
 
+@helper
+def _band(model: Model, problem: Problem, row: int, band: int, k: int, r: int) -> tuple[Any, Any]:
+    """The centre of the comfort band or of an empty room's, and the curvature of the cost outside it."""
+    if band:
+        return model.empty_centre[r], 2 * problem.empty_weight[row, r, k]
+    return problem.setpoint[row, r, k], 2 * problem.weight[row, r, k]
+
+
+@helper
+def _draw_slopes(problem: Problem, box: Floats, row: int, k: int, r: int) -> tuple[Any, Any]:
+    """The share of the power limit that a further unit of heating takes at the iterate, and one of cooling."""
+    heating = problem.heating_draw[row, r, k] + 2 * problem.heating_square_draw[row, r, k] * box[VALUE, HEATING, k, r]
+    cooling = problem.cooling_draw[row, r, k] + 2 * problem.cooling_square_draw[row, r, k] * box[VALUE, COOLING, k, r]
+    return heating, cooling
+
+
 @spliced
 def _begin(model: Model, problem: Problem, work: Work, warm: Floats, row: int, cold: bool) -> Any:
     """Set the boxes and a point inside them, and simulate it. Returns a typical price, by which gaps are measured."""
@@ -131,19 +149,20 @@ def _begin(model: Model, problem: Problem, work: Work, warm: Floats, row: int, c
             low = problem.low[row, r]
             high = problem.high[row, r]
             box[LOW, HEATING, k, r] = max(low, 0.0)
-            box[HIGH, HEATING, k, r] = max(high, 0.0)
+            box[HIGH, HEATING, k, r] = max(high, 0.0) * problem.capacity[row, k]
             box[LOW, COOLING, k, r] = max(-high, 0.0)
             box[HIGH, COOLING, k, r] = max(-low, 0.0)
-            box[LOW, TARGET, k, r] = -model.half_band[r]
-            box[HIGH, TARGET, k, r] = model.half_band[r]
+            for band in range(len(model.half_band)):
+                box[LOW, TARGET + band, k, r] = -model.half_band[band, r]
+                box[HIGH, TARGET + band, k, r] = model.half_band[band, r]
+            if problem.heating_draw.size:
+                box[HIGH, SPARE, k, r] = _MOST_SPARE
             box[PRICE, HEATING, k, r] = problem.heating_price[row, r, k]
             box[PRICE, COOLING, k, r] = problem.cooling_price[row, r, k]
             mean_price += abs(problem.heating_price[row, r, k]) / (horizon * rooms)
 
             # Start at each box's centre, or from the saved iterate moved on by a step.
             for kind in range(kinds):
-                if kind == SPARE:
-                    box[HIGH, kind, k, r] = _MOST_SPARE
                 box[HIGH, kind, k, r] += _NARROWEST
                 width = box[HIGH, kind, k, r] - box[LOW, kind, k, r]
                 share = 0.5 if cold else warm[VALUE, kind, later, r]
@@ -176,17 +195,33 @@ def _reduce_limit(problem: Problem, work: Work, row: int, k: int) -> tuple[Any, 
     compliance = 1 / box[CURVATURE, SPARE, k, 0]
     excess = box[VALUE, SPARE, k, 0] - 1 - box[GRADIENT, SPARE, k, 0] * compliance
     for r in range(box.shape[3]):
-        heating_draw = problem.heating_draw[row, r, k]
-        cooling_draw = problem.cooling_draw[row, r, k]
+        heating_draw, cooling_draw = _draw_slopes(problem, box, row, k, r)
         both_draws = heating_draw + cooling_draw
         heating_curvature = box[CURVATURE, HEATING, k, r]
         cooling_curvature = box[CURVATURE, COOLING, k, r]
         curvature = heating_curvature + cooling_curvature
         work.stage[DRAW, k, r] = (heating_draw * cooling_curvature - cooling_draw * heating_curvature) / curvature
         compliance += both_draws**2 / curvature
-        excess += heating_draw * box[VALUE, HEATING, k, r] + cooling_draw * box[VALUE, COOLING, k, r]
+        # A quadratic's mean slope is that of its two ends.
+        mean_heating_draw = (problem.heating_draw[row, r, k] + heating_draw) / 2
+        mean_cooling_draw = (problem.cooling_draw[row, r, k] + cooling_draw) / 2
+        excess += mean_heating_draw * box[VALUE, HEATING, k, r] + mean_cooling_draw * box[VALUE, COOLING, k, r]
         excess -= both_draws * (box[GRADIENT, HEATING, k, r] + box[GRADIENT, COOLING, k, r]) / curvature
     return 1 / compliance, excess
+
+
+@helper
+def _add_square_curvatures(problem: Problem, box: Floats, row: int) -> None:
+    """Those of the squared heating and cooling, in the cost and in the power limit times its multiplier."""
+    for k in range(problem.heating_square.shape[2]):
+        for r in range(box.shape[3]):
+            heating = problem.heating_square[row, r, k]
+            cooling = problem.cooling_square[row, r, k]
+            if problem.heating_draw.size:
+                heating += box[LOW_DUAL, SPARE, k, 0] * problem.heating_square_draw[row, r, k]
+                cooling += box[LOW_DUAL, SPARE, k, 0] * problem.cooling_square_draw[row, r, k]
+            box[CURVATURE, HEATING, k, r] += 2 * heating
+            box[CURVATURE, COOLING, k, r] += 2 * cooling
 
 
 @helper
@@ -197,23 +232,25 @@ def _factorise(model: Model, problem: Problem, work: Work, row: int) -> None:
     stage = work.stage
     hessian = work.hessian
     cost_to_go = work.cost_to_go
-    _, kinds, horizon, rooms = box.shape
+    _, _, horizon, rooms = box.shape
     size = len(cost_to_go)
     for i in range(flat.shape[1]):
         low_slack = flat[VALUE, i] - flat[LOW, i]
         high_slack = flat[HIGH, i] - flat[VALUE, i]
         flat[CURVATURE, i] = flat[LOW_DUAL, i] / low_slack + flat[HIGH_DUAL, i] / high_slack
+    _add_square_curvatures(problem, box, row)
 
     cost_to_go[:] = 0.0
     for k in range(horizon - 1, -1, -1):
         # Reduce the step's boxes to curvatures in its inputs and its air.
         for r in range(rooms):
-            weight = 2 * problem.weight[row, r, k]
-            target_curvature = box[CURVATURE, TARGET, k, r]
+            air = r * model.states
+            for band in range(len(model.half_band)):
+                _, weight = _band(model, problem, row, band, k, r)
+                target_curvature = box[CURVATURE, TARGET + band, k, r]
+                cost_to_go[air, air] += weight * target_curvature / (weight + target_curvature)
             heating_curvature = box[CURVATURE, HEATING, k, r]
             cooling_curvature = box[CURVATURE, COOLING, k, r]
-            air = r * model.states
-            cost_to_go[air, air] += weight * target_curvature / (weight + target_curvature)
             stage[INPUT_CURVATURE, k, r] = (
                 heating_curvature * cooling_curvature / (heating_curvature + cooling_curvature)
             )
@@ -227,7 +264,7 @@ def _factorise(model: Model, problem: Problem, work: Work, row: int) -> None:
                 last_input = size + r
                 hessian[r, last_input] -= 2 * model.move_weight[r]
                 hessian[last_input, last_input] += 2 * model.move_weight[r]
-        if kinds > SPARE:
+        if problem.heating_draw.size:
             stiffness, _ = _reduce_limit(problem, work, row, k)
             for r in range(rooms):
                 for j in range(rooms):
@@ -268,24 +305,30 @@ def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
     stage = work.stage
     vectors = work.vectors
     states = model.states
-    _, kinds, horizon, rooms = box.shape
+    _, _, horizon, rooms = box.shape
     size = len(model.backward)
     for i in range(flat.shape[1]):
         low_slack = flat[VALUE, i] - flat[LOW, i]
         high_slack = flat[HIGH, i] - flat[VALUE, i]
         flat[GRADIENT, i] = flat[PRICE, i] - flat[LOW_GOAL, i] / low_slack + flat[HIGH_GOAL, i] / high_slack
+    for k in range(problem.heating_square.shape[2]):
+        for r in range(rooms):
+            box[GRADIENT, HEATING, k, r] += 2 * problem.heating_square[row, r, k] * box[VALUE, HEATING, k, r]
+            box[GRADIENT, COOLING, k, r] += 2 * problem.cooling_square[row, r, k] * box[VALUE, COOLING, k, r]
 
     # Backward: the gradient of the cost to go, and from it the feedforward term of each input.
     vectors[:] = 0.0
     for k in range(horizon - 1, -1, -1):
         later = min(k + 1, horizon - 1)
         for r in range(rooms):
-            # The gradient in the air, with the target eliminated
-            weight = 2 * problem.weight[row, r, k]
-            tracking = weight * (stage[AIR, k, r] - problem.setpoint[row, r, k] - box[VALUE, TARGET, k, r])
-            box[GRADIENT, TARGET, k, r] -= tracking
-            via_target = weight * box[GRADIENT, TARGET, k, r] / (weight + box[CURVATURE, TARGET, k, r])
-            vectors[NEXT, r * states] += tracking + via_target
+            # The gradient in the air, with the targets eliminated
+            for band in range(len(model.half_band)):
+                target = TARGET + band
+                centre, weight = _band(model, problem, row, band, k, r)
+                tracking = weight * (stage[AIR, k, r] - centre - box[VALUE, target, k, r])
+                box[GRADIENT, target, k, r] -= tracking
+                via_target = weight * box[GRADIENT, target, k, r] / (weight + box[CURVATURE, target, k, r])
+                vectors[NEXT, r * states] += tracking + via_target
 
             # The gradient in the input, with its split into heating and cooling eliminated
             heating_curvature = box[CURVATURE, HEATING, k, r]
@@ -296,7 +339,7 @@ def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
             u = _input(problem, box, row, k, r)
             second_difference = 2 * u - _input(problem, box, row, k - 1, r) - _input(problem, box, row, later, r)
             vectors[STAGE, r] = gradient + 2 * (model.effort[r] * u + model.move_weight[r] * second_difference)
-        if kinds > SPARE:
+        if problem.heating_draw.size:
             stiffness, excess = _reduce_limit(problem, work, row, k)
             work.limit[k, STIFFNESS] = stiffness
             work.limit[k, EXCESS] = excess
@@ -325,7 +368,7 @@ def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
             for j in range(rooms + size - 1, r, -1):
                 input_step -= work.pivots[k, r, j] * vectors[STAGE, j]
             vectors[STAGE, r] = input_step
-        if kinds > SPARE:
+        if problem.heating_draw.size:
             multiplier = work.limit[k, EXCESS]
             for r in range(rooms):
                 multiplier += stage[DRAW, k, r] * vectors[STAGE, r]
@@ -333,8 +376,8 @@ def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
             box[GRADIENT, SPARE, k, 0] += multiplier
             for r in range(rooms):
                 # Only the sum of the heating's and the cooling's gradients is used below, so one takes it all.
-                both_draws = problem.heating_draw[row, r, k] + problem.cooling_draw[row, r, k]
-                box[GRADIENT, HEATING, k, r] += multiplier * both_draws
+                heating_draw, cooling_draw = _draw_slopes(problem, box, row, k, r)
+                box[GRADIENT, HEATING, k, r] += multiplier * (heating_draw + cooling_draw)
                 box[STEP, SPARE, k, r] = -box[GRADIENT, SPARE, k, r] / box[CURVATURE, SPARE, k, r]
 
         _advance(model, vectors)
@@ -348,9 +391,10 @@ def _newton_step(model: Model, problem: Problem, work: Work, row: int) -> None:
             box[STEP, COOLING, k, r] = (-heating_curvature * input_step - gradient) / curvature
 
             air_step = vectors[STAGE, rooms + r * states]
-            weight = 2 * problem.weight[row, r, k]
-            curvature = weight + box[CURVATURE, TARGET, k, r]
-            box[STEP, TARGET, k, r] = (weight * air_step - box[GRADIENT, TARGET, k, r]) / curvature
+            for band in range(len(model.half_band)):
+                _, weight = _band(model, problem, row, band, k, r)
+                curvature = weight + box[CURVATURE, TARGET + band, k, r]
+                box[STEP, TARGET + band, k, r] = (weight * air_step - box[GRADIENT, TARGET + band, k, r]) / curvature
             stage[AIR_STEP, k, r] = air_step
 
 
@@ -493,6 +537,8 @@ class RiccatiSolver:
         from scipy.linalg import block_diag
 
         models = mpc.models
+        cost = mpc.task.model.cost
+        half_bands = [mpc.half_band, cost.empty_half_band] if cost.has_empty_band else [mpc.half_band]
         self._model = Model(
             forward=np.zeros(0),  # `plan_with` sets these three
             backward=np.zeros(0),
@@ -500,11 +546,12 @@ class RiccatiSolver:
             states=models.states,
             effort=mpc.effort,
             move_weight=mpc.move_weight,
-            half_band=mpc.half_band,
+            empty_centre=cost.empty_centre,
+            half_band=np.array(half_bands),
             tolerance=float(mpc.settings["tolerance"]),
             max_iterations=min(int(mpc.settings["max_iterations"]), _MOST_ITERATIONS),
         )
-        self._kinds = SPARE + 1 if mpc.task.model.power_limit else SPARE
+        self._kinds = TARGET + len(half_bands) + bool(mpc.task.model.power_limit)
         self._horizon = mpc.horizon
         self._rooms = models.rooms
         self._replan = Bound(replan)

@@ -10,6 +10,7 @@ import numpy as np
 
 from building_env.arrays import Floats
 from building_env.baselines.optimal.plant import ExactEpisode
+from building_env.model.heat_pump import Consumption
 
 _HUGE = 1e300  # stands for infinity, which would give NaN where a slope is zero
 
@@ -44,14 +45,32 @@ def _least_energy(episode: ExactEpisode, on_heat: Floats, on_limit: Floats) -> F
     if not episode.buys:
         return np.zeros_like(on_heat)
     terms = episode.terms
-    heating_draw, cooling_draw = episode.draw or (0.0, 0.0)
-    per_heating = on_limit[:, None] * heating_draw + terms.heating_price - on_heat
-    per_cooling = on_limit[:, None] * cooling_draw + terms.cooling_price + on_heat
-
-    # Energy is linear on each side of zero heat, so its least value lies at zero or at a limit.
+    draw = episode.draw or Consumption(0.0, 0.0, 0.0, 0.0)
+    limit_price = on_limit[:, None]
     most_heating, most_cooling = episode.heat_limits
-    at_limit = np.minimum(per_heating * most_heating, per_cooling * most_cooling)
-    return np.asarray(at_limit.clip(max=0))
+    heating = _least_of_parabola(
+        slope=limit_price * draw.heating + terms.heating_price - on_heat,
+        square=limit_price * draw.heating_square + terms.heating_square,
+        most=most_heating,
+    )
+    cooling = _least_of_parabola(
+        slope=limit_price * draw.cooling + terms.cooling_price + on_heat,
+        square=limit_price * draw.cooling_square + terms.cooling_square,
+        most=most_cooling,
+    )
+    return np.asarray(np.minimum(heating, cooling))
+
+
+def _least_of_parabola(slope: Floats, square: Floats, most: Floats) -> Floats:
+    """The least of `slope · x + square · x²` for x from 0 to `most`, where the square is not negative."""
+    best = _lowest_point(slope, square).clip(0, most)
+    return np.asarray((slope + square * best) * best)
+
+
+def _lowest_point(slope: Floats, square: Floats) -> Floats:
+    """Where `slope · x + square · x²` is least, which is far downhill if the square is zero."""
+    curved = square > 0
+    return np.where(curved, -slope / np.where(curved, 2 * square, 1), -np.sign(slope) * _HUGE)
 
 
 def _least_under_dynamics(episode: ExactEpisode, on_temperature: Floats, on_heat: Floats) -> Floats:
@@ -59,9 +78,6 @@ def _least_under_dynamics(episode: ExactEpisode, on_temperature: Floats, on_heat
     effort = episode.terms.effort
     actuator = episode.model.actuator
     slope = episode.gradient(on_temperature, on_heat)
-    curved = effort > 0
-    vertex = -slope / np.where(curved, 2 * effort, 1)
-    downhill = -np.sign(slope) * _HUGE
-    commands = np.where(curved, vertex, downhill).clip(actuator.low, actuator.high)
+    commands = _lowest_point(slope, effort).clip(actuator.low, episode.high)
     air, heat = episode.outcome(commands)
     return np.asarray(effort * commands**2 + on_temperature * air + on_heat * heat)

@@ -9,6 +9,7 @@ from scipy import sparse
 from building_env.arrays import Floats, Values
 from building_env.model.cost import CostTerms
 from building_env.model.discretisation import discretise_by_series
+from building_env.model.heat_pump import Consumption
 from building_env.model.model import Model
 
 
@@ -24,13 +25,26 @@ class Stacked(NamedTuple):
     known_heat: Floats
 
 
+def _with_one_band(terms: CostTerms) -> CostTerms:
+    """In a true episode a room is either occupied or empty, so the band that holds can stand for both."""
+    is_empty = terms.empty_weight > 0
+    return terms._replace(
+        setpoint=np.where(is_empty, terms.empty_centre, terms.setpoint),
+        half_band=np.where(is_empty, terms.empty_half_band, terms.half_band),
+        weight=terms.weight + terms.empty_weight,
+        empty_weight=np.zeros(1),
+    )
+
+
 class ExactEpisode:
     """An episode with all its signals known. Each state of the openings and leaks has its own matrices.
 
     Attributes:
         start: Each node's temperature at the start, in °C.
-        terms: The cost's coefficients, each with the axes (step, room).
-        draw: The share of the power limit that a W of heating and a W of cooling take in each step, or None.
+        high: The highest command that the equipment follows, with the axes (step, room).
+        terms: The cost's coefficients, with the same axes. Their comfort band is whichever band holds, and they are
+            convex on each side of zero heat.
+        draw: The share of the power limit that heating and cooling take, with the same axes, or None.
         buys: Whether it matters what is bought, as it does with a price on kWh or a power limit.
         matrices: The step's matrices for each state of the openings and leaks.
         pattern: For each step, the index of its matrices.
@@ -43,8 +57,11 @@ class ExactEpisode:
         self.model = model
         self.start = signals["start"][0]
         steps = len(signals["start"])
-        self.terms = CostTerms(*np.broadcast_arrays(*model.cost.terms(signals)))
-        self.draw = model.draw(signals) if model.power_limit else None
+        self.high = model.highest_command(signals["outdoor"])
+        strength = signals.get("strength", 1.0)
+        terms = _with_one_band(model.cost.terms(signals)).convex(strength * self.high, -strength * model.actuator.low)
+        self.terms = CostTerms(*np.broadcast_arrays(*terms))
+        self.draw = Consumption(*np.broadcast_arrays(*model.draw(signals))) if model.power_limit else None
         self.buys = bool(model.cost.kwh_weight or model.power_limit)
 
         openings_and_leaks = np.hstack([signals.get(name, np.zeros((steps, 1))) for name in ("moved", "leakage")])
@@ -102,7 +119,7 @@ class ExactEpisode:
     def heat_limits(self) -> tuple[Floats, Floats]:
         """Bounds on each step's heating and cooling, in W. Supply air gives most to rooms that were kept coldest."""
         low = self.model.actuator.low
-        high = self.model.actuator.high
+        high = self.high
         shape = self.terms.weight.shape
         _, heat_at_low = self.outcome(np.broadcast_to(low, shape))
         _, heat_at_high = self.outcome(np.broadcast_to(high, shape))

@@ -4,20 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import clarabel
 import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from building_env.arrays import Floats, Singles
 from building_env.baselines.optimal.certificate import lower_bound
+from building_env.baselines.optimal.interior_point import LOOSEST_TOLERANCE, Squares, minimise
 from building_env.baselines.optimal.plant import ExactEpisode
 from building_env.baselines.optimal.programme import Programme
 from building_env.engine.batch import Batch
+from building_env.model.actuator import inverse
 
 GAP_TOLERANCE = 1e-6  # of the gross cost
 _NOTHING = 1e-11  # of the cost's natural size: an optimum this small counts as free
-_LOOSEST_TOLERANCE = 1e-9  # of the interior-point method
 _LARGE = 30  # nodes, past which the step's reach beyond next-door rooms makes a factorisation slow
 
 
@@ -104,7 +104,7 @@ def _attempts(episode: ExactEpisode) -> list[tuple[_Solver, float]]:
     smooth = len(episode.matrices) == 1 and not episode.buys and episode.terms.effort.any()
     if smooth and len(episode.start) > _LARGE:
         attempts.append((_descend, 1e-8))
-    for tolerance in (_LOOSEST_TOLERANCE, 1e-11, 1e-13):
+    for tolerance in (LOOSEST_TOLERANCE, 1e-11, 1e-13):
         attempts.append((_solve_programme, tolerance))
     return attempts
 
@@ -153,7 +153,8 @@ def _solve_programme(episode: ExactEpisode, factor: float, tolerance: float) -> 
     """The whole episode as one quadratic programme, by an interior-point method.
 
     At a negative price it pays to alternate between heating and cooling, which is not convex. There the programme lets
-    a room share a step between the two. No policy can do better than that, so its cost remains a lower bound.
+    a room share a step between the two, and pays it as if its heat pump ran at full load. No policy can do better than
+    that, so its cost remains a lower bound.
     """
     actuator = episode.model.actuator
     terms = episode.terms
@@ -169,7 +170,7 @@ def _solve_programme(episode: ExactEpisode, factor: float, tolerance: float) -> 
     heat = sparse.diags_array(1 / watts) @ stacked.heat
     known_heat = stacked.known_heat / watts
     air = (len(episode.start) * np.arange(steps)[:, None] + np.arange(rooms)).ravel()
-    programme = Programme(stacked.dynamics, air, bool(terms.half_band.any()), heat if priced else None)
+    programme = Programme(stacked.dynamics, air, int(terms.half_band.any()), heat if priced else None)
 
     # The cost
     setpoint = terms.setpoint.ravel()
@@ -177,12 +178,16 @@ def _solve_programme(episode: ExactEpisode, factor: float, tolerance: float) -> 
     effort = factor * terms.effort.ravel()
     heating_price = factor * terms.heating_price.ravel()
     cooling_price = factor * terms.cooling_price.ravel()
-    curvature = programme.curvature(weight, effort * np.tile(unit, steps) ** 2)
+    hessian = sparse.diags_array(programme.curvature(weight, effort * np.tile(unit, steps) ** 2))
+    curved = priced and episode.model.pump.follows_lift
+    if curved:
+        scale = factor * watts**2
+        hessian += programme.energy_hessian(scale * terms.heating_square.ravel(), scale * terms.cooling_square.ravel())
     gradient = programme.gradient(weight, setpoint, heating_price * watts, cooling_price * watts)
 
     # The constraints
     low = np.tile(actuator.low / unit, steps)
-    high = np.tile(actuator.high / unit, steps)
+    high = (episode.high / unit).ravel()
     lower, upper = programme.bounds(stacked.known, low, high, setpoint, terms.half_band.ravel(), known_heat)
     rows = programme.constraints.tocsr()
     heat_in_last_rows = sparse.csr_array((0, count))
@@ -196,58 +201,21 @@ def _solve_programme(episode: ExactEpisode, factor: float, tolerance: float) -> 
         # The programme's own last rows hold the heat too.
         heat_in_last_rows = sparse.vstack([sparse.eye_array(count), limits.on_heat])
 
-    values, duals = _interior_point(curvature, gradient, rows, lower, upper, tolerance)
+    squares = _limit_squares(episode, programme, watts) if curved and episode.draw else None
+    values, duals = minimise(hessian, gradient, rows, lower, upper, tolerance, squares)
 
     # Back to the episode's units
-    commands = (values[programme.inputs].reshape(shape) * unit).clip(actuator.low, actuator.high)
-    on_temperature = 2 * weight * programme.distance(values, setpoint) / factor
-    last_duals = duals[len(duals) - heat_in_last_rows.shape[0] :]
-    on_heat = (heating_price + last_duals @ heat_in_last_rows / watts) / factor
+    commands = (values[programme.inputs].reshape(shape) * unit).clip(actuator.low, episode.high)
+    on_temperature = (2 * weight * programme.distance(values, setpoint) / factor).reshape(shape)
+    if curved:  # the heat is the command, so its price is what a further W is worth to the rest of the cost
+        slope = episode.gradient(on_temperature) + 2 * terms.effort * commands
+        on_heat = -slope * inverse(episode.source)
+    else:
+        last_duals = duals[len(duals) - heat_in_last_rows.shape[0] :]
+        on_heat = ((heating_price + last_duals @ heat_in_last_rows / watts) / factor).reshape(shape)
     on_limit = np.zeros(steps) if episode.draw is None else duals[-steps:].clip(min=0) / factor
     cooling = (values[-count:] * watts).reshape(shape) if priced else None
-    return _Solution(commands, on_temperature.reshape(shape), on_heat.reshape(shape), on_limit, cooling)
-
-
-def _interior_point(
-    curvature: Floats, gradient: Floats, rows: Any, lower: Floats, upper: Floats, tolerance: float
-) -> tuple[Floats, Floats]:
-    """Minimise `½ zᵀ diag(curvature) z + gradientᵀ z` subject to `lower ≤ rows @ z ≤ upper`, with Clarabel.
-
-    Returns:
-        z, and each row's multiplier, which is positive at an upper bound and negative at a lower one.
-    """
-    # Clarabel takes equalities and upper bounds, so a lower bound changes its sign.
-    equal = lower == upper
-    capped = ~equal & np.isfinite(upper)
-    floored = ~equal & np.isfinite(lower)
-    equalities = int(equal.sum())
-    caps = int(capped.sum())
-    floors = int(floored.sum())
-
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.max_threads = 1
-    # Refining each linear solve takes two fifths of the time, and only the tighter attempts need it.
-    settings.iterative_refinement_enable = tolerance < _LOOSEST_TOLERANCE
-    settings.tol_gap_abs = tolerance
-    settings.tol_gap_rel = tolerance
-    settings.tol_feas = tolerance
-    solver = clarabel.DefaultSolver(
-        sparse.diags(curvature, format="csc"),
-        gradient,
-        sparse.vstack([rows[equal], rows[capped], -rows[floored]], format="csc"),
-        np.concatenate([upper[equal], upper[capped], -lower[floored]]),
-        [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(caps + floors)],
-        settings,
-    )
-    solution = solver.solve()  # whatever its status, the certificate decides
-
-    of_equalities, of_caps, of_floors = np.split(np.nan_to_num(solution.z), [equalities, equalities + caps])
-    duals = np.zeros(len(lower))
-    duals[equal] += of_equalities
-    duals[capped] += of_caps
-    duals[floored] -= of_floors
-    return np.nan_to_num(solution.x), duals
+    return _Solution(commands, on_temperature, on_heat, on_limit, cooling)
 
 
 class _EnergyLimits(NamedTuple):
@@ -276,14 +244,23 @@ def _energy_limits(episode: ExactEpisode, watts: Floats) -> _EnergyLimits:
 
     if episode.draw is not None:  # the last rows, one for each step, are the power limit
         steps, rooms = episode.terms.weight.shape
-        heating_draw, cooling_draw = episode.draw
         sum_over_rooms = sparse.kron(sparse.eye_array(steps), np.ones((1, rooms)))
-        heating = sum_over_rooms @ sparse.diags_array(heating_draw.repeat(rooms) * watts)
-        cooling = sum_over_rooms @ sparse.diags_array(cooling_draw.repeat(rooms) * watts)
+        heating = sum_over_rooms @ sparse.diags_array(episode.draw.heating.ravel() * watts)
+        cooling = sum_over_rooms @ sparse.diags_array(episode.draw.cooling.ravel() * watts)
         on_heat = sparse.vstack([on_heat, heating])
         on_cooling = sparse.vstack([on_cooling, heating + cooling])
         caps = np.r_[caps, np.ones(steps)]
     return _EnergyLimits(on_heat, on_cooling, caps)
+
+
+def _limit_squares(episode: ExactEpisode, programme: Programme, watts: Floats) -> Squares:
+    """What the squared heating and cooling add to each step's power limit."""
+    assert episode.draw is not None
+    steps, rooms = episode.terms.weight.shape
+    heating = sparse.diags_array(np.sqrt(episode.draw.heating_square.ravel()) * watts) @ programme.heating
+    cooling = sparse.diags_array(np.sqrt(episode.draw.cooling_square.ravel()) * watts) @ programme.cooling
+    by_step = np.arange(2 * steps * rooms).reshape(2, steps, rooms).swapaxes(0, 1)
+    return Squares(sparse.vstack([heating, cooling], format="csr")[by_step.ravel()], limits=steps)
 
 
 def _descend(episode: ExactEpisode, factor: float, tolerance: float) -> _Solution:
@@ -304,7 +281,7 @@ def _descend(episode: ExactEpisode, factor: float, tolerance: float) -> _Solutio
         return factor * float(cost.sum()), factor * (gradient * unit).ravel()
 
     start = np.tile(actuator.centre / unit, steps)
-    bounds = Bounds(np.tile(actuator.low / unit, steps), np.tile(actuator.high / unit, steps))
+    bounds = Bounds(np.tile(actuator.low / unit, steps), (episode.high / unit).ravel())
     options = {"ftol": tolerance / 100, "gtol": 0.0, "maxcor": 5, "maxiter": 2000}
     result = minimize(cost_and_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
 

@@ -4,6 +4,7 @@ import math
 import warnings
 import weakref
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -79,6 +80,8 @@ class EngineBatch(Batch):
         day_of_year = int(first_signals["day_of_year"][0, 0])
 
         weather = as_weather((outdoors.records + outdoors.test_only)[record])
+        if "shift" in first_signals:
+            weather = replace(weather, temperature=weather.temperature + first_signals["shift"][0, 0])
         first_of_year = min(day_of_year, 365) - 1  # from zero, in the engine's year, which has no leap day
         weather_text = epw_text(
             weather,
@@ -154,8 +157,7 @@ class EngineBatch(Batch):
         terms = cost.terms({**report, "outdoor": totals[kernel.OUTDOOR]})
         report["tracking_cost"][:] = terms.tracking_cost(report["temperature"])
         if "discomfort" in report:
-            distance = np.abs(terms.distance(report["temperature"]))
-            report["discomfort"][:] = distance * report["occupied"] * cost.counts
+            report["discomfort"][:] = cost.discomfort(report, report["temperature"])
         totals[kernel.REWARD] = -cost.reward_scale * (report["tracking_cost"] + report["energy_cost"]).sum()
 
     def __getstate__(self) -> dict[str, Any]:

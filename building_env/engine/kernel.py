@@ -18,6 +18,7 @@ from building_env.arrays import Floats, Ints, Singles
 from building_env.compiled import compiled, helper, spliced
 from building_env.engine.native import fetch_add, load, prefer_wide_vectors, store
 from building_env.engine.tables import Memory, Ports, Tables, example_arguments
+from building_env.model.heat_pump import HEATING_RATED_AT, HIGHEST_COP
 
 ARGUMENTS = numba.typeof(example_arguments())
 BAD_ACTION = -1  # in place of the number of finished episodes
@@ -62,7 +63,8 @@ ROOM_FIELDS = (
 END, SETPOINT, HEAT, TRACKING, ENERGY, COMMAND, AIRFLOW, OCCUPIED, DISCOMFORT, BOUGHT, REQUESTED, GRANTED = range(12)
 CONDUCTANCE = 12  # W/K, of the supply air
 SOURCE = 13  # W that the equipment would give to a room at 0 °C
-ROOM_ROWS = 14
+QUADRATIC = 14  # the part of the requested kW that grows with the square of the heat
+ROOM_ROWS = 15
 
 # Rows of Memory.totals
 TOTAL_FIELDS = (
@@ -181,6 +183,16 @@ def _assemble(tables: Tables, memory: Memory, step: int, first: Index, count: in
 
 
 @helper
+def _find_capacity(tables: Tables, memory: Memory, step: int, first: Index, count: int, capacity: Floats) -> None:
+    """Write the share of the rooms' full heating that the heat pump can give in this weather."""
+    prefer_wide_vectors()
+    outdoor = _row(tables, step, tables.settings[0].outdoor)
+    fade = tables.settings[0].fade
+    for e in _each(count):
+        capacity[e] = 1 / (1 + fade * max(HEATING_RATED_AT - memory.tape[outdoor, first + e], 0.0))
+
+
+@helper
 def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: Index, count: int) -> None:
     """Turn the action into each room's command, its effort, and the source and conductance of its equipment."""
     prefer_wide_vectors()
@@ -190,6 +202,10 @@ def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: 
     rooms = np.uint64(len(tables.rooms))
     # Under full control an episode's action holds the rooms' commands, then their airflows, and then their switches.
     width = np.uint64(3) * rooms if control == FULL else rooms
+    fades = tables.settings[0].fade > 0
+    capacity = memory.node_work[TERM, 0]  # a row that `_integrate` has yet to fill
+    if fades:
+        _find_capacity(tables, memory, step, first, count, capacity)
 
     for room, equipment in enumerate(tables.rooms):
         entry = first * width + np.uint64(room)
@@ -199,6 +215,10 @@ def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: 
             noted = _row(tables, step, equipment.last_action)
             for e in _each(count):
                 tape[noted, first + e] = _level(out[COMMAND, room, e])
+
+        if fades:  # then the control is by power, where a level is a share of the full heating
+            for e in _each(count):
+                out[COMMAND, room, e] = min(out[COMMAND, room, e], capacity[e])
 
         centre = equipment.centre
         up = equipment.up
@@ -229,42 +249,85 @@ def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: 
 
 
 @helper
-def _curtail(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
-    """Scale all rooms' requests by one share, so that together they buy no more than the limit."""
+def _request_by_lines(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
+    """Find the kW that each room asks to buy, from a heat pump whose efficiency follows the weather alone."""
     prefer_wide_vectors()
-    tape = memory.tape
     out = memory.room_work
     settings = tables.settings[0]
-    # Both borrow a row that `_integrate` has yet to fill.
-    total_kw = memory.node_work[TERM, 0]
-    share = total_kw
-
     outdoor = _row(tables, step, settings.outdoor)
     heating_cop = settings.heating_cop
     cooling_cop = settings.cooling_cop
     cop_slope = settings.cop_slope
-    for e in _each(count):
-        total_kw[e] = 0.0
     for room in range(len(tables.rooms)):
         for e in _each(count):
             heat_kw = KW_PER_WATT * out[SOURCE, room, e]
-            requested_kw = _electricity(heat_kw, tape[outdoor, first + e], heating_cop, cooling_cop, cop_slope)
-            out[REQUESTED, room, e] = requested_kw
-            total_kw[e] += requested_kw
+            outside = memory.tape[outdoor, first + e]
+            out[REQUESTED, room, e] = _electricity(heat_kw, outside, heating_cop, cooling_cop, cop_slope)
+            out[QUADRATIC, room, e] = 0.0
+
+
+@helper
+def _request_by_lift(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
+    """The same from one that follows the lift to each room's water, as `model/heat_pump.py` describes."""
+    prefer_wide_vectors()
+    out = memory.room_work
+    settings = tables.settings[0]
+    outdoor = _row(tables, step, settings.outdoor)
+    per_heating_lift = 1 / settings.heating_constant
+    per_cooling_lift = 1 / settings.cooling_constant
+    for room, emitter in enumerate(tables.rooms):
+        heating_base = emitter.heating_base
+        cooling_base = emitter.cooling_base
+        heating_square = emitter.heating_square
+        cooling_square = emitter.cooling_square
+        for e in _each(count):
+            heat_kw = KW_PER_WATT * out[SOURCE, room, e]
+            outside = memory.tape[outdoor, first + e]
+            heats = heat_kw > 0
+            heating_per_watt = (heating_base - outside) * per_heating_lift
+            cooling_per_watt = (outside - cooling_base) * per_cooling_lift
+            per_watt = max(heating_per_watt if heats else cooling_per_watt, 1 / HIGHEST_COP)
+            # The load on the emitter follows the command, whatever the hidden strength.
+            quadratic = heat_kw * out[COMMAND, room, e] * (heating_square if heats else cooling_square)
+            out[QUADRATIC, room, e] = quadratic
+            out[REQUESTED, room, e] = abs(heat_kw) * per_watt + quadratic
+
+
+@helper
+def _curtail(tables: Tables, memory: Memory, step: int, first: Index, count: int) -> None:
+    """Scale all rooms' heat by one share, so that together they buy no more than the limit."""
+    prefer_wide_vectors()
+    tape = memory.tape
+    out = memory.room_work
+    settings = tables.settings[0]
+    # These borrow rows that `_integrate` has yet to fill.
+    linear_kw = memory.node_work[TERM, 0]
+    quadratic_kw = memory.node_work[EARLIER, 0]
+    share = linear_kw
+
+    for e in _each(count):
+        linear_kw[e] = 0.0
+        quadratic_kw[e] = 0.0
+    for room in range(len(tables.rooms)):
+        for e in _each(count):
+            linear_kw[e] += out[REQUESTED, room, e] - out[QUADRATIC, room, e]
+            quadratic_kw[e] += out[QUADRATIC, room, e]
 
     limit = _row(tables, step, settings.limit)
     granted = _row(tables, step, settings.granted)
     full_limit_kw = settings.power_limit
     for e in _each(count):
         limit_kw = full_limit_kw * tape[limit, first + e]
-        granted_share = min(limit_kw * UNDER_LIMIT / total_kw[e], 1.0)
+        allowed_kw = limit_kw * UNDER_LIMIT
+        root = np.sqrt(linear_kw[e] * linear_kw[e] + 4 * quadratic_kw[e] * allowed_kw)
+        granted_share = min(2 * allowed_kw / (linear_kw[e] + root), 1.0)
         memory.totals[LIMIT, first + e] = limit_kw
         tape[granted, first + e] = granted_share
         share[e] = granted_share
 
     for room in range(len(tables.rooms)):
         for e in _each(count):
-            out[GRANTED, room, e] = share[e] * out[REQUESTED, room, e]
+            out[GRANTED, room, e] = share[e] * (out[REQUESTED, room, e] - (1 - share[e]) * out[QUADRATIC, room, e])
             out[SOURCE, room, e] *= share[e]
             out[ENERGY, room, e] *= share[e] * share[e]
 
@@ -377,6 +440,8 @@ def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) 
     cooling_cop = settings.cooling_cop
     cop_slope = settings.cop_slope
     kwh_per_watt = settings.kwh_per_watt
+    step_hours = settings.step_hours
+    bought_kw = GRANTED if settings.power_limit else REQUESTED
     kwh_weight = settings.kwh_weight
     tracking_weight = settings.tracking_weight
     reward_scale = settings.reward_scale
@@ -385,23 +450,35 @@ def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) 
         occupied = _row(tables, step, comfort.occupied)
         half_band = comfort.half_band
         counts = comfort.comfort_counts
+        empty_centre = comfort.empty_centre
+        empty_half_band = comfort.empty_half_band
+        empty_counts = comfort.empty_counts
         for e in _each(count):
             end = work[NOW, room, e]
             target = tape[setpoint, first + e]
             present = tape[occupied, first + e]
             discomfort = _outside_band(end, target, half_band) * present * counts
+            discomfort += _outside_band(end, empty_centre, empty_half_band) * (1 - present) * empty_counts
             out[END, room, e] = end
             out[SETPOINT, room, e] = target
             out[OCCUPIED, room, e] = present
             out[DISCOMFORT, room, e] = discomfort
             out[TRACKING, room, e] = tracking_weight * discomfort * discomfort
 
-        for e in _each(count):
-            heat_kwh = kwh_per_watt * _net_heat(out[SOURCE, room, e], out[CONDUCTANCE, room, e], work[MEAN, room, e])
-            bought_kwh = _electricity(heat_kwh, totals[OUTDOOR, first + e], heating_cop, cooling_cop, cop_slope)
-            out[HEAT, room, e] = heat_kwh
-            out[BOUGHT, room, e] = bought_kwh
-            out[ENERGY, room, e] += kwh_weight * totals[PRICE, first + e] * bought_kwh
+        if settings.follows_lift:
+            for e in _each(count):
+                bought_kwh = step_hours * out[bought_kw, room, e]
+                out[HEAT, room, e] = kwh_per_watt * out[SOURCE, room, e]
+                out[BOUGHT, room, e] = bought_kwh
+                out[ENERGY, room, e] += kwh_weight * totals[PRICE, first + e] * bought_kwh
+        else:
+            for e in _each(count):
+                heat = _net_heat(out[SOURCE, room, e], out[CONDUCTANCE, room, e], work[MEAN, room, e])
+                heat_kwh = kwh_per_watt * heat
+                bought_kwh = _electricity(heat_kwh, totals[OUTDOOR, first + e], heating_cop, cooling_cop, cop_slope)
+                out[HEAT, room, e] = heat_kwh
+                out[BOUGHT, room, e] = bought_kwh
+                out[ENERGY, room, e] += kwh_weight * totals[PRICE, first + e] * bought_kwh
 
         for e in _each(count):
             memory.heat[room, first + e] = out[HEAT, room, e]
@@ -477,6 +554,10 @@ def _advance_block(
     if len(action) and step < steps:
         _assemble(tables, memory, step, first, count)
         _actuate(tables, memory, action, step, first, count)
+        if tables.settings[0].follows_lift:
+            _request_by_lift(tables, memory, step, first, count)
+        elif tables.settings[0].power_limit:
+            _request_by_lines(tables, memory, step, first, count)
         if tables.settings[0].power_limit:
             _curtail(tables, memory, step, first, count)
         _integrate(tables, memory, first, count)

@@ -71,7 +71,7 @@ class TableBuilder:
     def _settings(self) -> Records:
         task = self._task
         cost = task.model.cost
-        heating_cop, cooling_cop, cop_slope = cost.cop_lines
+        pump = task.model.pump
         return _table(
             tables.SETTINGS,
             1,
@@ -91,9 +91,14 @@ class TableBuilder:
             kwh_weight=cost.kwh_weight,
             reward_scale=cost.reward_scale,
             kwh_per_watt=cost.kwh_per_watt,
-            heating_cop=heating_cop,
-            cooling_cop=cooling_cop,
-            cop_slope=cop_slope,
+            heating_cop=pump.lines.heating,
+            cooling_cop=pump.lines.cooling,
+            cop_slope=pump.lines.slope,
+            follows_lift=pump.follows_lift,
+            heating_constant=pump.heating_constant,
+            cooling_constant=pump.cooling_constant,
+            fade=pump.fade,
+            step_hours=task.clock.step_hours,
         )
 
     def _scheduled_gains(self) -> Ints:
@@ -176,6 +181,7 @@ class TableBuilder:
     def _rooms(self) -> Records:
         actuator = self._task.actuator
         cost = self._task.model.cost
+        pump = self._task.model.pump
         rooms = np.arange(self._task.network.rooms)
         return _table(
             tables.ROOM,
@@ -194,6 +200,13 @@ class TableBuilder:
             airflow_kg_h=3600 * actuator.airflow,
             half_band=cost.half_band,
             comfort_counts=cost.counts,
+            empty_centre=cost.empty_centre,
+            empty_half_band=cost.empty_half_band,
+            empty_counts=cost.empty_counts,
+            heating_base=pump.heating_base,
+            cooling_base=pump.cooling_base,
+            heating_square=pump.heating_square,
+            cooling_square=pump.cooling_square,
         )
 
     def _entries(self, feature: Feature) -> Records:

@@ -34,6 +34,11 @@ SETTINGS = np.dtype(
         ("heating_cop", "f8"),  # at 0 °C outdoors, as is the next
         ("cooling_cop", "f8"),
         ("cop_slope", "f8"),  # per kelvin outdoors
+        ("follows_lift", "i8"),  # if so, the next two take the place of the last three
+        ("heating_constant", "f8"),  # as in `Pump`, and so are the next two
+        ("cooling_constant", "f8"),
+        ("fade", "f8"),
+        ("step_hours", "f8"),
         ("power_limit", "f8"),  # kW, or 0 for none
         ("limit", _REFERENCE),  # the share of it that holds
         ("granted", _REFERENCE),  # where the step notes the share of the requests that it met
@@ -92,6 +97,13 @@ ROOM = np.dtype(
         ("airflow_kg_h", "f8"),
         ("half_band", "f8"),  # K
         ("comfort_counts", "f8"),  # 1 or 0
+        ("empty_centre", "f8"),  # °C, of the band while the room is empty
+        ("empty_half_band", "f8"),  # K
+        ("empty_counts", "f8"),  # 1 or 0
+        ("heating_base", "f8"),  # as in `Pump`, and so are the next three
+        ("cooling_base", "f8"),
+        ("heating_square", "f8"),
+        ("cooling_square", "f8"),
     ]
 )
 NOISE = np.dtype(

@@ -81,14 +81,20 @@ class Physics:
         """Hold an action for one step, from the nodes' temperatures in °C."""
         xp = namespace(temperature)
         actuator = self.actuator
+        pump = self.cost.pump
+        outdoor = signals["outdoor"]
         command = actuator.command(action)
+        if pump.fade:
+            highest = actuator.high * pump.capacity(outdoor)
+            command = xp.where(command > highest, highest, command)
         airflow_share = actuator.airflow_share(action)
-        strength = airflow_share * signals.get("strength", 1.0)
+        hidden_strength = signals.get("strength", 1.0)
+        strength = airflow_share * hidden_strength
         source = strength * actuator.source_per_command * command  # W, to a room at 0 °C
         supply = strength * actuator.conductance  # W/K
 
-        requested_kw = self.cost.electricity(source, signals["outdoor"]) / _WATTS_PER_KW
-        granted = self._granted(signals, requested_kw)
+        linear, quadratic = pump.electricity(source, outdoor, hidden_strength)
+        granted = self._granted(signals, linear, quadratic)
         command = granted * command
         source = granted * source
 
@@ -102,34 +108,37 @@ class Physics:
         reward = -self.cost.reward_scale * xp.sum(tracking_cost + energy_cost, axis=-1)
 
         everywhere = xp.ones_like(air)
-        occupied = signals.get("occupied", everywhere)
-        heat_kwh = self.cost.kwh_per_watt * heat
+        bought = sum(pump.electricity(heat, outdoor, hidden_strength))
         rooms = {
             "temperature": air,
             "setpoint": terms.setpoint,
-            "heat_kwh": heat_kwh,
+            "heat_kwh": self.cost.kwh_per_watt * heat,
             "tracking_cost": tracking_cost,
             "energy_cost": energy_cost,
             "supply_temperature": command,
             "airflow": _SECONDS_PER_HOUR * actuator.airflow * airflow_share * everywhere,
-            "occupied": occupied,
-            "discomfort": xp.abs(terms.distance(air)) * occupied * self.cost.counts,
-            "electricity_kwh": self.cost.electricity(heat_kwh, signals["outdoor"]),
-            "requested_kw": requested_kw,
-            "granted_kw": granted * requested_kw,
+            "occupied": signals.get("occupied", everywhere),
+            "discomfort": self.cost.discomfort(signals, air),
+            "electricity_kwh": self.cost.kwh_per_watt * bought,
+            "requested_kw": (linear + quadratic) / _WATTS_PER_KW,
+            "granted_kw": (granted * linear + granted**2 * quadratic) / _WATTS_PER_KW,
         }
         return Outcome(end, granted, reward, rooms)
 
-    def _granted(self, signals: Signals, requested_kw: Array) -> Array:
-        """The share by which all requests are scaled alike, so that together they keep to the power limit."""
-        xp = namespace(requested_kw)
+    def _granted(self, signals: Signals, linear: Array, quadratic: Array) -> Array:
+        """The share of its heat that every room gets, so that together they keep to the power limit.
+
+        The two parts of the W that the rooms ask to buy shrink with that share, and with its square.
+        """
+        xp = namespace(linear)
         if not self.power_limit:
-            return xp.ones_like(requested_kw[..., :1])
-        limit_kw = self.power_limit * signals["limit"]
-        total_kw = xp.sum(requested_kw, axis=-1, keepdims=True)
-        is_over = total_kw > limit_kw
-        # The inner choice keeps a request of zero out of the quotient, where it would spoil the gradient.
-        return xp.where(is_over, limit_kw / xp.where(is_over, total_kw, 1.0), 1.0)
+            return xp.ones_like(linear[..., :1])
+        limit = _WATTS_PER_KW * self.power_limit * signals["limit"]
+        linear = xp.sum(linear, axis=-1, keepdims=True) / limit
+        quadratic = xp.sum(quadratic, axis=-1, keepdims=True) / limit
+        is_over = linear + quadratic > 1
+        linear = xp.where(is_over, linear, 1.0)  # a request of zero would spoil the root's gradient
+        return xp.where(is_over, 2 / (linear + xp.sqrt(linear**2 + 4 * quadratic)), 1.0)
 
     def _conduct(self, signals: Signals, temperature: Array, source: Array, supply: Array) -> tuple[Array, Array]:
         """The nodes' temperatures at the step's end, and their means over it."""

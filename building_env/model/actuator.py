@@ -18,7 +18,8 @@ def clipped(action: Array) -> Array:
     return xp.where(xp.abs(action) > 1, xp.sign(action), action)
 
 
-def _inverse(values: Floats) -> Floats:
+def inverse(values: Floats) -> Floats:
+    """One over each positive value, and zero for the others."""
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
 
 
@@ -58,7 +59,7 @@ class Actuator:
             self.centre = np.zeros(len(equipment))
             self.conductance = np.zeros(len(equipment))
             self.source_per_command = self.equipped * 1.0
-            self.effort_per_command = FULL_POWER_EFFORT * _inverse(np.maximum(self.high, -self.low))
+            self.effort_per_command = FULL_POWER_EFFORT * inverse(np.maximum(self.high, -self.low))
         else:
             limits = [each.supply_range if each else (0.0, 0.0) for each in equipment]
             self.low, self.high = np.array(limits).T
@@ -69,8 +70,8 @@ class Actuator:
 
         self._up = self.high - self.centre
         self._down = self.centre - self.low
-        self._per_up = _inverse(self._up)
-        self._per_down = _inverse(self._down)
+        self._per_up = inverse(self._up)
+        self._per_down = inverse(self._down)
 
     def command(self, action: Array) -> Array:
         """The commands in an action, or in a batch of them. At an action of 0 the slope is that of heating."""

@@ -31,6 +31,8 @@ MAX_ROOMS = 10_000
 MAX_PARTS = 100_000  # of each other kind
 FORMAT_VERSION = 1
 _NOMINAL_SUPPLY_KELVIN = 20  # between the supply air and the room, at full power
+# The usual °C of water at full heating and at full cooling. Those for air are a fan coil's rating points in EN 1397.
+EMITTER_WATER = {"air": (45.0, 7.0), "radiator": (50.0, 18.0), "floor": (35.0, 18.0)}
 _FACE_TABLES = ("walls", "roofs", "floors")
 
 
@@ -44,6 +46,8 @@ class Equipment(Part):
         supply_range: The lowest and the highest °C of that air.
         emitter: What the powers go into.
         heats: One of the room's masses, which takes the powers in place of an emitter.
+        heating_water: The °C of the water at full heating. By default it is the emitter's usual one.
+        cooling_water: The same at full cooling.
     """
 
     heating: Amount
@@ -52,6 +56,8 @@ class Equipment(Part):
     supply_range: tuple[Celsius, Celsius] = (0.0, 40.0)
     emitter: Literal["air", "radiator", "floor"] = "air"
     heats: Name | None = None
+    heating_water: Celsius | None = None
+    cooling_water: Celsius | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -62,6 +68,14 @@ class Equipment(Part):
         if self.heats and self.emitter != "air":
             raise ValueError("give emitter or heats, not both")
         return self
+
+    @property
+    def design_water(self) -> tuple[float, float]:
+        """The °C of the water at full heating and at full cooling, as given or else as usual for the emitter."""
+        usual_heating, usual_cooling = EMITTER_WATER[self.emitter]
+        heating = usual_heating if self.heating_water is None else self.heating_water
+        cooling = usual_cooling if self.cooling_water is None else self.cooling_water
+        return heating, cooling
 
     @property
     def nominal_airflow(self) -> float:
@@ -92,6 +106,7 @@ class Room(Part):
         equipment: Its heater and cooler.
         floor: Its storey, only for drawing.
         plan: Its x, y, width and depth, only for drawing.
+        empty_band: The lowest and the highest °C that it may have while nobody is in. By default the task says.
     """
 
     name: Name
@@ -111,11 +126,14 @@ class Room(Part):
     equipment: Equipment | None = None
     floor: Annotated[int, Field(strict=True, ge=-MAX_ROOMS, le=MAX_ROOMS)] = 0
     plan: tuple[Number, Number, Size, Size] | None = None
+    empty_band: tuple[Celsius, Celsius] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.comfort_band[0] > self.comfort_band[1]:
             raise ValueError("comfort_band must run from low to high")
+        self._check_empty_band()
+        self._check_water()
         if self.area is None:
             floor_heated = self.equipment and self.equipment.emitter == "floor"
             if self.capacity is None:
@@ -123,6 +141,20 @@ class Room(Part):
             if self.air_changes or floor_heated or self.mass not in (None, "none"):
                 raise ValueError("air_changes, mass and floor heating need the room's area")
         return self
+
+    def _check_empty_band(self) -> None:
+        low, high = self.comfort_band
+        if self.empty_band and not (self.empty_band[0] <= low and high <= self.empty_band[1]):
+            raise ValueError(f"empty_band must hold all of comfort_band, which runs from {low:g} to {high:g} °C")
+
+    def _check_water(self) -> None:
+        if self.equipment is None:
+            return
+        low, high = self.comfort_band
+        if self.equipment.heating_water is not None and self.equipment.heating_water <= low:
+            raise ValueError(f"heating_water must be warmer than the room's {low:g} °C")
+        if self.equipment.cooling_water is not None and self.equipment.cooling_water >= high:
+            raise ValueError(f"cooling_water must be colder than the room's {high:g} °C")
 
 
 class Mass(Part):
@@ -295,11 +327,22 @@ class HeatPump(Part):
         heating_cop: The coefficient of performance for heating, at 7 °C outdoors.
         cooling_cop: That for cooling, at 35 °C outdoors.
         cop_slope: What each loses for each kelvin that the weather is harsher.
+        follows_lift: Whether each follows the lift to the emitter's water instead. The two are then those for water
+            at 35 °C and at 7 °C.
+        cold_capacity: The share of the rooms' heating powers that it can give at −7 °C. At 7 °C it gives all.
     """
 
     heating_cop: Annotated[float, Field(strict=True, ge=1, le=100)]
     cooling_cop: Annotated[float, Field(strict=True, ge=1, le=100)]
     cop_slope: Amount = 0.0
+    follows_lift: StrictBool = False
+    cold_capacity: Annotated[float, Field(strict=True, ge=0.1, le=1)] = 1.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.follows_lift and self.cop_slope:
+            raise ValueError("give cop_slope or follows_lift, not both")
+        return self
 
 
 class Gain(Part):

@@ -37,6 +37,7 @@ SURFACE_TO_MASS = 9.1  # W/K for each m² of active mass (ISO 13790)
 SOLAR_SHARE = 0.7  # of the sun in a room, that reaches its structure
 GAIN_SHARE = 0.4  # likewise of its internal gains
 RADIATOR_KELVIN = 50.0  # above the room at rated power (EN 442)
+_LEAST_RADIATOR_KELVIN = 1.0
 RADIATOR_SECONDS = 1800.0  # its time constant
 SCREED = 120e3  # J/K for each m² of screed that is 6 cm thick
 FLOOR_TO_AIR = 10.8  # W/K for each m² (EN 1264)
@@ -67,6 +68,7 @@ class _PlainParts:
 
     def __init__(self, building: Building) -> None:
         self._given = building
+        self._follows_lift = building.heat_pump.follows_lift
         self._masses = list(building.masses)
         self._links = list(building.links)
         self._surfaces = list(building.surfaces)
@@ -138,7 +140,9 @@ class _PlainParts:
         equipment = room.equipment
         if equipment and equipment.emitter != "air":
             emitter = self._add_emitter(room, equipment)
-            equipment = equipment.model_copy(update={"emitter": "air", "heats": emitter})
+            heating_water, cooling_water = equipment.design_water
+            water = {"heating_water": heating_water, "cooling_water": cooling_water} if self._follows_lift else {}
+            equipment = equipment.model_copy(update={"emitter": "air", "heats": emitter, **water})
 
         floor_area = self._floor_area[room.name]
         air_kg = AIR_DENSITY * floor_area * room.height
@@ -184,12 +188,19 @@ class _PlainParts:
     def _add_emitter(self, room: Room, equipment: Equipment) -> str:
         """Add the mass of a radiator or of a heated floor. Returns its name."""
         if equipment.emitter == "radiator":
-            conductance = max(equipment.heating, equipment.cooling) / RADIATOR_KELVIN
+            conductance = max(equipment.heating, equipment.cooling) / self._radiator_kelvin(room, equipment)
             capacity = conductance * RADIATOR_SECONDS
         else:
             conductance = FLOOR_TO_AIR * self._floor_area[room.name]
             capacity = SCREED * self._floor_area[room.name]
         return self._add_mass(room, equipment.emitter, capacity=capacity, conductance=conductance)
+
+    def _radiator_kelvin(self, room: Room, equipment: Equipment) -> float:
+        """How far a radiator lies above its room at full power. Cooler water needs a larger one."""
+        if equipment.heating_water is None and not self._follows_lift:
+            return RADIATOR_KELVIN
+        heating_water, _ = equipment.design_water
+        return max(heating_water - room.comfort_band[0], _LEAST_RADIATOR_KELVIN)
 
     def _add_mass(self, room: Room, kind: str, **fields: Any) -> str:
         """Add a mass to a room. Returns its name, which no other part has."""

@@ -14,6 +14,7 @@ import numpy as np
 from building_env.arrays import Floats, Ints, Values
 from building_env.model.actuator import Actuator
 from building_env.model.cost import Cost, StageCost
+from building_env.model.heat_pump import Consumption
 from building_env.model.network import Network
 from building_env.model.schedule import Schedule
 from building_env.weather.prices import WEEK_HOURS
@@ -61,6 +62,7 @@ class Model:
         self.step_seconds = step_seconds
         self.actuator = Actuator(network, control)
         self.cost = StageCost(cost or Cost(), network, self.actuator, step_seconds, step_share)
+        self.pump = self.cost.pump
 
         # The disturbances are the channels of these signals, in this order.
         self.channels: dict[str, list[str]] = {"outdoor": ["outdoor"]}
@@ -192,12 +194,22 @@ class Model:
             blocks.append(sparse.coo_array((rows.weight, (rows.node, rows.channel)), (nodes, len(names))))
         return sparse.hstack(blocks, format="csr")
 
-    def draw(self, signals: Values) -> tuple[Floats, Floats]:
-        """The share of the power limit that a W of heating takes, and a W of cooling. The shares may add up to 1."""
+    def draw(self, signals: Values) -> Consumption:
+        """The share of the power limit that heating and cooling take. The rooms' shares may add up to 1."""
         assert self.power_limit
-        heating, cooling = self.cost.coefficients_of_performance(signals["outdoor"])
         watts = 1000 * self.power_limit * signals["limit"]
-        return 1 / (heating * watts), 1 / (cooling * watts)
+        heating_cop, cooling_cop = self.pump.coefficients_of_performance(signals["outdoor"])
+        per_square = 1 / (watts * signals.get("strength", 1.0))
+        return Consumption(
+            heating=1 / (heating_cop * watts),
+            cooling=1 / (cooling_cop * watts),
+            heating_square=self.pump.heating_square * per_square,
+            cooling_square=self.pump.cooling_square * per_square,
+        )
+
+    def highest_command(self, outdoor: Floats) -> Floats:
+        """The most that each room's equipment follows, at outdoor temperatures in °C whose last axis has length 1."""
+        return np.asarray(self.actuator.high * self.pump.capacity(outdoor))
 
     def disturbances(self, signals: Values) -> Floats:
         """Side by side along the last axis. The signals' other axes must agree."""

@@ -10,7 +10,7 @@ from building_env.errors import unknown_name
 from building_env.model.cost import Cost
 from building_env.registration import TASK_IDS, register
 from building_env.tasks import paper_day
-from building_env.tasks.buildings import HOME, HOUSE, OFFICE, SIX_ROOM, tower
+from building_env.tasks.buildings import HOME, HOUSE, HOUSE_V1, OFFICE, OFFICE_V1, SIX_ROOM, tower
 from building_env.tasks.clock import Clock
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes import (
@@ -26,6 +26,7 @@ from building_env.tasks.episodes import (
     Openings,
     PowerLimit,
     RecordedWeather,
+    Retail,
     Routine,
     SeasonalWeather,
     SettledStart,
@@ -187,7 +188,68 @@ _OFFICE = Task(
     test_episodes=20,
 )
 
-TASKS = {task.id: task for task in (_SIX_ROOM, _PAPER, _UNCERTAIN, _HOUSE, _TOWER, _GRID, _HOMES, _OFFICE)}
+_FEES = Retail(fees=0.20)  # the fees and taxes of BOPTEST's tariffs
+_EMPTY_BAND = (16.0, 27.0)
+_SHIFT = 2.0
+_COLDEST_WEEK = -8.0  # °C; a heat pump alone, with no backup heater, is not chosen for colder ones
+
+_HOUSE_V1 = replace(
+    _HOUSE,
+    id="SixRoomHouse-v1",
+    building=HOUSE_V1,
+    generator=replace(
+        _HOUSE.generator,
+        outdoors=SeasonalWeather(_CLIMATES, _TEST_CLIMATES, True, ranges=((_COLDEST_WEEK, 40.0),), shift=_SHIFT),
+        prices=as_prices(
+            {
+                "weekday": [0.02] * 7 + [0.10] * 9 + [0.28] * 5 + [0.10] * 2 + [0.02],
+                "weekend": [0.02] * 7 + [0.10] * 16 + [0.02],
+            }
+        ),
+        retail=_FEES,
+    ),
+    cost=Cost("comfort", tracking_weight=0.03, energy_weight=1.0, reward_scale=5.0, empty_band=_EMPTY_BAND),
+    summary="A week in a house with an air-to-water heat pump, under real weather and a retail time-of-use tariff.",
+    test_episodes=200,
+)
+
+_GRID_V1 = replace(
+    _HOUSE_V1,
+    id="SixRoomGrid-v1",
+    generator=replace(
+        _HOUSE_V1.generator,
+        outdoors=SeasonalWeather(
+            _CLIMATES, _TEST_CLIMATES, True, ranges=((_COLDEST_WEEK, 8.0), (25.0, 40.0)), shift=_SHIFT
+        ),
+        prices=None,
+        market=DayAheadPrices(),
+        limit=PowerLimit(kw=1.5, event_chance=0.5, headroom=1.3),
+    ),
+    sensors=_GRID.sensors,
+    summary="The house's rooms share one connection, under day-ahead retail prices and demand-response events.",
+)
+
+_OFFICE_V1 = replace(
+    _OFFICE,
+    id="Office-v1",
+    building=OFFICE_V1,
+    generator=replace(
+        _OFFICE.generator,
+        outdoors=_HOUSE_V1.generator.outdoors,
+        prices=as_prices(
+            {
+                "weekday": [0.05] * 8 + [0.08] * 4 + [0.15] * 6 + [0.08] * 4 + [0.05] * 2,
+                "weekend": [0.05] * 24,
+            }
+        ),
+        retail=_FEES,
+    ),
+    cost=Cost("comfort", tracking_weight=0.1, energy_weight=1.0, reward_scale=3.0, empty_band=_EMPTY_BAND),
+    test_episodes=100,
+)
+
+_RELEASED = (_SIX_ROOM, _PAPER, _UNCERTAIN, _HOUSE, _TOWER, _GRID, _HOMES, _OFFICE, _HOUSE_V1, _GRID_V1, _OFFICE_V1)
+TASKS = {task.id: task for task in _RELEASED}
 
 
 def make_task(task: str | Task, **options: Any) -> Task:

@@ -94,20 +94,21 @@ class Forecaster:
     def signals(self, seen: Reading) -> dict[str, Floats]:
         """The forecast of every signal that the model takes. A weekly tariff and the schedules are known."""
         model = self._task.model
-        prices = self._task.generator.prices
         per_hour = self._task.clock.steps_per_hour
 
         signals = {"setpoint": self.setpoints(seen)}
         for name, (entries, weights) in self._forecasts.items():
             signals[name] = weights[seen.step % per_hour] @ seen.values[:, entries]
-        if model.power_limit:  # from kW to a share, which is 1 where no event is known
-            signals["limit"] = np.where(signals["limit"] > 0, signals["limit"] / model.power_limit, 1.0)
+        if model.power_limit:  # from kW to a share, which is the connection's where no event is known
+            entry = self._layout.slices.get("connection")
+            connection = seen.values[:, None, entry] if entry else model.power_limit
+            signals["limit"] = np.where(signals["limit"] > 0, signals["limit"], connection) / model.power_limit
         if "boundary" in model.channels:
             signals["boundary"] = self._boundaries(seen)
         if seen.occupied is not None:
             signals["occupied"] = self.occupancy(seen)
 
-        tariff = prices.hourly_price if prices and prices.weekly else None
+        tariff = self._task.generator.tariff
         if tariff is not None or "schedule" in model.channels:
             hour_of_week = (seen.step[:, None] + self._ahead) // per_hour % WEEK_HOURS
             signals["schedule"] = model.weekly_schedule[hour_of_week]

@@ -20,8 +20,7 @@ def room_fields(task: Task) -> list[str]:
         fields += ["supply_temperature", "airflow"]
     if task.cost.reward != "paper" or task.generator.occupancy or not task.network.comfort_counts.all():
         fields += ["occupied", "discomfort"]
-    has_heat_pump = task.model.cost.cop_lines != (1, 1, 0)
-    if has_heat_pump or task.model.power_limit:
+    if not task.model.pump.is_heater or task.model.power_limit:
         fields += ["electricity_kwh"]
     if task.model.power_limit:
         fields += ["requested_kw", "granted_kw"]

@@ -20,7 +20,9 @@ class Forecast(NamedTuple):
     """The coming steps, each in a row. The columns run over the rooms, unless a field says otherwise.
 
     A step costs `weight · (distance of its last temperature outside the band)² + effort · u²`, plus `heating_price`
-    times its heat in W where that is positive, or `cooling_price` times its size where it is negative.
+    times its heat in W where that is positive, or `cooling_price` times its size where it is negative. On the newer
+    tasks it also costs `empty_weight · (distance outside the empty room's band)²`, and `heating_square` times the
+    squared heating or `cooling_square` times the squared cooling. Elsewhere those weights are zero.
 
     Attributes:
         disturbances: The vector d, with a column for each of `model.disturbances`.
@@ -33,8 +35,18 @@ class Forecast(NamedTuple):
         cooling_price: The cost of 1 W of cooling for one step.
         price: The money for a kWh, or 1 where the task has no prices. It has one value a step.
         limit: The kW that all rooms may buy together, or infinity. It has one value a step.
-        heating_kw: The kW bought for each W of heating. It has one value a step.
-        cooling_kw: The kW bought for each W of cooling. It has one value a step.
+        heating_kw: The kW bought for each W of heating. It has one value a step, unless the heat pump follows the
+            lift. Then it has one for each room too, and holds at no load.
+        cooling_kw: The same for cooling.
+        empty_low: The lower edge of an empty room's band, in °C.
+        empty_high: Its upper edge, in °C.
+        empty_weight: The cost of 1 K² outside that band, which includes the chance that the room is empty.
+        heating_square: The cost of 1 W² of heating for one step. It is negative where the price is.
+        cooling_square: The same for cooling.
+        heating_square_kw: The kW bought for each W² of heating.
+        cooling_square_kw: The same for cooling.
+        high: The highest input that the equipment follows. It lies below `model.high` in cold weather, if the heat
+            pump loses capacity.
     """
 
     disturbances: Floats
@@ -49,6 +61,14 @@ class Forecast(NamedTuple):
     limit: Floats
     heating_kw: Floats
     cooling_kw: Floats
+    empty_low: Floats
+    empty_high: Floats
+    empty_weight: Floats
+    heating_square: Floats
+    cooling_square: Floats
+    heating_square_kw: Floats
+    cooling_square_kw: Floats
+    high: Floats
 
 
 class LinearModel:
@@ -174,7 +194,9 @@ class LinearModel:
 
         broadcast = np.broadcast_arrays(*model.cost.terms(signals))
         terms = CostTerms._make(np.array(term) for term in broadcast)  # copies, which the caller may write in
-        heating_cop, cooling_cop = model.cost.coefficients_of_performance(signals["outdoor"])
+        pump = model.pump
+        heating_cop, cooling_cop = pump.coefficients_of_performance(signals["outdoor"])
+        rooms = slice(None) if pump.follows_lift else 0
         return Forecast(
             disturbances=model.disturbances(signals),
             setpoint=terms.setpoint,
@@ -186,8 +208,16 @@ class LinearModel:
             cooling_price=terms.cooling_price,
             price=signals["price"][:, 0] if "price" in signals else np.ones(steps),
             limit=model.power_limit * signals["limit"][:, 0] if model.power_limit else np.full(steps, np.inf),
-            heating_kw=1e-3 / heating_cop[:, 0],
-            cooling_kw=1e-3 / cooling_cop[:, 0],
+            heating_kw=1e-3 / heating_cop[:, rooms],
+            cooling_kw=1e-3 / cooling_cop[:, rooms],
+            empty_low=terms.empty_centre - terms.empty_half_band,
+            empty_high=terms.empty_centre + terms.empty_half_band,
+            empty_weight=terms.empty_weight,
+            heating_square=terms.heating_square,
+            cooling_square=terms.cooling_square,
+            heating_square_kw=np.tile(1e-3 * pump.heating_square, (horizon, 1)),
+            cooling_square_kw=np.tile(1e-3 * pump.cooling_square, (horizon, 1)),
+            high=model.highest_command(signals["outdoor"]),
         )
 
     def _read(self, observation: ArrayLike) -> Reading:

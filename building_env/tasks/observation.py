@@ -402,6 +402,11 @@ class Layout:
             )
             for hours in range(limit.notice_hours + 1)
         ]
+        if limit.headroom:
+            reads = (Read("connection", weight=limit.kw),)
+            features.append(
+                Feature("connection", "kW", "The limit outside events", limit.kw, limit.kw / 2, reads=reads)
+            )
         meaning = "The share of the last step's requests that the limit let through"
         features.append(Feature("granted", "1", meaning, offset=1, scale=0.5, reads=(Read("granted"),)))
         return features

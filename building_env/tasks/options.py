@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from pydantic import ValidationError
+
 from building_env.errors import unknown_name
 from building_env.model.actuator import CONTROLS
-from building_env.model.building import MAX_ROOMS, Building
+from building_env.model.building import MAX_ROOMS, Building, HeatPump
 from building_env.model.building_file import read_building
 from building_env.model.cost import KWH_WEIGHT, PAPER_EFFORT_WEIGHT, REWARDS
 from building_env.tasks.clock import checked_start
 from building_env.tasks.definition import SIMULATORS, Task
-from building_env.tasks.episodes import PowerLimit, RecordedWeather
+from building_env.tasks.episodes import PowerLimit, RecordedWeather, Retail
 from building_env.tasks.episodes.draws import SPLITS
-from building_env.validation import amount, choice, whole_number
+from building_env.validation import amount, choice, finite_numbers, whole_number
 from building_env.weather.carbon import with_carbon
 from building_env.weather.keywords import KEYWORDS, read_files
 from building_env.weather.sources import as_carbon, as_prices, as_weather
@@ -72,7 +74,7 @@ def _building(task: Task, value: Any) -> Task:
     if not isinstance(value, Building | str | os.PathLike):
         raise ValueError(f"building must be the path of a building file, not {type(value).__name__}.")
     if task.generator.homes:
-        raise ValueError(f"{task.id} draws its own homes. For a building of yours, use SixRoomHouse-v0.")
+        raise ValueError(f"{task.id} draws its own homes. For a building of yours, use SixRoomHouse-v1.")
     building = value if isinstance(value, Building) else read_building(value)
     return replace(task, building=building)
 
@@ -82,6 +84,27 @@ def _rooms(task: Task, value: Any) -> Task:
         raise ValueError(f"{task.id} has a fixed number of rooms. Use Tower-v0 with rooms=, or give building=.")
     rooms = whole_number("rooms", value, 2, MAX_ROOMS)
     return replace(task, building=task.resize(rooms))
+
+
+def _heat_pump(task: Task, value: Any) -> Task:
+    if not isinstance(value, HeatPump | Mapping):
+        raise ValueError(f"heat_pump must be a dict with the keys of a building file's heat_pump, not {value!r}.")
+    try:
+        pump = value if isinstance(value, HeatPump) else HeatPump.model_validate(dict(value))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(["heat_pump", *map(str, fault["loc"])])
+        raise ValueError(f"{place}: {fault['msg'].removeprefix('Value error, ')}.") from None
+    return replace(task, building=task.building.model_copy(update={"heat_pump": pump}))
+
+
+def _empty_band(task: Task, value: Any) -> Task:
+    if value is False:
+        return _with_cost(task, empty_band=None)
+    low, high = finite_numbers("empty_band", value, (2,)).tolist()
+    if low > high:
+        raise ValueError(f"empty_band must run from low to high, not from {low:g} to {high:g} °C.")
+    return _with_cost(task, empty_band=(low, high))
 
 
 def _already_used(task: Task, value: Any) -> Task:
@@ -95,7 +118,23 @@ def _weather(task: Task, value: Any) -> Task:
 
 
 def _price(task: Task, value: Any) -> Task:
-    return _with_generator(task, prices=as_prices(value), market=None)
+    return _with_generator(task, prices=as_prices(value), market=None, retail=None)  # as given, unless fees= follows
+
+
+def _with_retail(task: Task, name: str, value: Any) -> Task:
+    if task.generator.price_levels is None:
+        raise ValueError(f"{name} is added to a price, and {task.id} has none. Give price= too.")
+    return _with_generator(task, retail=replace(task.generator.retail or Retail(), **{name: amount(name, value)}))
+
+
+def _fees(task: Task, value: Any) -> Task:
+    return _with_retail(task, "fees", value)
+
+
+def _tax(task: Task, value: Any) -> Task:
+    if amount("tax", value) > 1:
+        raise ValueError(f"tax is a share from 0 to 1, such as 0.19 for 19 %, not {value!r}.")
+    return _with_retail(task, "tax", value)
 
 
 def _carbon(task: Task, value: Any) -> Task:
@@ -110,7 +149,7 @@ def _power_limit(task: Task, value: Any) -> Task:
     if task.control != "power":
         raise ValueError(f'power_limit needs control="power", but the control is "{task.control}".')
     kw = float(value)
-    limit = PowerLimit(kw) if task.generator.limit is None else replace(task.generator.limit, kw=kw)
+    limit = PowerLimit(kw) if task.generator.limit is None else replace(task.generator.limit, kw=kw, headroom=None)
     return _with_generator(task, limit=limit)
 
 
@@ -175,10 +214,14 @@ OPTIONS: dict[str, Callable[[Task, Any], Task]] = {
     "energy_weight": _energy_weight,
     "building": _building,
     "rooms": _rooms,
+    "heat_pump": _heat_pump,
+    "empty_band": _empty_band,
     **dict.fromkeys(KEYWORDS, _already_used),
     "weather": _weather,
     "price": _price,
     "carbon": _carbon,
+    "fees": _fees,
+    "tax": _tax,
     "power_limit": _power_limit,
     "disable": _disable,
     "step_minutes": _step_minutes,

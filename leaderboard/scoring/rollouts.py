@@ -66,9 +66,7 @@ class Rollout:
 
         clock = self.task.clock
         values = completed(self.trace)
-        half_band = self.task.model.cost.half_band
-        values["band_low"] = values["setpoint"] - half_band
-        values["band_high"] = values["setpoint"] + half_band
+        values["band_low"], values["band_high"] = self.task.model.cost.band_edges(values)
 
         steps = np.arange(clock.steps)
         columns = {"step": steps, "hours": steps * clock.step_minutes / 60, **self.surroundings}

@@ -1,10 +1,10 @@
 """The buildings that the tasks use."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
-from building_env.model.building import OUTDOORS, Building, Door, Link, Room, Window
+from building_env.model.building import OUTDOORS, Building, Door, Equipment, HeatPump, Link, Room, Window
 from building_env.model.building_file import read_building
 
 SIX_ROOM = read_building(Path(__file__).with_name("six_room.toml"))
@@ -18,6 +18,38 @@ _SIZE_STRIDE = 0.6180339887  # the golden ratio, less 1
 _LEAKINESS_STRIDE = 0.4142135624  # √2, less 1
 
 _Connection = TypeVar("_Connection", Link, Door)
+
+
+# The median of the air-to-water machines that Heat Pump Keymark has certified, with the fall of capacity in i4b's fit
+AIR_TO_WATER = HeatPump(heating_cop=4.37, cooling_cop=3.0, follows_lift=True, cold_capacity=0.66)
+_FAN_COIL_WATER = 55.0  # °C at full heating
+_HOUSE_AREAS = {"living": 35, "kitchen": 20, "study": 20, "bedroom": 30, "bathroom": 20, "child": 25}  # m²
+_OFFICE_AREAS = {
+    "Core_ZN": 149.66,
+    "Perimeter_ZN_1": 113.45,
+    "Perimeter_ZN_2": 67.3,
+    "Perimeter_ZN_3": 113.45,
+    "Perimeter_ZN_4": 67.3,
+}
+
+
+def _refitted(building: Building, areas: Mapping[str, float], heating: float, cooling: float) -> Building:
+    """The building with the air-to-water heat pump, and fan coils of so many times its former powers."""
+    rooms = []
+    for room in building.rooms:
+        if room.equipment:
+            fan_coil = Equipment(
+                heating=heating * room.equipment.heating,
+                cooling=cooling * room.equipment.cooling,
+                heating_water=_FAN_COIL_WATER,
+            )
+            room = room.model_copy(update={"area": float(areas[room.name]), "equipment": fan_coil})
+        rooms.append(room)
+    return building.model_copy(update={"rooms": tuple(rooms), "heat_pump": AIR_TO_WATER})
+
+
+HOUSE_V1 = _refitted(HOUSE, _HOUSE_AREAS, heating=1.0, cooling=0.6)
+OFFICE_V1 = _refitted(OFFICE, _OFFICE_AREAS, heating=1.5, cooling=1.0)
 
 
 def tower(rooms: int) -> Building:

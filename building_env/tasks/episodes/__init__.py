@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from building_env.arrays import Keys
+from building_env.arrays import Floats, Keys
 from building_env.tasks.episodes.boundaries import boundary_signals
 from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.grid import PowerLimit
@@ -15,6 +15,7 @@ from building_env.tasks.episodes.outdoors import CosineDay, RecordedWeather, Sea
 from building_env.tasks.episodes.parameters import HiddenParameters
 from building_env.tasks.episodes.people import Occupancy, Openings, Routine
 from building_env.tasks.episodes.prices import price_signals, price_windows
+from building_env.tasks.episodes.retail import Retail
 from building_env.tasks.episodes.setpoints import BandCentres, DrawnSetpoints, FixedSetpoints
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
 from building_env.tasks.episodes.start import DrawnStart, SettledStart
@@ -34,6 +35,7 @@ __all__ = [
     "Openings",
     "PowerLimit",
     "RecordedWeather",
+    "Retail",
     "Routine",
     "SeasonalWeather",
     "SettledStart",
@@ -57,6 +59,7 @@ class Generator:
         limit: The limit on the power that all rooms may buy together.
         climate: Shifts each episode's outdoor temperatures.
         homes: Draws the hidden factors of whole homes, in place of `parameters`.
+        retail: The fees and the tax that are added to either kind of price.
     """
 
     outdoors: CosineDay | RecordedWeather
@@ -70,6 +73,7 @@ class Generator:
     limit: PowerLimit | None = None
     climate: ShiftedWeather | None = None
     homes: HomeStock | None = None
+    retail: Retail | None = None
 
     def draw(self, setting: Scenario, keys: Keys) -> Signals:
         """Draw one episode for each key.
@@ -100,7 +104,12 @@ class Generator:
             signals |= price_signals(self.prices, setting.clock, signals)
         if self.market is not None:
             signals |= self.market.draw(setting, draws, signals.get("day_of_year"))
-        return signals | boundary_signals(setting, signals.get("date"))
+        if self.retail is not None and "price" in signals:
+            prices, knot_of_step = signals["price"]
+            signals["price"] = Signal(self.retail.price(prices), knot_of_step)
+
+        signals |= boundary_signals(setting, signals.get("date"))
+        return signals | self.limit.sized(setting, signals) if self.limit else signals
 
     def _weather_and_dated_prices(self, scenario: Scenario, draws: Draws) -> Signals:
         """Prices that have dates are drawn together with the weather, so that both can be of the same days."""
@@ -115,6 +124,14 @@ class Generator:
     @cached_property
     def price_levels(self) -> PriceLevels | None:
         """What is known of the prices in advance, or None if there are no prices."""
+        retail = self.retail or Retail()
         if self.market is not None:
-            return self.market.levels
-        return None if self.prices is None else PriceLevels.of(self.prices.hourly_price)
+            return retail.levels(self.market.levels)
+        return None if self.prices is None else PriceLevels.of(retail.price(self.prices.hourly_price))
+
+    @cached_property
+    def tariff(self) -> Floats | None:
+        """The price of each hour from Monday on, with fees and tax, if every week has the same. Otherwise None."""
+        if self.prices is None or not self.prices.weekly:
+            return None
+        return np.asarray((self.retail or Retail()).price(self.prices.hourly_price))

@@ -6,7 +6,11 @@ import numpy as np
 
 from building_env.arrays import Singles
 from building_env.tasks.episodes.draws import Draws
+from building_env.tasks.episodes.need import harshest_day_kw
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
+
+SIZE_STEP = 0.05  # kW, to which a sized limit is rounded up
+LEAST_SIZE = 0.5  # kW
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,8 @@ class PowerLimit:
         hours: The shortest and the longest event, in whole hours.
         share: The least and the most of the limit that an event leaves.
         notice_hours: How many hours ahead the observation shows the limit.
+        headroom: If given, each episode has a limit of its own: this many times the mean kW that the described
+            building needs on the episode's harshest day. `kw` then only scales the observation.
     """
 
     kw: float
@@ -32,6 +38,7 @@ class PowerLimit:
     hours: tuple[int, int] = (2, 4)
     share: tuple[float, float] = (0.25, 0.5)
     notice_hours: int = 12
+    headroom: float | None = None
 
     def draw(self, scenario: Scenario, draws: Draws) -> Signals:
         """Draw the events.
@@ -51,6 +58,26 @@ class PowerLimit:
         shares = self._hourly_shares(draws, days=clock.hour[-1] // 24 + 1)
         by_hour = shares.reshape(-1, 1, len(draws.keys))[: clock.hour[-1] + 1]
         return {"limit": Signal(by_hour, clock.hour), "granted": whole}
+
+    def sized(self, scenario: Scenario, signals: Signals) -> Signals:
+        """Size the limit for each episode's weather, if there is a `headroom`.
+
+        Args:
+            scenario: The model, the clock and the split to draw for.
+            signals: All that has been drawn, with the signals of `draw`.
+
+        Returns:
+            The signal "limit" anew, and "connection", which is the share of `kw` that holds outside events.
+        """
+        if self.headroom is None:
+            return {}
+        wanted_kw = (self.headroom * harshest_day_kw(scenario, signals)).clip(min=LEAST_SIZE)
+        connection = np.ceil(wanted_kw / SIZE_STEP) * SIZE_STEP / self.kw
+        shares, knot_of_step = signals["limit"]
+        return {
+            "limit": Signal(shares * connection, knot_of_step),
+            "connection": Signal.constant(connection[None], scenario.clock),
+        }
 
     def _hourly_shares(self, draws: Draws, days: int) -> Singles:
         """The share of the limit that holds, day by hour by episode."""

@@ -102,9 +102,11 @@ class SeasonalWeather(RecordedWeather):
 
     Attributes:
         ranges: Pairs of a lowest and a highest mean outdoor temperature, in °C. With none, all windows are kept.
+        shift: Each episode's temperatures are moved by up to this many K, up or down, so that no two are the same.
     """
 
     ranges: Ranges = ()
+    shift: float = 0.0
 
     def draw(self, setting: Scenario, draws: Draws, prices: Prices | None = None) -> Signals:
         """Draw one of the season's windows for each episode.
@@ -115,7 +117,7 @@ class SeasonalWeather(RecordedWeather):
             prices: Prices that have dates. With them, each window comes with those of its own days.
 
         Returns:
-            The same signals as `RecordedWeather.draw` gives.
+            The same signals as `RecordedWeather.draw` gives, and any "shift" in K.
         """
         windows = weather_windows(self.records, self.test_only, self.warm_up, setting, prices, self.ranges)
         count = windows["outdoor"].values.shape[2]
@@ -123,7 +125,12 @@ class SeasonalWeather(RecordedWeather):
 
         is_test_seed = draws.keys[:, None] == first_test_keys  # episode by seed
         place = np.where(is_test_seed.any(axis=1), is_test_seed.argmax(axis=1), draws.integers("window", count))
-        return _take_windows(windows, order[place])
+        signals = _take_windows(windows, order[place])
+        if self.shift:
+            shifted = ShiftedWeather(self.shift)
+            signals |= shifted.draw(draws, signals)
+            signals["shift"] = Signal.constant(shifted.shifts(draws)[None], setting.clock)
+        return signals
 
 
 @lru_cache(maxsize=16)
@@ -153,6 +160,10 @@ class ShiftedWeather:
 
     kelvin: float
 
+    def shifts(self, draws: Draws) -> Floats:
+        """The K by which each of a batch of episodes is moved, from their random numbers."""
+        return draws.uniform("climate", (-self.kelvin, self.kelvin))
+
     def draw(self, draws: Draws, signals: Signals) -> Signals:
         """Draw a shift for each episode, and apply it.
 
@@ -163,7 +174,7 @@ class ShiftedWeather:
         Returns:
             The shifted signal "outdoor" in °C, and "design_temperature" too if the weather has one.
         """
-        shift = draws.uniform("climate", (-self.kelvin, self.kelvin))
+        shift = self.shifts(draws)
         shifted: Signals = {}
         for name in ("outdoor", "design_temperature"):
             if name in signals:
