@@ -18,6 +18,7 @@ from building_env.validation import amount, choice, whole_number
 
 _ORDER = 3  # of the recurrence that stands for a room's answer to input; exact for up to two masses
 _EMITTER_ORDER = 6  # where equipment heats a mass, which the recurrence must not miss
+_HIGHEST_ORDER = 8
 _LEAST_PULL = 0.02  # toward the last plan, which keeps each stage strictly convex and vanishes as the rounds settle
 _DEFAULT_RHO = 6.0
 _DEFAULT_RHO_WITH_BAND = 1.0
@@ -40,11 +41,14 @@ class DistributedSettings(MPCSettings):
     overbooking: float = 1.0  # with no messages, the rooms' shares add up to this many times the limit
     share_by_habit: float = 0.0  # how far a share follows the usual occupancy, besides the room's heat loss
     share_lead_hours: float = 1.0  # over which that occupancy is looked ahead
+    order: int | None = None  # of the recurrence that stands for a room's answer to input
 
     def __post_init__(self) -> None:
         super().__post_init__()
         choice("solver", self.solver, ("hamiltonian", "closed_form"))
         whole_number("max_rounds", self.max_rounds, 1, 10**6)
+        if self.order is not None:
+            whole_number("order", self.order, 1, _HIGHEST_ORDER)
         whole_number("seed", self.seed, 0)
         rho_fits = self.rho is None or amount("rho", self.rho) > 0
         if not (rho_fits and 0 < self.relaxation < 1 and self.message_loss <= 1):
@@ -101,6 +105,8 @@ class DistributedMPC(MPC):
         share_by_habit: How far a share follows the room's usual occupancy besides its heat loss, from 0 to 1. The
             default is 0.
         share_lead_hours: Over how many hours that occupancy is looked ahead. The default is 1.
+        order: How many time constants stand for a room's answer to its input. That is exact if the room has no more
+            states. The default is 3, or 6 where equipment heats a mass.
     """
 
     local = True
@@ -133,7 +139,7 @@ class DistributedMPC(MPC):
         power_is_priced = self.task.model.power_limit and settings["message_loss"] < 1
         input_pull = settings["power_rho"] if power_is_priced else _LEAST_PULL
 
-        filters = _filters(models)
+        filters = _filters(models, settings["order"])
         gain = self._gain(stiffness, slack) if settings["solver"] == "closed_form" else np.zeros((0, 0, 0))
         return kernel.Rooms(
             transition=np.ascontiguousarray(models.transition),
@@ -356,10 +362,10 @@ class _Filters(NamedTuple):
     extra: Floats
 
 
-def _filters(models: RoomModels) -> _Filters:
+def _filters(models: RoomModels, order: int | None) -> _Filters:
     """Fit a short recurrence to each room's impulse responses."""
     has_emitters = models.input_slot.any()
-    order = min(models.states, _EMITTER_ORDER if has_emitters else _ORDER)
+    order = min(models.states, order or (_EMITTER_ORDER if has_emitters else _ORDER))
     air = _denominator(models.impulse_response(2 * order))
     of_input = _numerator(air, models.impulse_response(order, of_equipment=True))
     of_heat = _numerator(air, models.impulse_response(order))

@@ -245,6 +245,7 @@ _OFFICE_V1 = replace(
         retail=_FEES,
     ),
     cost=Cost("comfort", tracking_weight=0.1, energy_weight=1.0, reward_scale=3.0, empty_band=_EMPTY_BAND),
+    sensors=replace(_OFFICE.sensors, forecast_lead_hours=(1, 3, 6, 9, 12, 18, 24)),
     test_episodes=100,
 )
 
