@@ -59,7 +59,7 @@ def store(task_id: str, name: str, settings: Settings, file: Path = TUNED) -> No
     tuned = json.loads(file.read_text(encoding="utf-8"))
     of_task = tuned.setdefault(task_id, {})
     key = stored_name(task_id, name)
-    of_task[key] = settings
+    of_task[key] = of_task.get(key, {}) | settings  # which keeps those that are not searched
     if name == "adaptive":
         planning = {setting: value for setting, value in settings.items() if setting not in IDENTIFICATION}
         of_task[key.replace("adaptive", "informed")] = planning
