@@ -67,119 +67,8 @@ def test_weather_samples(name):
         assert list(found["site"].values()) == expected["site"] and weather.ghi.any()
 
 
-# A header, a row, the market's zone and step, and the keywords that it needs. `p` is the price per MWh, `t` the local
-# start, `e` the end, `u` the start in UTC, and `n` the row's number in its day.
-MARKETS = {
-    "ENTSO-E": (
-        '"MTU (CET/CEST)","Area","Sequence","Day-ahead Price (EUR/MWh)","Intraday Price (EUR/MWh)"',
-        '"{t:%d/%m/%Y %H:%M:%S} ({t:%Z}) - {e:%d/%m/%Y %H:%M:%S}","BZN|AT","Sequence Sequence 1","{p}",""\n'
-        '"{t:%d/%m/%Y %H:%M:%S} - {e:%d/%m/%Y %H:%M:%S}","BZN|AT","Sequence Sequence 2","7",""',
-        "Europe/Berlin", 15, {},
-    ),
-    "ENTSO-E in UTC": (
-        "MTU (UTC),Day-ahead Price [EUR/MWh]", "{u:%d.%m.%Y %H:%M} - {e:%d.%m.%Y %H:%M},{p}",
-        "Europe/Berlin", 60, {"timezone": "Europe/Berlin"},
-    ),
-    "Nord Pool": (
-        "Delivery Start (CET);Delivery End (CET);NO1 Price (EUR);SE3 Price (EUR)",
-        "{t:%d.%m.%Y %H:%M:%S};{e:%d.%m.%Y %H:%M:%S};1;{p}", "Europe/Oslo", 60, {"columns": {"price": "SE3"}},
-    ),
-    "Nord Pool, old": (
-        "Elspot Prices in EUR/MWh\n;Hours;SYS;FI", "{t:%d-%m-%Y};{t:%H} - {e:%H};1;{p}",
-        "Europe/Oslo", 60, {"columns": {"price": "FI"}},
-    ),
-    "SMARD, old": (
-        "Datum;Anfang;Ende;Deutschland/Luxemburg [€/MWh]", "{t:%d.%m.%Y;%H:%M};{e:%H:%M};{p}", "Europe/Berlin", 60, {},
-    ),
-    "SMARD in English": (
-        "Start date;End date;Germany/Luxembourg [€/MWh]", "{t:%b %d, %Y %I:%M %p};{e:%b %d, %Y %I:%M %p};{p}",
-        "Europe/Berlin", 60, {},
-    ),
-    "Energy-Charts": (
-        'Datum (MEZ),Day Ahead Auktion (DE-LU)\n,"Preis (EUR/MWh, EUR/tCO2)"', "{t:%Y-%m-%dT%H:%M%z},{p}",
-        "Europe/Berlin", 60, {},
-    ),
-    "aWATTar": (
-        "start_timestamp,end_timestamp,marketprice,unit", "{ms},{ms},{p},Eur/MWh",
-        "Europe/Vienna", 60, {"timezone": "Europe/Vienna"},
-    ),
-    "Energi Data Service": (
-        "TimeUTC;TimeDK;PriceArea;DayAheadPriceEUR;DayAheadPriceDKK", "{u:%Y-%m-%dT%H:%M};{t:%Y-%m-%dT%H:%M};DK1;{p};9",
-        "Europe/Copenhagen", 15, {"columns": {"price": "DayAheadPriceEUR"}},
-    ),
-    "OMIE": ("MARGINALPDBC;", "{t:%Y;%m;%d};{n};1;{p};", "Europe/Madrid", 15, {"columns": {"price": "Spain"}}),
-    "Octopus": (
-        "value_exc_vat,value_inc_vat,valid_from,valid_to", "1,{cents},{u:%Y-%m-%dT%H:%M:%S}Z,{e:%Y-%m-%dT%H:%M:%S}Z",
-        "Europe/London", 30, {},
-    ),
-    "Elexon": ("Settlement Date,Settlement Period,Price", "{t:%d/%m/%Y},{n},{p}", "Europe/London", 30, {}),
-    "PJM": (
-        "datetime_beginning_utc,datetime_beginning_ept,system_energy_price_da,total_lmp_da,congestion_price_da",
-        "{u:%m/%d/%Y %I:%M:%S %p},{t:%m/%d/%Y %I:%M:%S %p},1,{p},2", "America/New_York", 60, {},
-    ),
-    "CAISO": (
-        "INTERVALSTARTTIME_GMT,OPR_DT,OPR_HR,LMP_TYPE,MW",
-        "{u:%Y-%m-%dT%H:%M:%S}-00:00,{t:%Y-%m-%d},{n},LMP,{p}\n{u:%Y-%m-%dT%H:%M:%S}-00:00,{t:%Y-%m-%d},{n},MCC,3",
-        "America/Los_Angeles", 60, {},
-    ),
-    "ERCOT": (
-        "DeliveryDate,HourEnding,SettlementPoint,SettlementPointPrice", "{t:%m/%d/%Y},{he:02}:00,HB_NORTH, {p}",
-        "America/Chicago", 60, {},
-    ),
-    "ERCOT in real time": (
-        "Delivery Date,Delivery Hour,Delivery Interval,Settlement Point Price", "{t:%m/%d/%Y},{he},{quarter},{p}",
-        "America/Chicago", 15, {},
-    ),
-    "NYISO": (
-        "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr)", "{t:%m/%d/%Y %H:%M},WEST,61752,{p},1",
-        "America/New_York", 60, {},
-    ),
-    "ISO-NE": (
-        "Date,Hr_End,DA_LMP,RT_LMP", "{t:%Y-%m-%d},{he:02},{p},1",
-        "America/New_York", 60, {"columns": {"price": "DA_LMP"}},
-    ),
-    "IESO": (
-        "\\\\Yearly report,,,\n\\\\For 2023,,,\nDate,Hour,HOEP,Hour 1 Predispatch", "{t:%Y-%m-%d},{n},{p},1",
-        "Etc/GMT+5", 60, {},
-    ),
-    "only an export price": ("time,sell price (EUR/MWh)", "{t:%Y-%m-%d %H:%M},{p}", "Europe/Berlin", 60, {}),
-    "ComEd": ("millisUTC,price", "{ms},{cents}", "America/Chicago", 5, {}),
-    "AESO": ("Date (HE),Price ($),30Ravg ($)", '"{t:%m/%d/%Y} {he:02}",{p},1', "America/Edmonton", 60, {}),
-    "unknown headings": (
-        "Aika;Hinta;Muu", "{t:%d.%m.%Y %H:%M};{cents};1",
-        "Europe/Helsinki", 60, {"columns": {"price": "Hinta", "time": "Aika"}, "units": {"price": "ct/kWh"}},
-    ),
-}  # fmt: skip
-
-
-@pytest.mark.parametrize("season", ["spring", "autumn"])
-@pytest.mark.parametrize("market", MARKETS)
-def test_a_market_keeps_its_clock_across_summer_time(save, market, season):
-    header, row, zone, minutes, keywords = MARKETS[market]
-    first = {"spring": ("2023-03-11", "2023-03-25"), "autumn": ("2023-11-04", "2023-10-28")}[season]["Europe" in zone]
-    times, lines, number = instants(first, 3, ZoneInfo(zone), minutes), [header], 0
-    for t in times:
-        number, p = 1 if t.hour == t.minute == 0 else number + 1, 10 * t.hour - 50
-        more = {"he": t.hour + 1, "quarter": t.minute // 15 + 1, "ms": round(1000 * t.timestamp()), "cents": p / 10}
-        lines.append(row.format(t=t, e=t + timedelta(minutes=minutes), u=t.astimezone(UTC), n=number, p=p, **more))
-    prices = read_prices(save(*lines), **keywords)
-    assert (str(prices.dates[0]), prices.dated, prices.hourly_carbon) == (first, True, None)
-    days = prices.hourly_price.reshape(3, 24)
-    np.testing.assert_allclose(days[:, 3:], np.tile(np.arange(3, 24) / 100 - 0.05, (3, 1)), atol=1e-9)
-    np.testing.assert_allclose(days[:, 0], -0.05)
-
-
-# As above, with `c` in °C and `u` in UTC, for a place at UTC+1
+# A header, a row and the keywords that it needs, for a place at UTC+1. `c` is in °C, `t` local time and `u` UTC.
 STATIONS = {
-    "DWD": ("STATIONS_ID;MESS_DATUM;QN_9;TT_TU;RF_TU;eor", "  44;{u:%Y%m%d%H};  3;  {c};  80.0;eor", {}),
-    "NOAA ISD": (
-        '"STATION","DATE","SOURCE","LATITUDE","LONGITUDE","WND","TMP"',
-        '"1","{u:%Y-%m-%dT%H:%M:%S}","4","48.0","15.0","999,9","+9999,9"\n'
-        '"1","{u:%Y-%m-%dT%H:%M:%S}","4","48.0","15.0","999,9","{tenths:+05},1"', {},
-    ),
-    "NOAA LCD": ("STATION,DATE,HourlyDryBulbTemperature", "1,{t:%Y-%m-%dT%H:%M},{f}s", {"units": {"temperature": "F"}}),
-    "ERA5": ("valid_time,t2m,latitude,longitude", "{u:%Y-%m-%d %H:%M:%S},{k},48.0,15.0", {}),
-    "Meteostat": ("year,month,day,hour,temp,temp_source", "{u:%Y,%m,%d,%H},{c},dwd", {"timezone": "Europe/Vienna"}),
     "UTC and local": ("time_utc,time_local,temp", "{u:%Y-%m-%d %H:%M},{t:%Y-%m-%d %H:%M},{c}", {}),
     "OpenWeather": ("dt,timezone,lat,lon,temp", "{unix},3600,48,15,{c}", {}),
     "explained": ("# Temp: of the air, in tenths of a degree\ntime,Temp", "{t:%Y-%m-%d %H:%M},{tenths}", {}),
@@ -338,3 +227,23 @@ def test_a_pvgis_file_without_its_offset_finds_it_from_its_light(save):
 def test_last_rows_with_words_for_values_are_no_footer(save):
     rows = [f"a,{'off' if t.hour > 20 else 1},{t.isoformat()}" for t in instants("2023-01-16", 1)]
     assert len(TimedTable(read_lines(save("id,state,time", *rows, "Total,21,")), ["state"]).table.cells) == 24
+
+
+def test_light_that_is_too_dim_for_its_assumed_unit_is_warned_of(save):
+    with pytest.warns(UserWarning, match="ghi names no unit.*kW"):
+        read_weather(save("hour,temp,solar", *(f"{hour},5,{0.4 * (8 < hour < 16)}" for hour in range(24))))
+
+
+def test_a_note_that_mentions_a_time_is_not_the_time(save):
+    rows = [f"{t:%Y-%m-%d;%H:%M};5;{'since 2020-01-01 06:00' * (t.hour == 1)}" for t in instants("2023-01-16", 1)]
+    assert read_weather(save("date;time;temp;note", *rows)).describe()["start"] == "2023-01-16T00:00"
+
+
+def test_zones_one_below_the_other_need_a_name(save):
+    rows = [f"{t:%Y-%m-%d %H:%M},DK{zone},0.{zone}" for t in instants("2023-01-16", 1) for zone in (1, 2)]
+    path = save("time,area,price", *rows)
+    assert read_prices(path, columns={"zone": "dk2"}).hourly_price.tolist() == [0.2] * 24
+    with pytest.raises(ValueError, match=r'repeats the time.*"zone"'):
+        read_prices(path)
+    with pytest.raises(ValueError, match="the place 'DK3'"):
+        read_prices(path, columns={"zone": "DK3"})

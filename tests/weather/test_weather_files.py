@@ -279,7 +279,7 @@ def test_epw_headers_may_say_more(read, name, more, end):
         ([*typed()[:5], "2023-03-20 25:00,4", *typed()[6:]], "line 6: time .* is not a time"),
         ([*typed(), "2023-03-20 04:00,9"], "line 50 repeats the time of line 6"),
         ([*typed(), "2023-03-22 00:00,75"], "line 50: temperature 75 is outside"),
-        (["time,temp_1,temp_2", *typed()[1:]], "cannot choose"),
+        (["time,temp_1,temp_2", *(f"{row},5" for row in typed()[1:])], "cannot choose"),
         (
             ["time;temp;ghi", *(f"{hour};1;{'1.013' if hour == 12 else 900}" for hour in range(24))],
             "line 14: .* thousands",

@@ -28,7 +28,7 @@ PRICE = (
     _NOT_PRICE + rf".*(\b(cost|rate)\b|\b{_MONEY}( per)? [km]wh).*",
     r".*(export|sell|feed ?in).*price.*",
 )
-CARBON = rf"(?!.*(price|preis|cost|\b{_MONEY}\b)).*(carbon|co2|emission).*"
+CARBON = rf"(?!.*(price|preis|cost|\b{_MONEY}\b|(low|zero) carbon|carbon free)).*(carbon|co2|emission).*"
 QUANTITIES = {
     "price": Quantity(PRICE, known.PRICE, converted=2, tolerance=5e-5),
     "carbon": Quantity((CARBON,), known.CARBON),

@@ -13,10 +13,11 @@ from building_env.weather.readers.table import matching
 from building_env.weather.readers.timed import Quantity, TimedTable
 from building_env.weather.readers.zones import RECENT_YEAR, as_zone, standard_offset
 
+_DIMMEST = 5  # W/m², which even a dull winter's day passes
 _UNIT = r"( in)?( deg(rees?)?)?( ?(c|f|k|celsius|fahrenheit|kelvin))?"
 _NOT_AIR = (
     r"(?!.*(dew|wet|apparent|feel|soil|ground|surface|sky|water|indoor|inside|room|zone|supply|set ?point|module|cell"
-    r"|max|min|hpa|source|uncert|flag|unit))"
+    r"|max|min|daily|monthly|hpa|source|uncert|flag|unit))"
 )
 TEMPERATURE = (
     _NOT_AIR + r".*(dry ?bulb|(outdoor|outside|ambient|external|aussen).*temp|temp.* (out|ambient|ext|2 ?m\b)).*",
@@ -78,9 +79,15 @@ def read_csv_weather(timed: TimedTable) -> Readings:
         readings.sun_share = timed.format.sun_share
     readings.sun_delay_hours = facts.number("irradiance time offset") or 0.0
 
-    readings.latitude = facts.number("latitude", "lat")
-    readings.longitude = facts.number("longitude", "lon", "long", "lng")
+    readings.latitude = facts.number("latitude", "latitud", "lat")
+    readings.longitude = facts.number("longitude", "longitud", "lon", "long", "lng")
     readings.utc_offset_hours = _local_offset(timed)
+    names_no_unit = "ghi" in timed.taken and timed.taken["ghi"].unit is None
+    if names_no_unit and 0 < np.nan_to_num(columns["ghi"]).max() < _DIMMEST:
+        readings.repairs.append(
+            f"ghi names no unit and was taken as W/m², though it stays below {_DIMMEST}; to settle it, pass "
+            'units={"ghi": "kW/m²"} or another unit'
+        )
     readings.origin = timed.origin("kept in local standard time", QUANTITIES)
     return readings
 

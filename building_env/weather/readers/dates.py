@@ -103,7 +103,9 @@ def _dates(year: Ints, month: Ints, day: Ints, place: Place) -> Times:
     return dates
 
 
-def parse_dates(cells: Sequence[str], cell_of_row: Ints, heading: str, place: Place) -> tuple[Times, bool]:
+def parse_dates(
+    cells: Sequence[str], cell_of_row: Ints, heading: str, place: Place, usually_day_first: bool | None = None
+) -> tuple[Times, bool]:
     """As `calendar_days`, from the different texts of a column.
 
     Whether day or month comes first follows from the heading or from all the dates together. pandas would decide it
@@ -145,6 +147,8 @@ def parse_dates(cells: Sequence[str], cell_of_row: Ints, heading: str, place: Pl
     cell = cells[cell_of_row[row]]
     has_dots = re.match(r"\d+\.\d+\.", cell)  # only day-first dates are written so
     if month_first_span == day_first_span and not has_dots:
+        if usually_day_first is not None:
+            return read(usually_day_first)
         raise ValueError(
             f"{place(row)}: day and month cannot be told apart in {cell!r}. "
             "Write dates as 2024-01-31, or put DD/MM/YYYY or MM/DD/YYYY in the heading."

@@ -37,6 +37,8 @@ class Facts:
         seconds = self.number("utc offset seconds")
         if seconds is not None:
             return seconds / 3600
+        if self.texts.get("time standard", "").upper() == "UTC":
+            return 0.0
         hours = self.number("time zone", "timezone", "utc offset", "tz")
         if hours and hours % 900 == 0:  # a column of seconds, which follows summer time
             return None

@@ -19,11 +19,13 @@ class Format:
     local: str | None = None  # and of the place
     ending: bool = False  # a stamp is its row's end
     sun_share: float | None = None  # steps from a stamp to the middle of the time that its irradiance stands for
+    day_first: bool | None = None  # the order within a date that the rows leave open
     header: tuple[str, ...] = ()  # for files that have none
     rows: tuple[str, str] | None = None  # a heading, and its cell in the rows that count
     flags: str = ""  # quality marks that follow a value
     reports: bool = False  # several rows may share a time, and the first counts
-    site: str = ""  # a pattern for a line above the table, with the groups latitude, longitude and perhaps tz
+    # A pattern for a line above the table, with the groups latitude, longitude and perhaps tz; {station} is filled in
+    site: str = ""
 
 
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
@@ -48,7 +50,7 @@ FORMATS = (
     ),
     Format("PVGIS", _PVGIS, clock="UTC"),
     Format("NASA POWER", r"^begin header(\n.*){0,5} in utc$", clock="UTC", sun_share=0.5),
-    Format("NASA POWER", r"^begin header$", sun_share=0.5),
+    Format("NASA POWER", r"^begin header$|^time .*\bt2m\b.*\n\d{10} ", sun_share=0.5),
     Format(
         "Open-Meteo",
         r"^(?=.*\b(temperature 2m|shortwave radiation)\b).*\b(shortwave|direct|diffuse) radiation\b(?! instant)",
@@ -76,7 +78,7 @@ FORMATS = (
         clock="UTC",
         local="Europe/Amsterdam",
         ending=True,
-        site=rf"^[#\s]*+\d{{3}}:?\s+{_LONGITUDE}\s+{_LATITUDE}\s",
+        site=rf"^[#\s]*+{{station}}:?\s+{_LONGITUDE}\s+{_LATITUDE}\s",
     ),
     Format(
         "DWD test reference year",
@@ -100,7 +102,17 @@ FORMATS = (
         flags=r",\w",
         reports=True,
     ),
-    Format("NOAA LCD", r"\bhourlydrybulbtemperature\b", units={"temperature": ""}, flags=r"[s*]", reports=True),
+    Format(
+        "NOAA LCD",
+        r"\bhourlydrybulbtemperature\b",
+        columns={"temperature": "hourlydrybulbtemperature"},
+        units={"temperature": ""},
+        flags=r"[s*]",
+        reports=True,
+    ),
+    Format(
+        "SMHI", r"^datum tid utc lufttemperatur\b", columns={"date": "datum", "hour": "tid"}, local="Europe/Stockholm"
+    ),
     Format("Meteostat", r"^year month day hour temp temp source\b", clock="UTC"),
     Format(
         "ERA5",
@@ -122,9 +134,14 @@ FORMATS = (
         "ENTSO-E",
         r"^mtu .*day ahead",
         columns={"time": "mtu", "price": "day ahead( energy)? price"},
+        day_first=True,
         rows=("sequence", "(.* )?(1|without sequence)|"),
     ),
     Format("Nord Pool", r"\bdelivery start cet\b", units=_PER_MWH, clock="Europe/Oslo"),
+    Format("Nord Pool", r"\bentryperarea\b", columns={"price": "entryperarea .*"}, units=_PER_MWH, local="Europe/Oslo"),
+    Format("Nord Pool", r"^elspot prices\b", day_first=True),
+    Format("aWATTar", r"^start timestamp end timestamp marketprice\b", local="Europe/Vienna"),
+    Format("OMIE", r"\Aomie mercado\b", clock="Europe/Madrid", day_first=True),
     Format("Energi Data Service", r"\b(hour|time)utc .*pricearea\b", units=_PER_MWH, local="Europe/Copenhagen"),
     Format(
         "OMIE",
@@ -140,11 +157,20 @@ FORMATS = (
         units={"price": "p/kWh"},
         local="Europe/London",
     ),
-    Format("Elexon", r"\bsettlement ?period\b", units=_PER_MWH, local="Europe/London"),
+    Format(
+        "Elexon",
+        r"\bsettlement ?period\b",
+        units=_PER_MWH,
+        local="Europe/London",
+        day_first=True,
+        rows=(".*provider.*", "apxmidp"),
+    ),
     Format(
         "AEMO", r"\bsettlementdate .*\brrp\b", columns={"price": "rrp"}, units=_PER_MWH, clock="UTC+10", ending=True
     ),
-    Format("PJM", r"\bdatetime beginning (utc|ept)\b", columns={"price": "total lmp.*"}, units=_PER_MWH),
+    Format(
+        "PJM", r"\bdatetime beginning (utc|ept)\b", columns={"price": "total lmp.*"}, units=_PER_MWH, day_first=False
+    ),
     Format(
         "CAISO",
         r"\bintervalstarttime gmt\b",
@@ -153,17 +179,24 @@ FORMATS = (
         local="America/Los_Angeles",
         rows=("lmp type", "lmp"),
     ),
-    Format("ERCOT", r"\bsettlement ?point ?price\b", columns={"interval": "delivery ?interval"}, units=_PER_MWH),
+    Format(
+        "ERCOT",
+        r"\bsettlement ?point ?price\b",
+        columns={"interval": "delivery ?interval"},
+        units=_PER_MWH,
+        day_first=False,
+    ),
     Format("IESO", r"^date hour hoep\b", columns={"price": "hoep"}, units=_PER_MWH, clock="UTC-5"),
     Format(
         "ComEd", r"^millisutc price$", columns={"time": "millisutc"}, units={"price": "¢/kWh"}, local="America/Chicago"
     ),
-    Format("AESO", r"^date he price\b", units=_PER_MWH, ending=True),
+    Format("AESO", r"^date he price\b", units=_PER_MWH, ending=True, day_first=False),
     Format(
         "locational marginal prices",
         r"\b(lb?mp|locational marginal price)\b",
         columns={"price": ".*lb?mp"},
         units=_PER_MWH,
+        day_first=False,
     ),
 )
 

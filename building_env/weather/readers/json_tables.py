@@ -50,7 +50,8 @@ def json_table(text: str, max_cells: int) -> JsonTable:
         raise ValueError("this JSON holds fewer than two records; a whole day is needed.")
     if len(records) * len(keys) > max_cells:
         raise ValueError(f"{len(records):,} records of {len(keys):,} keys are too many; the limit is {max_cells:,}.")
-    facts = {key.rpartition(".")[2]: value for key, value in list(beside.items())[:_MOST_FACTS]}
+    names = [key for key in beside if not key.startswith(".".join(path) + ".")]
+    facts = {name.rpartition(".")[2]: beside[name] for name in names[:_MOST_FACTS]}
     header = [_with_unit(key, path, beside) for key in keys]
     return JsonTable(facts, header, [[record.get(key, "") for key in keys] for record in records])
 
@@ -167,6 +168,8 @@ def _leaves(value: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, inner in value.items() if isinstance(value, dict) else ():
         if isinstance(inner, dict):
             yield from _leaves(inner, f"{prefix}{key}.")
+        elif key == "coordinates" and _is_array(inner):  # of GeoJSON
+            yield from _leaves(dict(zip(("longitude", "latitude"), inner, strict=False)), prefix)
         elif not isinstance(inner, list):
             yield _one_line(prefix + key), "" if inner is None else _one_line(str(inner))
 

@@ -29,7 +29,7 @@ def sheet_rows(data: bytes, max_cells: int) -> list[list[str]]:
         workbook = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [workbook.get_sheet_by_name(name) for name in workbook.sheet_names]
     except (zipfile.BadZipFile, python_calamine.CalamineError) as error:
-        raise ValueError(f"this spreadsheet is damaged or has a password ({error}).") from None
+        raise ValueError(f"this spreadsheet is damaged, too large or locked ({error}).") from None
 
     sheet = max(sheets, key=lambda sheet: sheet.height, default=None)
     if sheet is None or sheet.end is None:

@@ -13,20 +13,20 @@ from building_env.weather.days import DAY_SECONDS, NOMINAL_START, SUNDAY, Times,
 from building_env.weather.readers.dates import FIRST_YEAR, LAST_YEAR, calendar_days, is_date, parse_dates
 from building_env.weather.readers.numbers import numbers, whole_numbers
 from building_env.weather.readers.spellings import is_stamp, take_apart
-from building_env.weather.readers.table import Table, is_value, matching, words
+from building_env.weather.readers.table import Cells, Table, is_value, matching, words
 from building_env.weather.readers.zones import MAX_OFFSET_HOURS
 
 _WHERE = r"((local|utc|delivery|settlement|trading|opr) ?)?"
 _HEADINGS = {
     "date": (_WHERE + r"(date|datum|fecha|data|dato|day|tag|doy|day of year|yyyymmdd)( local| utc| [dmytj]{2,4})*",),
     "hour": (
-        _WHERE + r"(time|zeit|uhrzeit|heure|hora|ora|hours?|hr|hh?|he|stunde|time of day|hour of (day|year)"
+        _WHERE + r"(time|zeit|uhrzeit|tid|tijd|heure|hora|ora|hours?|hr|hh?|he|stunde|time of day|hour of (day|year)"
         r"|(hour|hr) ?(end|ending|beginning))( local| utc| lst| hh mm| [sh])?",
         _WHERE + r"(period[eo]?|start( time)?|from|von|anfang)",
     ),
     "time": (
         r"(.+ )?(date ?time|time ?stamp|zeitstempel|date (and )?(time|heure)|datum (uhr)?zeit)( .+)?",
-        r"(start|from|von|valid|mtu|period|epoch|dt|ts|seconds|minutes)"
+        r"(start|from|von|valid|mtu|period|epoch|unix( seconds)?|dt|ts|seconds|minutes)"
         r"|(.+ )?(\w*time|\w*date|datum|start|from|period ?end|(hour|time) ?(utc|dk))(?! zone)( .+)?",
         r"|unnamed 0",  # the index of a pandas frame
     ),
@@ -100,7 +100,7 @@ def _time_columns(table: Table, chosen: Mapping[str, int]) -> tuple[_Columns, li
 
     # Spreadsheets write midnight as the date alone, so the first row may not show a stamp.
     samples = table.cells[[0, 1, -1]]
-    stamp_columns = [column for column in range(len(first_row)) if any(map(is_stamp, samples[:, column]))]
+    stamp_columns = [column for column in range(len(first_row)) if _are_stamps(samples[:, column])]
 
     if "time" in chosen:
         given = chosen["time"]
@@ -112,6 +112,12 @@ def _time_columns(table: Table, chosen: Mapping[str, int]) -> tuple[_Columns, li
     if "date" in chosen or "hour" in chosen:
         stamp_columns = [column for column in stamp_columns if column in (columns["date"], columns["hour"])]
     return columns, stamp_columns
+
+
+def _are_stamps(cells: Cells) -> bool:
+    """Whether some cell is a stamp and most are at least dates, unlike notes that mention a time."""
+    dates = sum(is_stamp(cell) or is_date(cell) for cell in cells)
+    return any(map(is_stamp, cells)) and 2 * dates > len(cells)
 
 
 def _from_columns(table: Table, columns: _Columns, stamp_columns: list[int]) -> Stamps:
@@ -210,7 +216,9 @@ def _from_text(table: Table, column: int, days: Stamps | None = None) -> Stamps:
     if days is None:
         if not any(parts.dates):
             return _repeating_days(seconds, column)
-        midnights, dated = parse_dates(parts.dates, parts.date_of_row, table.header[column], table.place)
+        midnights, dated = parse_dates(
+            parts.dates, parts.date_of_row, table.header[column], table.place, table.day_first
+        )
         days = Stamps(midnights, has_dates=True, dated=dated)
 
     offsets = None
@@ -246,7 +254,7 @@ def _days_from_dates(table: Table, date: int, year: int | None) -> Stamps:
         days, dated = _counted_days(table, date, year)
     else:
         parts = take_apart(table.cells[:, date])
-        days, dated = parse_dates(parts.dates, parts.date_of_row, table.header[date], table.place)
+        days, dated = parse_dates(parts.dates, parts.date_of_row, table.header[date], table.place, table.day_first)
     return Stamps(days, has_dates=True, dated=dated, columns=(date,))
 
 

@@ -70,6 +70,7 @@ class Table:
     cells: Cells  # text, by row and column
     row_word: str = "line"  # what `line_numbers` count
     stated: Mapping[str, str] = field(default_factory=dict)  # the named values beside a table of JSON
+    day_first: bool | None = None  # how the source writes dates, for where the rows leave it open
 
     def place(self, row: int) -> str:
         """How a message names a row."""
@@ -78,6 +79,10 @@ class Table:
     def only(self, rows: Bools) -> "Table":
         """The table with just these rows."""
         return replace(self, line_numbers=self.line_numbers[rows], cells=self.cells[rows])
+
+    def has_values(self, column: int) -> bool:
+        """Whether any cell of a column looks like a number."""
+        return any(map(is_value, dict.fromkeys(self.cells[:, column])))
 
     def rows_of(self, name: str) -> "Table":
         """The table with just the rows of one place, which is named in the first column that holds its name."""
@@ -125,6 +130,10 @@ class Table:
         return self.listed(range(len(self.header)))
 
 
+class _Sheet(list[str]):
+    """The rows of a spreadsheet as the lines of a CSV file."""
+
+
 class _Records(list[str]):
     """The table of a JSON file as the lines of a CSV file. Its header is known, so they need not be parsed."""
 
@@ -163,11 +172,16 @@ def read_lines(path: str | os.PathLike[str]) -> list[str]:
     return lines
 
 
+def saved_as(lines: list[str]) -> str:
+    """The kind of file from which `read_lines` took these lines."""
+    return {_Sheet: "spreadsheet", _Records: "JSON"}.get(type(lines), "CSV")
+
+
 def _any_lines(path: str | os.PathLike[str]) -> list[str]:
     data = read_bytes(path, MAX_BYTES)
     if is_spreadsheet(data):
         with naming(path):
-            return _as_lines(sheet_rows(data, MAX_CELLS))
+            return _Sheet(_as_lines(sheet_rows(data, MAX_CELLS)))
     text = read_text(path, MAX_BYTES)
     if is_json(text):
         with naming(path):
@@ -333,7 +347,7 @@ def _could_be_header(cells: list[str]) -> bool:
 def _find_header(top: list[Line], is_row: dict[str, list[bool]], score: Callable[[list[str]], int]) -> _Header | None:
     """The line above some rows that scores best. A title can look like a header, but lies further up."""
     best: _Header | None = None
-    best_rank = (-1, False)
+    best_rank = (-1, False, False)
     uncommented = [position for position, line in enumerate(top) if not _is_comment(line.text)]
     for position, line in enumerate(top):
         below = [later for later in uncommented if later > position][:_LINES_BELOW_HEADER]
@@ -348,7 +362,9 @@ def _find_header(top: list[Line], is_row: dict[str, list[bool]], score: Callable
             if points == 0 and (delimiter == " " or is_row[delimiter][position]):
                 continue
 
-            rank = (points, delimiter != " ")
+            # A line of a legend can name a time too, but the lines below it are no rows of its width.
+            spans_its_rows = all(len(split(top[row].text, delimiter)) <= len(cells) for row in rows_below[:2])
+            rank = (points, spans_its_rows or delimiter in "\t;|", delimiter != " ")
             best_was_a_title = best is not None and rank == best_rank and position < best.first_row
             if rank > best_rank or best_was_a_title:
                 best = _Header(position, rows_below[0], delimiter)
@@ -358,7 +374,13 @@ def _find_header(top: list[Line], is_row: dict[str, list[bool]], score: Callable
 
 
 def read_rows(
-    lines: list[str], first: int, delimiter: str, header: list[str], preamble: list[str], wider: bool = False
+    lines: list[str],
+    first: int,
+    delimiter: str,
+    header: list[str],
+    preamble: list[str],
+    wider: bool = False,
+    fewest: int = 2,
 ) -> Table:
     """The rows from a line on, without blanks, comments, repeats of the header, a footer or a further table.
 
@@ -368,7 +390,7 @@ def read_rows(
     keep = _is_of_table(cells, header)
     rows = np.flatnonzero(keep)
     count = _count_above_footer(cells, rows)
-    if count < 2:
+    if count < fewest:
         raise ValueError(f"fewer than two rows start on line {first + 1}; a whole day is needed.")
 
     kept = slice(count) if keep[:count].all() else rows[:count]  # a slice copies nothing

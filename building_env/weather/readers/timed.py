@@ -12,11 +12,12 @@ import numpy as np
 from building_env.arrays import Floats
 from building_env.errors import unknown_name
 from building_env.weather.days import Times, durations
+from building_env.weather.readers.across import read_across
 from building_env.weather.readers.facts import Facts
-from building_env.weather.readers.formats import format_of
+from building_env.weather.readers.formats import TYPED, format_of
 from building_env.weather.readers.numbers import numbers
 from building_env.weather.readers.stamps import TIME_KEYS, Stamps, read_stamps, time_headings
-from building_env.weather.readers.table import Table, head, matching, read_table, words
+from building_env.weather.readers.table import Table, head, matching, read_table, saved_as, words
 from building_env.weather.readers.units import Unit, Units, units_in
 from building_env.weather.readers.zones import as_zone, fixed_zone, offsets_at, offsets_of, zone_in_heading
 
@@ -84,6 +85,7 @@ class TimedTable:
         self.units = checked_names("units", units)
         self.timezone = None if timezone is None else as_zone(timezone)
         self.format = format_of(head(lines))
+        self._format_name = saved_as(lines) if self.format is TYPED else self.format.name
         named = [rf"(.* )?{re.escape(words(heading))}( .*)?" for heading in self.columns.values()]
 
         def score(cells: list[str]) -> int:
@@ -95,13 +97,15 @@ class TimedTable:
                 points += 1
             return points
 
-        self.table = read_table(lines, score, self.format.header)
+        table = read_across(lines) or read_table(lines, score, self.format.header)
+        self.table = replace(table, day_first=self.format.day_first)
         if self.format.rows:
             heading, cell_pattern = self.format.rows
             self.table = _rows_that_count(self.table, heading, cell_pattern)
-        for key in self.columns.keys() & {"zone", "station"}:
-            self.table = self.table.rows_of(self.columns[key])
-        self.facts = Facts(self.table, self.format.site)
+        place = self.columns.get("zone") or self.columns.get("station")
+        if place:
+            self.table = self.table.rows_of(place)
+        self.facts = Facts(self.table, self.format.site.replace("{station}", re.escape(place or "") or r"\d{3}"))
         self.taken: dict[str, Taken] = {}
 
     @cached_property
@@ -187,6 +191,9 @@ class TimedTable:
         if not columns:
             return None
 
+        # Beside a column of numbers, one of flags or of nothing is no rival.
+        with_values = [column for column in columns if len(columns) == 1 or self.table.has_values(column)]
+        columns = with_values or columns
         first, *others = columns
         values, unit = self._converted(name, quantity, first)
         if not all(self._says_the_same(name, quantity, other, values) for other in others):
@@ -206,7 +213,7 @@ class TimedTable:
             columns[name] = header[taken.column]
             units[name] = taken.unit.name if taken.unit else f"{quantities[name].units[0].name}, assumed"
         return {
-            "format": self.format.name,
+            "format": self._format_name,
             "columns": columns,
             "units": units,
             "clock": f"{_clock_in_words(self.stamps)}; {clock}",
