@@ -154,7 +154,7 @@ class StageCost:
         return self.empty_centre - reach, self.empty_centre + reach
 
     def band_edges(self, signals: Values) -> tuple[Floats, Floats]:
-        """The lowest and the highest °C of each room's band: the wider one where it holds, and else the comfort band."""
+        """The lowest and the highest °C of each room's band: the wider one where it holds, or the comfort band."""
         is_wider = (signals.get("occupied", 1.0) == 0) & self.empty_counts
         centre = np.where(is_wider, self.empty_centre, signals["setpoint"])
         half_width = np.where(is_wider, self.empty_half_band, self.half_band)

@@ -28,13 +28,14 @@ def harshest_day_kw(scenario: Scenario, signals: Signals) -> Floats:
     model = scenario.model
     balance = _balance(model)
     daily = {name: _daily_means(scenario, signals, name) for name in balance.relief}
-    relief = sum((daily[name] * watts).sum(axis=-1, keepdims=True) for name, watts in balance.relief.items())
+    by_signal = [(daily[name] * watts).sum(axis=-1, keepdims=True) for name, watts in balance.relief.items()]
+    relief = np.sum(np.broadcast_arrays(*by_signal), axis=0)
 
     actuator = model.actuator
     heating = (balance.at_low_edge - relief).clip(min=0) * _shares(actuator.high)
     cooling = (relief - balance.at_high_edge).clip(min=0) * _shares(-actuator.low)
-    watts = sum(model.pump.electricity(heating - cooling, daily["outdoor"]))
-    return np.asarray(watts.sum(axis=-1).max(axis=0) / 1000)
+    linear, quadratic = model.pump.electricity(heating - cooling, daily["outdoor"])
+    return np.asarray((linear + quadratic).sum(axis=-1).max(axis=0) / 1000)
 
 
 def _daily_means(scenario: Scenario, signals: Signals, name: str) -> Floats:
