@@ -126,7 +126,7 @@ def test_the_optimum_refuses_what_it_cannot_bound():
         ("dmcp", {}, "Did you mean 'dmpc'"),
         ("cmpc", {"horizn": 5}, "Did you mean 'horizon'"),
         ("cmpc", {"horizon": 0}, "horizon must be a whole number"),
-        ("dmpc", {"horizon": 1681}, "from 1 to 1680"),
+        ("dmpc", {"horizon": 1681}, "from 1 to 1,680"),
         ("dmpc", {"message_loss": 2}, "message_loss at most 1"),
         ("dmpc", {"dead_rooms": ["room_9"]}, "Unknown agent"),
         ("pi", {"gain": "high"}, "gain must be a finite number"),
