@@ -34,6 +34,7 @@ SHAPES = {
     ),
     "rows": json.dumps([["time", "temp"], *zip(STAMPS, CELSIUS, strict=True)]),
     "lines": "\n".join(LINES) + "\n\n",
+    "with remarks": f"// Exported\n```json\n{json.dumps(RECORDS)}\n```\n",
     "lines as cells": "\n".join('"' + line.replace('"', '""') + '"' for line in LINES),
     "lines as strings": "\n".join(map(json.dumps, LINES)),
     **{

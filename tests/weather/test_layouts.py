@@ -149,7 +149,7 @@ def test_nasa_power_as_json(tmp_path):
     }
     content = {
         "type": "Feature",
-        "geometry": {"type": "Point", "coordinates": [15.0, 48.0, 200.0]},
+        "geometry": {"type": "Point", "coordinates": ["1.5e1", 48.0, 200.0]},
         "properties": {"parameter": series},
         "header": {"title": "Invented", "fill_value": -999.0, "time_standard": "UTC"},
         "parameters": {"T2M": {"units": "C"}, "ALLSKY_SFC_SW_DWN": {"units": "Wh/m^2"}},

@@ -26,7 +26,7 @@ class Facts:
         """The value of the first of these names that has a number. South and west are negative."""
         for name in names:
             text = self.texts.get(name, "").lower().replace(",", ".").replace("−", "-")
-            if match := re.fullmatch(r"(?P<value>[-+]?\d+(?:\.\d*)?) ?°? ?(?P<side>[nsew]?)", text):
+            if match := re.fullmatch(r"(?P<value>[-+]?\d+(?:\.\d*)?(?:e[-+]?\d\d?)?) ?°? ?(?P<side>[nsew]?)", text):
                 value = float(match["value"])
                 return -abs(value) if match["side"] in ("s", "w") else value
         return None

@@ -111,7 +111,10 @@ FORMATS = (
         reports=True,
     ),
     Format(
-        "SMHI", r"^datum tid utc lufttemperatur\b", columns={"date": "datum", "hour": "tid"}, local="Europe/Stockholm"
+        "SMHI",
+        r"^(?=.*\btid utc\b).*\blufttemperatur\b",
+        columns={"date": "datum", "hour": "tid"},
+        local="Europe/Stockholm",
     ),
     Format("Meteostat", r"^year month day hour temp temp source\b", clock="UTC"),
     Format(
@@ -140,7 +143,7 @@ FORMATS = (
     Format("Nord Pool", r"\bdelivery start cet\b", units=_PER_MWH, clock="Europe/Oslo"),
     Format("Nord Pool", r"\bentryperarea\b", columns={"price": "entryperarea .*"}, units=_PER_MWH, local="Europe/Oslo"),
     Format("Nord Pool", r"^elspot prices\b", day_first=True),
-    Format("aWATTar", r"^start timestamp end timestamp marketprice\b", local="Europe/Vienna"),
+    Format("aWATTar", r"^(?=.*\bstart timestamp\b).*\bmarketprice\b", local="Europe/Vienna"),
     Format("OMIE", r"\Aomie mercado\b", clock="Europe/Madrid", day_first=True),
     Format("Energi Data Service", r"\b(hour|time)utc .*pricearea\b", units=_PER_MWH, local="Europe/Copenhagen"),
     Format(

@@ -7,7 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-_START = re.compile(r'\s*(\[\s*[\[{]|"?\{\s*\\?")')
+_REMARK = r"(?://|#|```).*"  # a line that people add
+_START = re.compile(rf"(?:\s*+{_REMARK}\n)*+" + r'\s*(\[\s*[\[{]|"?\{\s*\\?")')
 _NEXT = re.compile(r"\S")
 _TIME_KEY = re.compile(r"time|date|start|from|hour|period|last_|unix|millis|^(dt|ts)$", re.IGNORECASE)
 _MOMENT = re.compile(r"\d{8}|\d{4}-\d\d-\d\d|\d+$")  # a key that names a row
@@ -59,6 +60,7 @@ def json_table(text: str, max_cells: int) -> JsonTable:
 def _parse(text: str) -> Any:
     """The file's value, or a list of them if it has several. Numbers stay as they are written."""
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+    text = re.sub(rf"(?m)^[ \t]*+{_REMARK}", "", text)
     if text.lstrip().startswith('"'):
         text = "\n".join(map(_unquoted, text.split("\n")))
 

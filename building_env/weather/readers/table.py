@@ -186,7 +186,7 @@ def _any_lines(path: str | os.PathLike[str]) -> list[str]:
     if is_json(text):
         with naming(path):
             return _Records(json_table(text, MAX_CELLS))
-    return text.split("\n", MAX_ROWS + 1)
+    return text.replace("\xa0", " ").split("\n", MAX_ROWS + 1)
 
 
 def _as_lines(rows: Iterable[list[str]]) -> list[str]:
