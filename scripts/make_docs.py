@@ -21,6 +21,7 @@ from building_env.leaderboard.paper.day import ROWS, run_day
 from building_env.leaderboard.paper.published import beside_published
 from building_env.leaderboard.records.entry import SHIPPED
 from building_env.leaderboard.report.ranking import read_board
+from building_env.registration import REPLACED_BY
 from building_env.tasks.agent_view import LocalView
 from building_env.tasks.observation import Feature
 
@@ -101,8 +102,9 @@ def percent(share: float | None) -> str:
 
 
 def headline(names: str) -> str:
-    """The regret of these policies, whose names are parted by spaces, on each task that has an optimum."""
-    sections = [section for section in read_board(SHIPPED).sections if section.bounded]
+    """The regret of these policies, whose names are parted by spaces, on each current task that has an optimum."""
+    current = [task_id for task_id in TASK_IDS if task_id not in REPLACED_BY]
+    sections = [section for section in read_board(SHIPPED, current).sections if section.bounded]
     heading = ["Regret"]
     regrets_by_task = []
     for section in sections:

@@ -15,6 +15,7 @@ from building_env.leaderboard.report.verdicts import Confirmed, Verdict, confirm
 from building_env.leaderboard.scoring.protocol import TEST_EPISODES, make_benchmark
 from building_env.leaderboard.scoring.results import summarise
 from building_env.leaderboard.scoring.statistics import Run, interquartile_mean, regret_interval
+from building_env.registration import REPLACED_BY
 
 _SAME_RUN = 1e-4  # costs that agree this closely in every episode come from one policy
 
@@ -111,6 +112,8 @@ class Section:
             )
         if self.best_mpc:
             text += f" The best MPC is {self.best_mpc}."
+        if self.task_id in REPLACED_BY:
+            text += f" {REPLACED_BY[self.task_id]} has replaced this task."
         return " ".join([text, *self._on_confirmations()])
 
     def _on_confirmations(self) -> Iterator[str]:
