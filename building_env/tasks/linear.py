@@ -14,6 +14,7 @@ from building_env.tasks.forecast import Forecaster, Reading
 from building_env.validation import finite_numbers, whole_number
 
 MAX_STATES = 5000  # the matrices are dense
+_NOT_GIVEN = np.zeros(0)  # in a forecast that a program for release 1.1 has made itself
 
 
 class Forecast(NamedTuple):
@@ -61,14 +62,14 @@ class Forecast(NamedTuple):
     limit: Floats
     heating_kw: Floats
     cooling_kw: Floats
-    empty_low: Floats
-    empty_high: Floats
-    empty_weight: Floats
-    heating_square: Floats
-    cooling_square: Floats
-    heating_square_kw: Floats
-    cooling_square_kw: Floats
-    high: Floats
+    empty_low: Floats = _NOT_GIVEN
+    empty_high: Floats = _NOT_GIVEN
+    empty_weight: Floats = _NOT_GIVEN
+    heating_square: Floats = _NOT_GIVEN
+    cooling_square: Floats = _NOT_GIVEN
+    heating_square_kw: Floats = _NOT_GIVEN
+    cooling_square_kw: Floats = _NOT_GIVEN
+    high: Floats = _NOT_GIVEN
 
 
 class LinearModel:

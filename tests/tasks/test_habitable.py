@@ -23,6 +23,11 @@ def harshest_seeds(task_id):
     return sorted({int(days.min(axis=1).argmin()), int(days.max(axis=1).argmax()), int(np.argmax(spread))})
 
 
+def mean_costs(runs):
+    """Each episode's cost, averaged over the training seeds."""
+    return np.mean([[episode.cost for episode in run] for run in runs], axis=0)
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("policy", LEADERS)
 @pytest.mark.parametrize("task_id", TASKS)
@@ -45,9 +50,7 @@ def test_the_test_episodes_can_rank_the_best_mpc_against_the_best_learned_policy
     section = read_board(task_ids=[task_id]).sections[0]
     rows = {row.name: row for row in section.rows}
     optimum = np.array([episode.optimum for episode in rows[section.best_mpc].runs[0]])
-    cost = {
-        name: np.mean([[episode.cost for episode in run] for run in row.runs], axis=0) for name, row in rows.items()
-    }
+    cost = {name: mean_costs(row.runs) for name, row in rows.items()}
 
     excess = cost[section.best_mpc] - optimum
     assert excess.min() > 0 and excess.max() < 0.1 * excess.sum()
