@@ -11,7 +11,7 @@ from rich import box
 from rich.table import Table
 
 from building_env.cli import common
-from building_env.cli.evaluate import scope_json, scope_text
+from building_env.cli.evaluate import kpis_json, scope_json, scope_text
 from building_env.cli.precompiling import compiling_aside
 from building_env.cli.task_flags import with_task_flags
 from building_env.escaping import printable
@@ -41,12 +41,12 @@ class _Comparison(NamedTuple):
 
     Attributes:
         rows: The policies' scores, the cheapest first.
-        result: One of the results, which says what all were measured on.
+        results: Each policy's results.
         settings: The settings that each policy was given.
     """
 
     rows: list["Row"]
-    result: "Evaluation"
+    results: dict[str, "Evaluation"]
     settings: dict[str, dict[str, Any]]
 
 
@@ -71,14 +71,18 @@ def compare(
     given = common.settings_from(setting or [])
     print(f"Comparing on {task}. A first run compiles the plant and the controllers.", file=sys.stderr, flush=True)
     with common.collecting_seldom():
-        rows, result, settings = _compared(policies, task, options, given, episodes, plot, workers, ray)
+        rows, results, settings = _compared(policies, task, options, given, episodes, plot, workers, ray)
+    result = results[rows[0].name]  # any one says what all were measured on
 
     if as_json:
+        by_policy = {
+            row.name: {**row.to_json(), **kpis_json(results[row.name]), "settings": settings[row.name]} for row in rows
+        }
         common.print_json(
             {
                 **scope_json(result),
                 "episodes": len(result.episodes),
-                "policies": {row.name: {**row.to_json(), "settings": settings[row.name]} for row in rows},
+                "policies": by_policy,
                 "plot": str(plot),
             }
         )
@@ -152,6 +156,7 @@ def _compared(
                 raise ValueError(f"{name}: {error}") from error
 
         rows = []
+        results = {}
         traces: dict[str, Trace] = {}
         in_order = sorted(contestants, key=lambda name: name in compilers)  # those still being compiled go last
         bars = {name: add_bar(printable(name)) for name in in_order}
@@ -164,10 +169,11 @@ def _compared(
                 result = run(contestants[name], benchmark, seeds, workers, ray, progress=bar, on_first_trace=keep_trace)
             except PolicyError as error:
                 raise PolicyError(f"{name}: {error}") from error
+            results[name] = result
             rows.append(Row(name, [result.episodes], result.policy.local))
     rows.sort(key=lambda row: row.figures["cost"])
 
     control = "temperature" if benchmark.task.control == "full" else None
     best = rollout("optimum", benchmark.task, seeds[0], split=benchmark.task.split, control=control)
     save(comparison_figure(rows, traces, best), plot)
-    return _Comparison(rows, result, settings)
+    return _Comparison(rows, results, settings)

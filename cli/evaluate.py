@@ -64,7 +64,7 @@ def evaluate(
     row = Row(label.name, [result.episodes], result.policy.local)
     if as_json:
         listed = [episode.model_dump(exclude_none=True) for episode in result.episodes]
-        common.print_json({**scope_json(result), **row.to_json(), "episodes": listed})
+        common.print_json({**scope_json(result), **row.to_json(), **kpis_json(result), "episodes": listed})
         return
 
     table = Table(show_header=False, box=None, pad_edge=False)
@@ -90,6 +90,11 @@ def scope_json(result: "Evaluation") -> dict[str, Any]:
         "optimum": result.summary["optimum"],
         "optimum_is_bound": benchmark.bounded,
     }
+
+
+def kpis_json(result: "Evaluation") -> dict[str, Any]:
+    """BOPTEST's KPIs under their one key, which holds None if the floor area is not known."""
+    return {"boptest_kpis": result.boptest_kpis() if result.episode_kpis else None}
 
 
 def scope_text(result: "Evaluation") -> str:

@@ -57,7 +57,8 @@ def run(
     written = {kind: str(path) for kind, path in files.items()}
     if as_json:
         scope = {"policy": episode.policy, "task": episode.task.id, "split": episode.task.split, "seed": seed}
-        common.print_json({**scope, **episode.summary, **written})
+        kpis = episode.boptest_kpis() if episode.floor_area else None
+        common.print_json({**scope, **episode.summary, "boptest_kpis": kpis, **written})
         return
 
     common.console().print(_rooms(episode))

@@ -146,8 +146,8 @@ def measure(task: Task, trace: Trace) -> dict[str, float]:
     if "carbon_intensity" in values:
         figures["carbon_kg"] = bought @ values["carbon_intensity"]
     figures["peak_kw"] = _peak_kw(bought, task.clock)
-    occupied_room_steps = (values["occupied"] * counts).sum()
-    figures["tracking_error"] = np.sqrt((discomfort**2).sum() / max(occupied_room_steps, 1))
+    occupied = values["occupied"] * counts
+    figures["tracking_error"] = np.sqrt((occupied * discomfort**2).sum() / max(occupied.sum(), 1))
     return {name: float(value) for name, value in figures.items()}
 
 

@@ -13,6 +13,7 @@ from building_env.baselines.learned.onnx_policy import OnnxPolicy
 from building_env.engine.batch import Batch
 from building_env.envs.trace import run_batch
 from building_env.envs.vector import BuildingVectorEnv
+from building_env.leaderboard.scoring.boptest import floor_area
 from building_env.leaderboard.scoring.contestant import Contestant
 from building_env.leaderboard.scoring.playing import Played
 from building_env.leaderboard.scoring.protocol import is_unseen
@@ -103,4 +104,6 @@ def play_together(contestant: Contestant, seeds: Sequence[int], timing: Timing) 
                 contestant.on_step()
 
     for episode, trace in enumerate(run_batch(env.batch, act, after_step)):
-        yield Played(trace, is_unseen(env.batch, episode), policy.local, failed_solves=0, timing=timing)
+        unseen = is_unseen(env.batch, episode)
+        area = floor_area(env.batch, episode)
+        yield Played(trace, unseen, policy.local, failed_solves=0, timing=timing, floor_area=area)

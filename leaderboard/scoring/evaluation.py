@@ -11,9 +11,10 @@ from typing import Any
 
 from building_env import __version__
 from building_env.envs.trace import Trace
+from building_env.leaderboard.scoring.boptest import Kpis, mean_kpis, why_no_kpis
 from building_env.leaderboard.scoring.contestant import Contestant, PolicyRecord
 from building_env.leaderboard.scoring.jobs import Scorer
-from building_env.leaderboard.scoring.journal import Journal
+from building_env.leaderboard.scoring.journal import Finished, Journal
 from building_env.leaderboard.scoring.protocol import Benchmark, make_benchmark
 from building_env.leaderboard.scoring.results import Episode, regret, summarise
 from building_env.tasks.definition import Task
@@ -33,12 +34,14 @@ class Evaluation:
         policy: How an entry names the policy: its kind, source, settings and hash.
         policy_files: The user's files that have to go with an entry.
         episodes: Each episode's figures, such as `cost`, `optimum` and `energy_kwh`, in the order of the seeds.
+        episode_kpis: Each episode's part in `boptest_kpis`, or nothing if the floor area is not known.
     """
 
     benchmark: Benchmark
     policy: PolicyRecord
     policy_files: list[Path]
     episodes: list[Episode]
+    episode_kpis: tuple[Kpis, ...] = ()
 
     @property
     def cost(self) -> float:
@@ -60,6 +63,22 @@ class Evaluation:
         """Whether these are all the test episodes of an unchanged task, under a policy that is told nothing more."""
         seeds = [episode.seed for episode in self.episodes]
         return not self.policy.is_reference and self.benchmark.ranks(seeds)
+
+    def boptest_kpis(self) -> dict[str, float | None]:
+        """BOPTEST's key performance indicators, as the means of an episode.
+
+        Returns:
+            `tdis_tot`, which is the K·h outside the band at all hours, as a mean over the rooms. For a m² of heated or
+            cooled floor: the kWh bought as `ener_tot`, the money as `cost_tot`, the kg of CO₂ as `emis_tot`, and the
+            highest mean kW of a quarter of an hour as `pele_tot`. Without prices or a carbon intensity, the figure
+            that needs them is None.
+
+        Raises:
+            ValueError: A room that is heated or cooled has no `area`.
+        """
+        if not self.episode_kpis:
+            raise ValueError(why_no_kpis(self.benchmark.task))
+        return mean_kpis(self.episode_kpis)
 
     def __repr__(self) -> str:
         scores = f"cost {self.cost:.6g}, regret {self.regret:.2%}"
@@ -154,19 +173,20 @@ def run(
     if progress:
         progress(len(finished), len(seeds))
     with closing(scorer.score(unfinished)) as outcomes:
-        for episode, local, trace in outcomes:
-            finished[episode.seed] = (episode, local)
+        for episode, local, trace, kpis in outcomes:
+            finished[episode.seed] = Finished(episode, local, kpis)
             if on_first_trace and trace:
                 on_first_trace(trace)
             if log:
-                log.add((episode, local))
+                log.add(finished[episode.seed])
             if progress:
                 progress(len(finished), len(seeds))
 
-    always_local = all(local for _, local in finished.values())
-    record = record.model_copy(update={"local": always_local})
-    episodes = {seed: episode for seed, (episode, _) in finished.items()}
-    return Evaluation(benchmark, record, files, [episodes[seed] for seed in seeds])
+    in_order = [finished[seed] for seed in seeds]
+    record = record.model_copy(update={"local": all(outcome.local for outcome in in_order)})
+    episodes = [outcome.episode for outcome in in_order]
+    episode_kpis = tuple(outcome.kpis for outcome in in_order if outcome.kpis)
+    return Evaluation(benchmark, record, files, episodes, episode_kpis if len(episode_kpis) == len(seeds) else ())
 
 
 def _open_journal(path: Path, record: PolicyRecord, benchmark: Benchmark) -> Journal:

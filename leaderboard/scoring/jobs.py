@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from building_env.envs.trace import Trace
 from building_env.leaderboard.scoring import batches
+from building_env.leaderboard.scoring.boptest import Kpis
 from building_env.leaderboard.scoring.contestant import Contestant
 from building_env.leaderboard.scoring.playing import Measured, Played, measured, play
 from building_env.leaderboard.scoring.protocol import Benchmark, Best, optimal_cost
@@ -27,11 +28,13 @@ class Scored(NamedTuple):
         episode: Its results.
         local: Whether the policy was local in it.
         trace: Its actions and each entry of `info`, step by step, if they were asked for.
+        kpis: BOPTEST's KPIs, if the floor area is known.
     """
 
     episode: Episode
     local: bool
     trace: Trace | None
+    kpis: Kpis | None
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,7 @@ class Scorer:
                     best = known[seed] or next(answers)
                     self.benchmark.optima[seed] = best
                     episode = Episode(**result.fields, **best._asdict())
-                    yield Scored(episode, result.local, result.trace)
+                    yield Scored(episode, result.local, result.trace, result.kpis)
 
 
 def _do(contestant: Contestant, work: Callable[..., Any], *arguments: Any) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 from building_env.baselines.adapters import Actor
 from building_env.envs.single import BuildingEnv
 from building_env.envs.trace import Trace, run_episode
+from building_env.leaderboard.scoring.boptest import Kpis, episode_kpis, floor_area
 from building_env.leaderboard.scoring.contestant import Contestant
 from building_env.leaderboard.scoring.protocol import is_unseen
 from building_env.leaderboard.scoring.results import episode_figures
@@ -34,6 +35,7 @@ class Played(NamedTuple):
         local: Whether the policy counts as local.
         failed_solves: How often an MPC fell back to its last plan.
         timing: How long a decision took.
+        floor_area: The m² of heated or cooled floor, if that is known.
     """
 
     trace: Trace
@@ -41,6 +43,7 @@ class Played(NamedTuple):
     local: bool
     failed_solves: int
     timing: Timing
+    floor_area: float | None
 
 
 class Measured(NamedTuple):
@@ -50,11 +53,13 @@ class Measured(NamedTuple):
         fields: The other fields of its `Episode`.
         local: Whether the policy counts as local.
         trace: Its actions and each entry of `info`, step by step, if they were asked for.
+        kpis: BOPTEST's KPIs, if the floor area is known.
     """
 
     fields: dict[str, Any]
     local: bool
     trace: Trace | None
+    kpis: Kpis | None
 
 
 def play(contestant: Contestant, seed: int) -> Played:
@@ -80,7 +85,8 @@ def play(contestant: Contestant, seed: int) -> Played:
             raise PolicyError(f"The policy failed in episode {seed}, at step {step}: {cause}") from error
 
     failed_solves = actor.failed_solves - failed_before
-    return Played(trace, is_unseen(env.batch), actor.local, failed_solves, clock.timing(trace["decision_seconds"]))
+    timing = clock.timing(trace["decision_seconds"])
+    return Played(trace, is_unseen(env.batch), actor.local, failed_solves, timing, floor_area(env.batch))
 
 
 def measured(task: Task, seed: int, played: Played, keep_trace: bool) -> Measured:
@@ -92,7 +98,8 @@ def measured(task: Task, seed: int, played: Played, keep_trace: bool) -> Measure
         **played.timing._asdict(),
         **episode_figures(task, played.trace),
     }
-    return Measured(fields, played.local, played.trace if keep_trace else None)
+    kpis = episode_kpis(task, played.trace, played.floor_area) if played.floor_area else None
+    return Measured(fields, played.local, played.trace if keep_trace else None, kpis)
 
 
 @contextmanager

@@ -29,9 +29,9 @@ class Episode(Record):
         energy_kwh: The energy bought: a heat pump's electricity, or else the heating and cooling delivered.
         money: That energy times its price.
         carbon_kg: That energy times its carbon intensity.
-        discomfort_kh: The kelvin-hours outside the band while a room is occupied, per room.
+        discomfort_kh: The kelvin-hours outside the band, per room. An empty room counts only if it has a band.
         peak_kw: The highest mean of the power bought over 15 minutes, or over one step where steps do not divide that.
-        tracking_error: The root mean square distance from the band, in K, over occupied rooms and steps.
+        tracking_error: The root mean square distance from the comfort band, in K, over occupied rooms and steps.
         actuator_travel: How many times its whole range an input moves, on average over the inputs.
         decision_ms: The median time of one decision for one building, in ms. An episode that ran in a batch has the
             mean of those that ran alone.

@@ -15,6 +15,7 @@ from building_env.engine.kernel import ROOM_FIELDS, TOTAL_FIELDS
 from building_env.envs.single import BuildingEnv
 from building_env.envs.trace import Trace, completed, dates_and_sun, measure, replaying, run_episode
 from building_env.files import write_atomically
+from building_env.leaderboard.scoring.boptest import episode_kpis, floor_area, why_no_kpis
 from building_env.leaderboard.scoring.contestant import Contestant
 from building_env.leaderboard.scoring.playing import play
 from building_env.tasks import Task, make_task
@@ -37,6 +38,7 @@ class Rollout:
         seed: The seed that the episode was drawn from.
         trace: Each entry of `info`, the actions and the observations, as arrays with the step first.
         surroundings: Where the weather is recorded, each step's start as `time`, and the sun on each plane in W/m².
+        floor_area: The m² of heated or cooled floor, if that is known.
     """
 
     policy: str
@@ -44,6 +46,7 @@ class Rollout:
     seed: int
     trace: Trace
     surroundings: dict[str, NDArray[Any]]
+    floor_area: float | None = None
 
     @property
     def summary(self) -> dict[str, float]:
@@ -54,6 +57,12 @@ class Rollout:
     def cost(self) -> float:
         """The episode's total cost, which is its tracking cost plus its energy cost."""
         return self.summary["cost"]
+
+    def boptest_kpis(self) -> dict[str, float | None]:
+        """BOPTEST's key performance indicators of this episode, as `Evaluation.boptest_kpis` describes them."""
+        if not self.floor_area:
+            raise ValueError(why_no_kpis(self.task))
+        return episode_kpis(self.task, self.trace, self.floor_area).model_dump()
 
     def to_frame(self) -> Any:
         """The episode as a table.
@@ -158,4 +167,4 @@ def rollout(
         record, _ = contestant.describe()
         name = record.source
         trace = play(contestant, seed).trace
-    return Rollout(name, task, seed, trace, dates_and_sun(env.batch))
+    return Rollout(name, task, seed, trace, dates_and_sun(env.batch), floor_area(env.batch))

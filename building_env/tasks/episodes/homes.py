@@ -80,7 +80,8 @@ class HomeStock:
 
         Returns:
             Constant signals: the factors "capacity", "conductance", "strength", "aperture" and "internal", the kind
-            of "emitter", and "unseen", which marks a retrofitted home. With `typical` there are none.
+            of "emitter", the "floor_area" in m², and "unseen", which marks a retrofitted home. With `typical` there
+            are none.
         """
         if self.typical:
             return {}
@@ -89,7 +90,12 @@ class HomeStock:
         design = signals["design_temperature"].values[0, 0] if "design_temperature" in signals else _USUAL_DESIGN
         homes = self.homes(scenario, draws, survey(draws, retrofitted), np.minimum(design, _WARMEST_DESIGN))
 
-        hidden = {**_factors(scenario, homes), "emitter": homes.emitter[None], "unseen": retrofitted[None]}
+        hidden = {
+            **_factors(scenario, homes),
+            "emitter": homes.emitter[None],
+            "floor_area": homes.area.sum(axis=0, keepdims=True),
+            "unseen": retrofitted[None],
+        }
         return {name: Signal.constant(values, scenario.clock) for name, values in hidden.items()}
 
     def homes(self, scenario: Scenario, draws: Draws, surveyed: Survey, design_temperature: Floats) -> Homes:
