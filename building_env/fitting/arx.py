@@ -28,7 +28,7 @@ def arx_forecasts(forecasts: Forecasts, end: int, origins: Ints, leads: Ints) ->
 
     Its lags and its ridge are those that forecast the last quarter of those steps best.
     """
-    trial_start = 3 * end // 4
+    trial_start = forecasts.step_after(3 / 4, end)
     trial_origins = forecasts.origins(trial_start, end)[::3]
     measured, counts = forecasts.targets(trial_origins, leads, end)
 
@@ -64,7 +64,7 @@ def _fit_and_forecast(forecasts: Forecasts, end: int, lags: Ints, ridge: float, 
         lagged_inputs = inputs.take(steps[:, None] - lags, axis=0, mode="clip")
         return np.concatenate([lagged_air, lagged_inputs], axis=2).reshape(len(steps), width)
 
-    whole = log.complete & ~np.isnan(log.temperature).any(axis=1)
+    whole = log.whole
     steps = np.arange(longest_lag, end - 1)
     steps = steps[whole[steps] & whole[steps + 1]]
     rows = regressors(air[steps[:, None] - lags], steps)

@@ -1,256 +1,241 @@
-"""The columns of a measurement log: which holds what, and in which unit."""
+"""The columns of a measurement log, as numbers at times, from one file or from several."""
 
-import re
+import os
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from building_env.arrays import Floats
-from building_env.errors import unknown_name
-from building_env.weather.readers import units as known
-from building_env.weather.readers.csv_weather import QUANTITIES
+from building_env.fitting.changes import hold_if_only_changes
+from building_env.fitting.clock import read_clock
+from building_env.fitting.downloads import DOWNLOADS, Download, download_of
+from building_env.fitting.fields import Field, Fields
+from building_env.fitting.keys import UNITS, is_cooling, is_equipment, key_of, kind_of, place_of, unit_named
+from building_env.fitting.series import Column, Series, merged
 from building_env.weather.readers.numbers import numbers
 from building_env.weather.readers.stamps import TIME_KEYS
+from building_env.weather.readers.table import Table, matching, naming, read_lines
 from building_env.weather.readers.timed import TimedTable
-from building_env.weather.readers.units import Unit, units_in
+from building_env.weather.readers.units import Unit
+from building_env.weather.readers.zones import as_zone
 
-SOUGHT = ("outdoor.*", "temperature .+", "heat .+")
-_NAME = re.compile(r"(?is)\s*(?P<kind>temperature|heat|boundary)\s*\.\s*(?P<place>.+?)\s*|\s*(?P<alone>outdoor|ghi)\s*")
-_BRACKETS = re.compile(r"(?s)(?P<name>.*?)\s*[(\[](?P<unit>[^()\[\]]*)[)\]]\s*")
-_SUFFIX = re.compile(r"(?is)(?P<name>.*\S)[ _](?P<unit>°?[CF]|deg_?[CF]|k?Wh?)")
-_UNITS_OF_KIND = {"heat": known.POWER, "ghi": known.IRRADIANCE}  # every other kind is a temperature
-_POWER = {unit.name: unit for unit in known.POWER}
-_TEMPERATURE = {unit.name: unit for unit in known.TEMPERATURE}
+_SOUGHT = ("outdoor.*", "temperature .+", "heat .+", *(download.marker for download in DOWNLOADS))
 _MISSING = (-999, -9999, -99999)
-_FAHRENHEIT_FROM = 45.0  # a room's usual temperature
-_KELVIN_FROM = 200.0
-_KILOWATTS_BELOW = 40.0  # the whole building's most heat
+_MISSING_WORDS = "unavailable|unknown"
+_ON = ("on", "true", "yes", "open")
+_OFF = ("off", "false", "no", "closed", "idle", "fan", "drying", "preheating", "defrosting")
+_ACTIONS = ("heating", "cooling")
 
 
-class Column(NamedTuple):
-    """One column of a log, and its unit if anything names it."""
+@dataclass(frozen=True)
+class Request:
+    """What a user said of a log. The mappings have plain keys."""
 
-    heading: str
-    values: Floats  # as written, with NaN where missing
-    unit: Unit | None
-
-    def converted(self, otherwise: Unit) -> Floats:
-        """The values in our unit. If they name none, they are taken to be in `otherwise`."""
-        unit = self.unit or otherwise
-        return (self.values + unit.offset) * unit.scale
+    columns: Mapping[str, str]
+    units: Mapping[str, str]
+    ratings: Mapping[str, float]
+    timezone: str | None
 
     @property
-    def is_energy(self) -> bool:
-        """Whether its unit is that of an energy, and not of a power."""
-        return self.unit is not None and self.unit.per_row
+    def only_room(self) -> str:
+        """The name of a room that a download leaves nameless."""
+        places = [place_of(key) for key in (*self.columns, *self.ratings, *self.units) if kind_of(key) != "boundary"]
+        return next(filter(None, places), "home")
 
 
-class Series(NamedTuple):
-    """Readings at rising times, with NaN where one is unknown."""
+@dataclass
+class Sheet:
+    """The columns of a log by their keys, such as "outdoor" and "heat.kitchen"."""
 
-    seconds: Floats
-    values: Floats
+    columns: dict[str, Column]
+    utc_offset_hours: float | None  # of the columns' times
+    timezone: str | None  # as the user or the file gives it
+    dated: bool
+    headings: str  # all that there are, for a message
+    unfound: dict[str, ValueError] = field(default_factory=dict)  # why a heading that the user named is not there
 
-
-class _Heading(NamedTuple):
-    name: str
-    unit: str  # "" if it has none
-
-
-def kind_of(key: str) -> str:
-    """The part of a key before its dot, such as "heat" for "heat.kitchen"."""
-    return key.partition(".")[0]
-
-
-def check_keys(keyword: str, given: Mapping[str, str]) -> None:
-    """Refuse a key of `columns=` or `units=` that means nothing in a log."""
-    others = TIME_KEYS if keyword == "columns" else ("temperature", "heat", "boundary")
-    valid = ["outdoor", "ghi", "temperature.ROOM", "heat.ROOM", "boundary.NAME", *others]
-    for key in given:
-        if key not in others and not _NAME.fullmatch(key):
-            raise unknown_name(f"key of {keyword}", key, valid)
+    def move_to(self, utc_offset_hours: float) -> None:
+        """Put the times, whose offset must be known, on another clock."""
+        assert self.utc_offset_hours is not None
+        shift = 3600 * (utc_offset_hours - self.utc_offset_hours)
+        for key, column in self.columns.items():
+            self.columns[key] = column._replace(series=Series(column.series.seconds + shift, column.series.values))
+        self.utc_offset_hours = utc_offset_hours
 
 
-def find_columns(timed: TimedTable, repairs: list[str]) -> dict[str, Column]:
-    """The log's columns, by keys such as "outdoor" and "heat.kitchen"."""
-    table = timed.table
-    headings = _split_headings(table.header)
-    indices = _indices(timed, headings)
+def lines_of(source: Any) -> list[str]:
+    """The lines of a file, or of a DataFrame as a CSV file. Its index is a column if it has a name or holds times."""
+    if isinstance(source, str | os.PathLike):
+        return read_lines(source)
+    if not (hasattr(source, "to_csv") and hasattr(source, "columns")):
+        raise ValueError(f"A log is a path, a pandas DataFrame or a list of those, not {type(source).__name__}.")
+    with_index = source.index.name is not None or source.index.dtype.kind == "M"
+    text: str = source.to_csv(index=with_index, index_label=source.index.name or "time")
+    return text.splitlines()
 
-    unused = [
-        index
-        for index, heading in enumerate(table.header)
-        if index not in (*indices.values(), *timed.stamps.columns) and heading
-    ]
-    if unused:
-        repairs.append(f"these columns were not used: {table.listed(unused)}")
 
-    asked = {_key(key): unit for key, unit in timed.units.items()}
+def read_sheet(lines: list[str], request: Request, repairs: list[str]) -> Sheet:
+    """The columns in one file's lines."""
+    timed = TimedTable(lines, _SOUGHT, request.columns, timezone=request.timezone)
+    download = download_of(timed.table.header)
+    timezone = _apply_layout(timed, download) or request.timezone
+    fields = Fields(timed.table, download)
+
+    given = {}
+    unfound = {}
+    named_keys = [key for key in request.columns if key not in TIME_KEYS]
+    for key in named_keys:
+        try:
+            given[key] = fields.named(key, request.columns[key])
+        except ValueError as error:  # another file may have it
+            unfound[key] = error
+    found = fields.by_key(given, named_keys, request.only_room)
+    is_long = any(field.owner for field in fields.all)
+    clock = read_clock(timed, not is_long, repairs)
+    _tell_choices(fields, found, given, timed, repairs)
+
     columns = {}
-    for key, index in indices.items():
-        values, in_cells = numbers(table, index, missing="unavailable|unknown")
-        values[np.isin(values, _MISSING)] = np.nan
-        unit = _unit(key, asked, written=in_cells or headings[index].unit)
-        columns[key] = Column(table.header[index], values, unit)
-    return columns
+    for key, chosen in _with_coolers(found, fields, timed.table).items():
+        rows = fields.rows(chosen)
+        values, in_cells = _values(timed.table.only(rows) if is_long else timed.table, chosen.column, key)
+        unit = _unit(key, request, written=in_cells or fields.unit(chosen, key))
+        seconds = clock.seconds[rows]
+        is_history = is_long and bool(download.state)
+        columns[key] = Column(chosen.name, Series(seconds, values), unit, is_history, _usual_move(seconds))
+    if not is_long:
+        _tell_order(clock.seconds, repairs)
+        blanks = {key: timed.table.cells[:, found[key].column] == "" for key in found}
+        hold_if_only_changes(columns, blanks, repairs)
+
+    columns = {key: column._replace(series=merged(*column.series)) for key, column in columns.items()}
+    return Sheet(columns, clock.utc_offset_hours, timezone, timed.stamps.has_dates, fields.listed(fields.all), unfound)
 
 
-def _indices(timed: TimedTable, headings: list[_Heading]) -> dict[str, int]:
-    """Each key's column: the user's, else that with the key as its heading, else that with a weather file's heading."""
-    indices = {_key(key): timed.table.named(heading) for key, heading in timed.columns.items() if key not in TIME_KEYS}
-    named_by_user = {_key(key) for key in timed.columns}
+def joined(sheets: list[Sheet]) -> Sheet:
+    """Several files as one, whether they hold other days or other columns."""
+    offsets = {sheet.utc_offset_hours for sheet in sheets}
+    if None in offsets and len(offsets) > 1:
+        raise ValueError("only some of these files name their offset from UTC. Give the others' with timezone=.")
+    if len(offsets) > 1:
+        local = min(offset for offset in offsets if offset)  # stamps in UTC say nothing of the place
+        for sheet in sheets:
+            sheet.move_to(local)
 
-    for index, heading in enumerate(headings):
-        key = _key(heading.name)
-        if not _NAME.fullmatch(heading.name) or index in indices.values() or key in named_by_user:
-            continue
-        if key in indices:
-            raise ValueError(f"the column {key!r} is there twice.")
-        indices[key] = index
-
-    for key, quantity in (("outdoor", QUANTITIES["temperature"]), ("ghi", QUANTITIES["ghi"])):
-        if key in indices:
-            continue
-        surest_heading = quantity.headings[:1]
-        free = [index for index in timed.candidates(key, surest_heading) if index not in indices.values()]
-        if free:
-            indices[key] = free[0]
-    return indices
+    first = sheets[0]
+    columns: dict[str, Column] = {}
+    for sheet in sheets:
+        for key, column in sheet.columns.items():
+            with naming(key):
+                columns[key] = _continued(columns[key], column) if key in columns else column
+    return replace(
+        first,
+        columns=columns,
+        headings="; ".join(dict.fromkeys(sheet.headings for sheet in sheets)),
+        unfound={key: error for key, error in first.unfound.items() if key not in columns},
+    )
 
 
-def _unit(key: str, asked: Mapping[str, str], written: str) -> Unit | None:
+def _continued(column: Column, more: Column) -> Column:
+    if column.unit != more.unit:
+        raise ValueError(f"{column.heading!r} and {more.heading!r} differ in their units from one file to another.")
+    series = merged(*np.concatenate([column.series, more.series], axis=1))
+    return column._replace(series=series, holds=column.holds or more.holds)
+
+
+def _apply_layout(timed: TimedTable, download: Download) -> str | None:
+    """Tell the table what its source leaves unsaid. Returns the time zone that is taken from the file, if one is."""
+    table = timed.table
+    for column in matching(table.header, *download.times)[:1]:
+        if not timed.columns.keys() & set(TIME_KEYS) and all(table.cells[:, column]):
+            timed.columns["time"] = table.header[column]
+
+    # A thermostat that is offline leaves rows with only their times, even for the hour that the clocks skip.
+    if download.columns and not download.state:
+        known = [column for pattern in download.columns.values() for column in matching(table.header, pattern)]
+        filled = (table.cells[:, known] != "").any(axis=1)
+        if filled.sum() > 1:
+            timed.table = table.only(filled)
+
+    if timed.timezone is None and download.zone:
+        for column in matching(table.header, download.zone):
+            if zone := next(filter(None, table.cells[:, column]), None):
+                timed.timezone = as_zone(zone)
+                return str(zone)
+    return None
+
+
+def _tell_choices(
+    fields: Fields, found: Mapping[str, Field], given: Mapping[str, Field], timed: TimedTable, repairs: list[str]
+) -> None:
+    """Say which entities were taken without being named, and which series were not taken."""
+    taken = [f"{field.name!r} as {key}" for key, field in found.items() if field.owner and key not in given]
+    if taken:
+        repairs.append(f"these entities were read: {', '.join(taken)}")
+
+    owners = {field.owner for field in found.values() if field.owner}
+    unused = [
+        field
+        for field in fields.all
+        if field not in found.values() and field.owner not in owners and field.column not in timed.stamps.columns
+    ]
+    if unused := [field for field in unused if field.name]:
+        repairs.append(f"these columns were not used: {fields.listed(unused)}")
+
+
+def _tell_order(seconds: Floats, repairs: list[str]) -> None:
+    if (np.diff(seconds) < 0).any():
+        repairs.append("the rows were sorted by time")
+    if repeats := len(seconds) - len(np.unique(seconds)):
+        repairs.append(f"{repeats} rows that repeat a time were averaged with it")
+
+
+def _usual_move(seconds: Floats) -> float:
+    moves = np.diff(np.unique(seconds))
+    return float(np.median(moves)) if len(moves) else 3600.0
+
+
+def _with_coolers(found: Mapping[str, Field], fields: Fields, table: Table) -> dict[str, Field]:
+    """A column that says "heating" or "cooling" stands for two keys."""
+    both = dict(found)
+    for key, chosen in found.items():
+        if kind_of(key) == "heat":
+            cells = set(table.cells[fields.rows(chosen), chosen.column])
+            if any(cell.strip().lower() == "cooling" for cell in cells):
+                both.setdefault(key_of("cooling", place_of(key)), chosen)
+    return both
+
+
+def _values(table: Table, column: int, key: str) -> tuple[Floats, str]:
+    """A column's numbers with NaN where one is missing, and any unit that its cells show. "on" counts as 1."""
+    in_words = ""
+    if is_equipment(key):
+        action = "cooling" if is_cooling(key) else "heating"
+        digits = dict.fromkeys(_OFF + _ACTIONS, "0") | dict.fromkeys((*_ON, action), "1")
+        cells = table.cells[:, column]
+        plain = {cell: digits.get(cell.strip().lower(), cell.removesuffix("%")) for cell in set(cells)}
+        if any(cell.endswith("%") for cell in plain):
+            in_words = "%"
+        elif any(cell.strip().lower() in (*_ON, *_ACTIONS) for cell in plain):
+            in_words = "fraction"
+        table = replace(table, header=[table.header[column]], cells=np.array([[plain[cell]] for cell in cells], object))
+        column = 0
+
+    values, in_cells = numbers(table, column, missing=_MISSING_WORDS)
+    values[np.isin(values, _MISSING)] = np.nan
+    return values, in_words or in_cells
+
+
+def _unit(key: str, request: Request, written: str) -> Unit | None:
     """A column's unit: that which the user asked for, for it or for its kind, or else that written in the file."""
-    kind = kind_of(key)
-    choices = _UNITS_OF_KIND.get(kind, known.TEMPERATURE)
-    texts = [asked.get(key), asked.get(kind)]
-    if choices is known.TEMPERATURE:
+    if written == "fraction":  # words such as "on" mean the same in any unit
+        return UNITS[written]
+    asked = request.units
+    texts = [asked.get(key), asked.get(kind_of(key)), asked.get(key_of(key, request.only_room))]
+    if is_equipment(key):
+        texts.append(written or asked.get("heat"))
+    elif key != "ghi":
         texts.append(asked.get("temperature"))
-    texts.append(written)
-
-    text = next((text for text in texts if text), None)
-    if text is None:
-        return None
-    named = units_in(text, choices)
-    if len(named) != 1:
-        raise unknown_name(f"unit of {key}", text, [unit.name for unit in choices])
-    return named[0]
-
-
-def _key(name: str) -> str:
-    """A column's name in its plain spelling, such as "heat.Hall" for " Heat . Hall". Any other text stays as it is."""
-    match = _NAME.fullmatch(name)
-    if not match:
-        return name
-    if match["alone"]:
-        return match["alone"].lower()
-    return f"{match['kind'].lower()}.{match['place']}"
-
-
-def _split_headings(header: list[str]) -> list[_Heading]:
-    """A unit stands in brackets, or ends every heading of its kind. Any other word in brackets is part of a name."""
-    headings = []
-    for heading in header:
-        match = _BRACKETS.fullmatch(heading)
-        if match and _is_unit(match["unit"]):
-            headings.append(_name_and_unit(match))
-        else:
-            headings.append(_Heading(heading, unit=""))
-
-    for kind in ("temperature.", "heat."):
-        of_kind = [index for index, heading in enumerate(header) if heading.lower().startswith(kind)]
-        matches = [_SUFFIX.fullmatch(header[index]) for index in of_kind]
-        with_suffix = [match for match in matches if match]
-        suffixes = {match["unit"].lower() for match in with_suffix}
-        if len(with_suffix) == len(of_kind) and len(suffixes) == 1:
-            for index, match in zip(of_kind, with_suffix, strict=True):
-                headings[index] = _name_and_unit(match)
-    return headings
-
-
-def _name_and_unit(match: re.Match[str]) -> _Heading:
-    return _Heading(match["name"], match["unit"].replace("_", ""))
-
-
-def _is_unit(text: str) -> bool:
-    """Whether some text is a unit that we know, or looks like one that must be refused."""
-    units = known.TEMPERATURE + known.POWER + known.IRRADIANCE
-    return bool(units_in(text, units) or re.search(r"(?i)btu|therm\b|%|/", text))
-
-
-def temperature_unit(rooms: list[Column], repairs: list[str]) -> Unit:
-    """The unit of the temperatures that name none. Rooms are never as warm in °C as they are cold in °F."""
-    without_unit = [room.values for room in rooms if room.unit is None]
-    if all(np.isnan(values).all() for values in without_unit):
-        return _TEMPERATURE["°C"]
-
-    usual = np.nanmedian(np.concatenate(without_unit))
-    if usual <= _FAHRENHEIT_FROM:
-        return _TEMPERATURE["°C"]
-    unit = _TEMPERATURE["K" if usual > _KELVIN_FROM else "°F"]
-    repairs.append(f"the rooms are at about {usual:.0f}, so temperatures with no unit were taken as {unit.name}")
-    return unit
-
-
-def watts(heats: dict[str, Column], seconds: Floats, repairs: list[str]) -> dict[str, Series]:
-    """For each column, the times of its readings and the mean W from each to the next, or NaN where that is unknown."""
-    counters = {key for key, column in heats.items() if _is_counter(column)}
-    unit = _power_unit([column for key, column in heats.items() if key not in counters], repairs)
-
-    powers = {}
-    for key, column in heats.items():
-        if key in counters:
-            powers[key] = _from_counter(key, column, seconds, repairs)
-        elif column.is_energy:
-            powers[key] = Series(seconds, column.converted(unit) / _row_seconds(seconds))
-        else:
-            powers[key] = Series(seconds, column.converted(unit))
-    return powers
-
-
-def _power_unit(columns: list[Column], repairs: list[str]) -> Unit:
-    """The unit of the heats that name none, from their size."""
-    peaks = [np.nanmax(np.abs(column.values), initial=0) for column in columns if column.unit is None]
-    if 0 < sum(peaks) < _KILOWATTS_BELOW:
-        repairs.append(f"no heat is above {max(peaks):g}, so heat with no unit was taken as kW")
-        return _POWER["kW"]
-    return _POWER["W"]
-
-
-def _row_seconds(seconds: Floats) -> Floats:
-    """How long each row lasts. The last is as long as the one before it, and none lasts through a gap."""
-    spans = np.diff(seconds, append=2 * seconds[-1] - seconds[-2])
-    longest = 2 * np.median(np.diff(seconds))
-    return np.asarray(spans.clip(max=longest))
-
-
-def _from_counter(key: str, column: Column, seconds: Floats, repairs: list[str]) -> Series:
-    """The mean W between the readings of an energy counter. It is unknown where the counter was set back."""
-    read = ~np.isnan(column.values)
-    per_second = np.append(np.diff(column.values[read]) / np.diff(seconds[read]), np.nan)
-    unit = column.unit
-    if unit is None:
-        most_per_hour = 3600 * np.nanmax(per_second)
-        unit = _POWER["kWh" if most_per_hour < _KILOWATTS_BELOW else "Wh"]
-
-    set_back = per_second < 0
-    repair = f"{key} was read as a counter of {unit.name}"
-    if set_back.any():
-        repair += f", which was set back {np.count_nonzero(set_back)} times"
-    repairs.append(repair)
-    return Series(seconds[read], np.where(set_back, np.nan, per_second * unit.scale))
-
-
-def _is_counter(column: Column) -> bool:
-    """A counter may be set back to zero now and then, even every night, but otherwise never falls."""
-    if column.unit is not None and not column.is_energy:
-        return False
-    values = column.values[~np.isnan(column.values)]
-    moves = np.diff(values)
-    rises = np.count_nonzero(moves > 0)
-    falls = moves < 0
-    set_back = values[1:][falls] < 0.3 * values[:-1][falls]
-
-    mostly_rises = rises >= 10 and 6 * falls.sum() < rises
-    hardly_slips = np.count_nonzero(~set_back) <= rises / 200
-    return bool(mostly_rises and hardly_slips)
+    text = next(filter(None, [*texts, written]), None)
+    return unit_named(key, text) if text else None

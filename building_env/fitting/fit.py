@@ -3,8 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from itertools import combinations
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from building_env.arrays import Bools, Floats, Ints
 from building_env.fitting.arx import arx_forecasts
-from building_env.fitting.estimation import Estimate, estimate
+from building_env.fitting.estimation import estimate, heat_loss_interval
 from building_env.fitting.forecasting import LEAD_HOURS, Forecasts
+from building_env.fitting.judging import doubts, faults_of_fit, faults_of_log, sizes_of
 from building_env.fitting.log import Log, read_log
+from building_env.fitting.misfit import Misfit
 from building_env.fitting.parameters import Parameters, system_of
 from building_env.model.building import Building
 from building_env.model.building_writer import write_building
@@ -25,15 +26,8 @@ from building_env.weather.readers.readings import ASSUMED_LATITUDE
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STEADY_HEAT = 0.05  # of its mean: a heater whose spread is less never changes
-_TOGETHER = 0.15  # K: the spread of two rooms' hourly difference, below which they move as one
-_VAGUE = 0.2  # of the heat loss
-_NEAR_PERSISTENCE = 0.9  # of its error: a fit that misses by more is hardly better
-_MOST_PAIRS = 5  # of rooms that a warning names
 _FEWEST_FITTED_ORIGINS = 48  # there is one in each hour
 _FEWEST_HELD_OUT_ORIGINS = 24
-_NUDGE = 1e-5  # of a parameter, to find a slope
-_SPREADS_FOR_95 = 1.96  # standard deviations to either side of a normal distribution's middle
 
 
 @dataclass(frozen=True)
@@ -42,7 +36,7 @@ class Fit:
 
     Attributes:
         building: The fitted building.
-        log: The measurements, after their repairs.
+        log: The measurements after their repairs, with one meter's heat in the shares that were fitted.
         heat_loss_w_k: The W/K that keep the heated rooms above outdoors and the boundaries, while other rooms float.
         heat_loss_outdoors_w_k: The part of that which goes to outdoors, in W/K.
         heat_loss_interval: The low and the high end of the heat loss's 95 % interval, in W/K.
@@ -52,6 +46,8 @@ class Fit:
         warnings: What the log cannot tell, in sentences.
         origins: The log's steps at which the held-out forecasts start.
         forecasts: The network's forecasts in °C, origin by lead by room.
+        daily_capacity_j_k: The heat capacity that a daily cycle of the heated rooms' temperature reaches, in J/K.
+        time_constant_hours: The whole heat capacity over the heat loss, in hours.
     """
 
     building: Building = field(repr=False)
@@ -64,13 +60,15 @@ class Fit:
     warnings: list[str]
     origins: Ints = field(repr=False)
     forecasts: Floats = field(repr=False)
+    daily_capacity_j_k: float | None = None
+    time_constant_hours: float | None = None
 
     def summary(self) -> dict[str, Any]:
         """Give the fit's figures.
 
         Returns:
-            The log's rooms, length and step, the held-out errors in K, the heat loss in W/K, and the repairs and
-            warnings. All are values that JSON can hold.
+            The log's rooms, length and step, the held-out errors in K, the heat loss in W/K, the capacity, the
+            rooms' shares of one meter, and the repairs and warnings. All are values that JSON can hold.
         """
         return {
             "rooms": self.log.rooms,
@@ -84,6 +82,9 @@ class Fit:
             "heat_loss_w_k": self.heat_loss_w_k,
             "heat_loss_outdoors_w_k": self.heat_loss_outdoors_w_k,
             "heat_loss_interval_w_k": list(self.heat_loss_interval),
+            "daily_capacity_j_k": self.daily_capacity_j_k,
+            "time_constant_hours": self.time_constant_hours,
+            "heat_shares": self._heat_shares() if self.log.shared else None,
             "repairs": self.log.repairs,
             "warnings": self.warnings,
         }
@@ -92,18 +93,32 @@ class Fit:
         """Put the main figures into words.
 
         Returns:
-            A line on the heat loss, and a line on the errors of the held-out forecasts.
+            A line on the heat loss and the capacity, and one on the errors of the held-out forecasts. Where rooms share
+            a meter, a third gives their shares.
         """
         low, high = self.heat_loss_interval
         on_loss = f"Heat loss: {self.heat_loss_w_k:,.1f} W/K, with a 95 % interval from {low:,.1f} to {high:,.1f}."
         if self.log.boundaries:
             on_loss += f" Of that, {self.heat_loss_outdoors_w_k:,.1f} goes to outdoors."
+        if self.daily_capacity_j_k is not None and self.time_constant_hours is not None:
+            on_loss += (
+                f" A daily cycle reaches {self.daily_capacity_j_k / 1e6:,.1f} MJ/K, and the time constant is "
+                f"{self.time_constant_hours:,.0f} hours."
+            )
         on_errors = (
             f"Mean error of forecasts 1 to {LEAD_HOURS} hours ahead, on the held-out third: "
             f"{self.maes['network']:.2f} K, beside {self.maes['arx']:.2f} for an ARX model and "
             f"{self.maes['persistence']:.2f} for persistence."
         )
-        return [on_loss, on_errors]
+        lines = [on_loss, on_errors]
+        if self.log.shared:
+            shares = ", ".join(f"{room} {share:.0%}" for room, share in self._heat_shares().items())
+            lines.append(f"Shares of the heat, which are far less sure than its sum: {shares}.")
+        return lines
+
+    def _heat_shares(self) -> dict[str, float]:
+        heat = np.abs(self.log.heat).sum(axis=0)
+        return dict(zip(self.log.rooms, (heat / heat.sum()).tolist(), strict=True))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the building file, with the findings and the warnings at its top.
@@ -146,31 +161,40 @@ def fit_building(
     timezone: str | None = None,
     latitude: float = ASSUMED_LATITUDE,
     progress: Callable[[int, int], object] | None = None,
+    ratings: Mapping[str, float] | None = None,
+    weather: Any = None,
+    force: bool = False,
 ) -> Fit:
     """Fit a thermal network to measurements, and warn of each repair and of what the log cannot tell.
 
     Args:
-        log: A pandas DataFrame, the path of a CSV file, or a `Log`.
-        columns: The headings of the log's columns, as for `read_log`. This and the next two do not apply to a `Log`.
+        log: What `read_log` takes, or a `Log` that it has read.
+        columns: The headings of the log's columns, as for `read_log`.
         units: Their units, as for `read_log`.
-        timezone: The time zone of stamps that name none, as for `read_log`.
-        latitude: The latitude in degrees north, which places the sun on the walls.
+        timezone: The place's time zone, as for `read_log`.
+        latitude: The latitude in degrees north, which places the sun on the walls. A weather file's replaces the
+            default.
         progress: A function that is called with the iterations done, and the most that there can be.
+        ratings: For each run time, switch or valve, the W of heat while it runs. They are negative for cooling.
+        weather: The path of a weather file, or a `Weather`, for the outdoor temperature and the sun that the log lacks.
+        force: Whether to return, with a warning, a fit that is far worse than persistence or that no building can be.
 
     Returns:
         The building that fits the log's first two thirds, and how well it forecasts the last third.
 
     Raises:
-        ValueError: If the log cannot be read or has too few whole readings, or the latitude is impossible.
+        ValueError: If the log cannot be read or has too few whole readings, if the latitude is impossible, or if the
+            result cannot be right.
     """
     if isinstance(latitude, bool) or not isinstance(latitude, int | float) or not abs(latitude) <= 90:
         raise ValueError(f"latitude must be a number from -90 to 90, not {latitude!r}.")
-    if not isinstance(log, Log):
-        log = read_log(log, columns=columns, units=units, timezone=timezone)
+    log = _as_log(log, columns=columns, units=units, timezone=timezone, ratings=ratings, weather=weather)
+    if latitude == ASSUMED_LATITUDE and log.latitude is not None:
+        latitude = log.latitude
 
     forecasts = Forecasts(log, latitude)
     steps = len(log.times)
-    end = 2 * steps // 3
+    end = forecasts.step_after(2 / 3, steps)
     leads = log.steps_per_hour * np.arange(1, LEAD_HOURS + 1)
     origins = forecasts.origins(end, steps)
     measured, counts = forecasts.targets(origins, leads, steps)
@@ -180,38 +204,66 @@ def fit_building(
             f"{log.name}: a fit needs at least 3 days with all their readings in the log's first two thirds, and 1 in "
             "its last. Cut off the part with the long gaps."
         )
+    faults = _unless_refused(faults_of_log(log, end), log, force)
 
-    parameters = Parameters(forecasts, end)
+    misfit = Misfit(forecasts, end)
+    parameters = Parameters(forecasts, misfit.steps)
     with threadpool_limits(1):  # the matrices are small, and the result is then the same on any number of cores
-        best = estimate(forecasts, parameters, end, progress or (lambda done, total: None))
+        best = estimate(misfit, parameters, progress or (lambda done, total: None))
         building = parameters.building(best.vector, f"Fitted to {log.name}")
+        factors = parameters.meter_factors(best.vector)
+        shared_out = replace(log, heat=log.heat * factors, peaks=log.peaks * factors[:, None])
+        by_room = Forecasts(shared_out, latitude) if log.shared else forecasts
+        system = system_of(building, by_room)
         predicted = {
-            "network": forecasts.of(system_of(building, forecasts), origins, leads),
+            "network": by_room.of(system, origins, leads),
             "arx": arx_forecasts(forecasts, end, origins, leads),
             "persistence": forecasts.air[origins, None],
         }
     errors, maes = _mean_errors(predicted, measured, counts)
     loss = parameters.heat_loss(best.vector)
-    low, high = _heat_loss_interval(parameters, best)
+    low, high = heat_loss_interval(parameters, best)
+    sizes = sizes_of(system, log, loss.total)
 
-    doubts = _doubts(log, forecasts.air[:end], maes, vagueness=high / loss.total - 1)
+    faults += _unless_refused(faults_of_fit(sizes, maes), log, force)
+    doubted = faults + doubts(log, forecasts.air[:end], sizes, maes, vagueness=high / loss.total - 1)
     for repair in log.repairs:
         warnings.warn(f"{log.name}: {repair}.", stacklevel=2)
-    for doubt in doubts:
+    for doubt in doubted:
         warnings.warn(doubt, stacklevel=2)
 
     return Fit(
         building=building,
-        log=log,
+        log=shared_out,
         heat_loss_w_k=loss.total,
         heat_loss_outdoors_w_k=loss.outdoors,
         heat_loss_interval=(low, high),
         errors=errors,
         maes=maes,
-        warnings=doubts,
+        warnings=doubted,
         origins=origins,
         forecasts=predicted["network"],
+        daily_capacity_j_k=sizes.daily_capacity,
+        time_constant_hours=sizes.hours,
     )
+
+
+def _as_log(log: Any, **keywords: Any) -> Log:
+    """A log that has been read. The keywords of `read_log` come too late for one that already is."""
+    if not isinstance(log, Log):
+        return read_log(log, **keywords)
+    if given := [name for name, value in keywords.items() if value is not None and value != {}]:
+        message = f"{'=, '.join(given)}= cannot change a Log that has been read. Give that to read_log instead."
+        if {"ratings", "weather"} & set(given):
+            raise ValueError(message)
+        warnings.warn(message, stacklevel=3)  # programs have always been free to pass the others
+    return log
+
+
+def _unless_refused(faults: list[str], log: Log, force: bool) -> list[str]:
+    if faults and not force:
+        raise ValueError(f"{log.name}: {' '.join(faults)} To keep such a fit, pass force=True or --force.")
+    return faults
 
 
 def _with_none_for_nan(values: Floats) -> list[float | None]:
@@ -231,81 +283,3 @@ def _mean_errors(
         by_lead[name] = sums / divisors
         overall[name] = float(sums.sum() / counts.sum())
     return by_lead, overall
-
-
-def _heat_loss_interval(parameters: Parameters, best: Estimate) -> tuple[float, float]:
-    """The 95 % interval in W/K, from the spread that the parameters' covariance gives the loss's logarithm."""
-    loss = parameters.heat_loss(best.vector).total
-    nudged = np.array([parameters.heat_loss(best.vector + _NUDGE * axis).total for axis in np.eye(parameters.size)])
-    slope = (nudged / loss - 1) / _NUDGE
-    spread = np.sqrt(slope @ best.covariance @ slope)
-    factor = float(np.exp(_SPREADS_FOR_95 * spread))
-    return loss / factor, loss * factor
-
-
-def _steadily_heated_rooms(log: Log, end: int) -> list[str]:
-    """The rooms with a heater that hardly changes in the steps before `end`."""
-    rooms = []
-    for index, room in enumerate(log.rooms):
-        heat = log.heat[:end, index]
-        if log.peaks[index].any() and heat.std() <= _STEADY_HEAT * abs(heat.mean()):
-            rooms.append(room)
-    return rooms
-
-
-def _pairs_that_move_together(log: Log, air: Floats) -> list[str]:
-    """The pairs of rooms, as "a and b", whose hourly temperatures keep the same difference."""
-    hours = len(air) // log.steps_per_hour
-    by_hour = air[: hours * log.steps_per_hour].reshape(hours, log.steps_per_hour, len(log.rooms))
-    hourly = by_hour.mean(axis=1)
-    return [
-        f"{log.rooms[first]} and {log.rooms[second]}"
-        for first, second in combinations(range(len(log.rooms)), 2)
-        if np.std(hourly[:, first] - hourly[:, second]) < _TOGETHER
-    ]
-
-
-def _boundaries_that_follow_the_weather(log: Log, end: int) -> list[str]:
-    """The boundaries whose temperature, in the steps before `end`, is a straight line in the outdoor one."""
-    weather = np.c_[np.ones(end), log.outdoor[:end]]
-    names = []
-    for name, temperature in log.boundaries.items():
-        line = np.linalg.lstsq(weather, temperature[:end])[0]
-        if np.std(temperature[:end] - weather @ line) < _TOGETHER:
-            names.append(name)
-    return names
-
-
-def _doubts(log: Log, air: Floats, maes: dict[str, float], vagueness: float) -> list[str]:
-    """What the log cannot tell, in sentences.
-
-    `air` has the temperatures of the steps that were fitted. `vagueness` is the share by which the heat loss's interval
-    reaches above it.
-    """
-    doubts = []
-    if steady := _steadily_heated_rooms(log, len(air)):
-        doubts.append(
-            f"The heater never changes in {', '.join(steady)}, so the log cannot tell its effect from other gains, "
-            "nor how fast it acts."
-        )
-    if pairs := _pairs_that_move_together(log, air):
-        listed = "; ".join(pairs[:_MOST_PAIRS])
-        if len(pairs) > _MOST_PAIRS:
-            listed += f"; and {len(pairs) - _MOST_PAIRS} more pairs"
-        doubts.append(f"These rooms always move together, so the log cannot tell the links between them: {listed}.")
-    if still := _boundaries_that_follow_the_weather(log, len(air)):
-        doubts.append(
-            f"Nothing but the weather changes in {', '.join(still)}, so the log cannot tell the loss to there from "
-            "a steady gain. Trust only the part of the heat loss that goes to outdoors."
-        )
-    if maes["network"] > _NEAR_PERSISTENCE * maes["persistence"]:
-        doubts.append(
-            "The fit forecasts hardly or no better than persistence, so do not trust it. Check the log for heat "
-            "that it leaves out."
-        )
-    if vagueness > _VAGUE:
-        doubts.append(
-            f"The heat loss is known only to within {vagueness:.0%}. A longer log, or one in colder weather, would "
-            "narrow that."
-        )
-    return doubts

@@ -1,5 +1,6 @@
 """Forecasts of a log's temperatures by a thermal network, from many origins at once."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ from building_env.weather.readers.readings import longitude_of
 from building_env.weather.sky import rough_sky
 
 LEAD_HOURS = 24
-SETTLING_HOURS = 6  # of whole readings before an origin, and four times as many before the first
+SETTLING_HOURS = 6  # of whole readings before an origin, and four times as many after a long gap
 SIDES = (0.0, 90.0, 180.0, 270.0)
 _LEAST_SETTLED = 0.6  # the share of those hours' readings that must be whole
+_RESTART_HOURS = 24  # of a gap, after which nothing is known of the masses
 _HOURS = np.arange(24) + 0.5
 _FROM_MIDDAY = _HOURS - 12.5
 # Gains that no log holds, such as people's, and the sun's where it was not measured
@@ -31,6 +33,7 @@ class System(NamedTuple):
     capacity: Floats
     loss: Floats
     feed: Floats
+    sunshine: Floats | None = None  # a factor on the daytime gain in each step, where the sun was not measured
 
 
 class Plane(NamedTuple):
@@ -81,6 +84,15 @@ class Forecasts:
             self.inputs[f"heat.{room}"] = heat
         self._inputs = np.stack(list(self.inputs.values()), axis=1)
 
+        whole = np.flatnonzero(log.whole)
+        after_gaps = whole[1:][np.diff(whole) > (_RESTART_HOURS - 1) * log.steps_per_hour]
+        self._restarts = np.r_[whole[0], after_gaps]
+
+    def step_after(self, share: float, end: int) -> int:
+        """The step by which this share of the whole steps before `end` has passed."""
+        whole = np.flatnonzero(self.log.whole[:end])
+        return int(whole[int(share * len(whole))])
+
     def origins(self, first: int, end: int) -> Ints:
         """A step in each hour, between these, whose readings are whole."""
         log = self.log
@@ -89,7 +101,11 @@ class Forecasts:
         recent_whole_steps = np.convolve(measured & log.complete, np.ones(settling))[: len(log.times)]
         usable = measured & (recent_whole_steps >= _LEAST_SETTLED * settling)
 
-        steps = np.arange(max(first, 4 * settling), end - log.steps_per_hour)
+        usable[: self._restarts[0]] = False
+        for restart in self._restarts:
+            usable[restart : restart + 4 * settling] = False
+
+        steps = np.arange(first, end - log.steps_per_hour)
         steps = steps[usable[steps]]
         _, first_of_hour = np.unique(steps // log.steps_per_hour, return_index=True)
         return np.asarray(steps[first_of_hour])
@@ -107,35 +123,19 @@ class Forecasts:
         return np.nan_to_num(measured), reached[..., None] & ~np.isnan(measured)
 
     def of(self, system: System, origins: Ints, leads: Ints) -> Floats:
-        """A network's forecasts in °C, origin by lead by room.
+        """A network's forecasts in °C, origin by lead by room."""
+        return self.run(system, min(origins[-1] + leads[-1] + 1, len(self.air))).ahead(origins, leads)
 
-        The network is linear, so each is one run through the whole log, plus the decay of its error at the origin.
-        """
-        rooms = self.rooms
-        seconds = self.log.step_seconds
-        end = min(origins[-1] + leads[-1] + 1, len(self.air))
-        air = self.air[:end]
+    def run(self, system: System, end: int) -> "Run":
+        """A network's run through the steps before `end`."""
         heat = self._inputs[:end] @ system.feed.T
-        masses = self._masses(system, air, heat, origins[0])
+        if system.sunshine is not None:
+            extra = (system.sunshine[:end] - 1) * self.inputs["schedule.daytime"][:end]
+            heat += np.outer(extra, system.feed[:, list(self.inputs).index("schedule.daytime")])
+        air = self.air[:end]
+        return Run(system, self.log.step_seconds, heat, np.c_[air, self._masses(system, air, heat)], self.rooms)
 
-        # Scaled by the roots of its capacities the network is symmetric, and each of its modes decays by itself.
-        root = np.sqrt(system.capacity)
-        rates, modes = np.linalg.eigh(system.loss / root / root[:, None])
-        heat_to_modes = modes / root[:, None] * (seconds * phi(-seconds * rates)[0])
-        modes_to_air = (modes[:rooms] / root[:rooms, None]).T
-        run = np.zeros((end, len(rates)))
-        run[1:] = heat[:-1] @ heat_to_modes
-        _decay(np.exp(-seconds * rates), run)
-        uncorrected = (run @ modes_to_air).take(origins[:, None] + leads, axis=0, mode="clip")
-
-        starts = np.concatenate([air[origins], masses[origins]], axis=1)
-        error = (starts * root) @ modes - run[origins]
-        fading = np.exp(-seconds * np.outer(leads, rates))
-        response = fading.T[:, :, None] * modes_to_air[:, None]  # mode by lead by room
-        corrections = error @ response.reshape(len(rates), -1)
-        return np.asarray(uncorrected + corrections.reshape(len(origins), -1, rooms))
-
-    def _masses(self, system: System, air: Floats, heat: Floats, first_origin: np.int64) -> Floats:
+    def _masses(self, system: System, air: Floats, heat: Floats) -> Floats:
         """The temperatures of the masses, step by mass, as they follow air that moves linearly within each step."""
         rooms = self.rooms
         seconds = self.log.step_seconds
@@ -144,16 +144,48 @@ class Forecasts:
         from_air = air @ -system.loss[:rooms, rooms:]
         inflow = heat[:, rooms:] + from_air
 
-        # They start in balance with the mean of the first day, or of the steps before the first origin.
-        masses = np.empty((len(air), len(capacity)))
-        first_steps = first_origin.clip(1, DAY_SECONDS // seconds)
-        masses[0] = inflow[:first_steps].mean(axis=0) / conductance
-
+        masses = np.zeros((len(air), len(capacity)))
         exponent = -seconds * conductance / capacity
         of_level, of_rise = phi(exponent)
         masses[1:] = (of_level * inflow[:-1] + of_rise * np.diff(from_air, axis=0)) * (seconds / capacity)
-        _decay(np.exp(exponent), masses)
+
+        # In each period they start in balance with the mean of its first day, on which no forecast starts.
+        restarts = self._restarts[self._restarts < len(air)]
+        for first, end in pairwise([*restarts, len(air)]):
+            masses[first] = inflow[first : first + DAY_SECONDS // seconds].mean(axis=0) / conductance
+            _decay(np.exp(exponent), masses[first:end])
         return masses
+
+
+class Run:
+    """The network is linear, so a forecast is one run through the whole log, plus the decay of its error at the origin.
+
+    `heat` has the W that each node gets in each step, and `starts` the temperatures from which a forecast would start.
+    """
+
+    def __init__(self, system: System, seconds: int, heat: Floats, starts: Floats, rooms: int) -> None:
+        # Scaled by the roots of its capacities the network is symmetric, and each of its modes decays by itself.
+        root = np.sqrt(system.capacity)
+        rates, modes = np.linalg.eigh(system.loss / root / root[:, None])
+        self._exponents = -seconds * rates
+        heat_to_modes = modes / root[:, None] * (seconds * phi(self._exponents)[0])
+        self._modes_to_air = (modes[:rooms] / root[:rooms, None]).T
+        self._nodes_to_modes = root[:, None] * modes
+        self._starts = starts
+
+        self._run = np.zeros((len(heat), len(rates)))
+        self._run[1:] = heat[:-1] @ heat_to_modes
+        _decay(np.exp(self._exponents), self._run)
+        self._air = self._run @ self._modes_to_air
+
+    def ahead(self, origins: Ints, leads: Ints) -> Floats:
+        """The forecasts in °C, origin by lead by room."""
+        uncorrected = self._air.take(origins[:, None] + leads, axis=0, mode="clip")
+        error = self._starts[origins] @ self._nodes_to_modes - self._run[origins]
+        fading = np.exp(np.outer(self._exponents, leads))
+        response = fading[:, :, None] * self._modes_to_air[:, None]  # mode by lead by room
+        corrections = error @ response.reshape(len(response), -1)
+        return np.asarray(uncorrected + corrections.reshape(uncorrected.shape))
 
 
 def _planes(log: Log) -> dict[str, Plane]:

@@ -1,9 +1,10 @@
 """The network that is fitted, as a function of a vector that is zero at the prior's middle and has unit spread."""
 
-from itertools import chain, combinations, product
+from itertools import accumulate, chain, combinations, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from building_env.arrays import Floats, Ints
 from building_env.fitting.forecasting import PROFILES, Forecasts, System
@@ -18,6 +19,8 @@ _INSTANT = 240.0  # s; a quicker emitter is written as part of its room's air
 _NEGLIGIBLE = 0.001  # of a room's heat loss, for a link, or of its usual gains
 _MOST_SPREADS = 7  # by which a parameter may lie from the prior's middle
 _GROWING_WITH_SIZE = ("air", "mass", "air to mass", "air loss", "mass loss")
+_SIZE_SPREAD = 0.7  # of the logarithm of a room's size, among several
+_SUNSHINE_SPREAD = 0.6  # of one day's sun, as a share of the mean
 
 _Values = dict[str, Floats]  # the parameters in their own units, by group
 _Entry = dict[str, Any]  # a table of a building file
@@ -28,7 +31,8 @@ class _Group(NamedTuple):
 
     shape: tuple[int, ...]
     middle: float
-    spread: float  # of the logarithm
+    spread: float  # of each one's logarithm
+    common_spread: float = 0.0  # of a further factor that they all share
 
 
 class HeatLoss(NamedTuple):
@@ -41,42 +45,51 @@ class HeatLoss(NamedTuple):
 class Parameters:
     """Each room has its air, one mass and, if it is heated, an emitter. All pairs of rooms are linked.
 
-    The prior's middle is an ordinary house, scaled to the log's mean loss. Its spreads are factors of four or more.
+    The prior's middle is an ordinary house, scaled to the log's mean loss. Rooms may differ in size, but are built
+    alike. Where the sun was not measured, its strength on each day of the `fitted` steps is a parameter too: otherwise
+    a sunny day, on which the heating rests and the rooms stay warm, is put down to a vast capacity.
     """
 
-    def __init__(self, forecasts: Forecasts, end: int) -> None:
+    def __init__(self, forecasts: Forecasts, fitted: Ints) -> None:
         log = forecasts.log
         rooms = forecasts.rooms
         self._forecasts = forecasts
+        self._fitted = fitted
         self._heated = np.flatnonzero(log.peaks.any(axis=1))
         self._pairs = np.array(list(combinations(range(rooms), 2)), np.int64).reshape(-1, 2).T
         self._column = {name: column for column, name in enumerate(forecasts.inputs)}
 
-        unit = _usual_room_loss(forecasts, end)
+        dates = log.times.astype("datetime64[D]")
+        unseen_days = np.unique(dates[fitted]) if not forecasts.planes else dates[:0]
+        self._day_of_step = np.where(np.isin(dates, unseen_days), np.searchsorted(unseen_days, dates), -1)
+
+        unit = _usual_room_loss(forecasts, fitted)
         self._unit = unit
-        rooms_with_sun = rooms if forecasts.planes else 0
         self._groups = {
-            "air": _Group((rooms,), middle=3 * 3600 * unit, spread=1.5),
-            "mass": _Group((rooms,), middle=40 * 3600 * unit, spread=1.5),
-            "air to mass": _Group((rooms,), middle=8 * unit, spread=1.5),
-            "air loss": _Group((rooms,), middle=0.4 * unit, spread=1.5),
-            "mass loss": _Group((rooms,), middle=0.6 * unit, spread=1.5),
+            "air": _Group((rooms,), middle=3 * 3600 * unit, spread=0.5, common_spread=1.0),
+            "mass": _Group((rooms,), middle=40 * 3600 * unit, spread=0.5, common_spread=0.8),
+            "air to mass": _Group((rooms,), middle=8 * unit, spread=0.5, common_spread=0.8),
+            "air loss": _Group((rooms,), middle=0.4 * unit, spread=0.8, common_spread=1.0),
+            "mass loss": _Group((rooms,), middle=0.6 * unit, spread=0.8, common_spread=1.0),
             "links": _Group(self._pairs[0].shape, middle=1.5 * unit / rooms, spread=2.0),
             "boundaries": _Group((rooms, len(log.boundaries)), middle=0.15 * unit, spread=2.0),
             "windows": _Group((rooms, len(forecasts.planes)), middle=0.005 * unit, spread=2.0),
-            "solar odds": _Group((rooms_with_sun,), middle=1.5, spread=1.5),  # of the mass against the air
-            "profiles": _Group((rooms, len(PROFILES)), middle=0.3 * unit, spread=2.0),
-            "emitter seconds": _Group(self._heated.shape, middle=300.0, spread=2.0),
-            "emitter": _Group(self._heated.shape, middle=1.5 * unit, spread=1.5),
+            "solar odds": _Group((rooms,), middle=1.5, spread=0.7, common_spread=0.7),  # of the mass against the air
+            "daytime": _Group((rooms,), middle=(0.3 if forecasts.planes else 3) * unit, spread=1.2, common_spread=1.5),
+            "evening": _Group((rooms,), middle=0.3 * unit, spread=2.0),
+            "sunshine": _Group(unseen_days.shape, middle=1.0, spread=_SUNSHINE_SPREAD),  # as for the gain
+            "meter shares": _Group((rooms if log.shared else 0,), middle=1.0, spread=0.4),
+            "emitter seconds": _Group(self._heated.shape, middle=300.0, spread=1.1, common_spread=1.7),
+            "emitter": _Group(self._heated.shape, middle=1.5 * unit, spread=0.9, common_spread=1.2),
             "gain": _Group((rooms,), middle=1.0, spread=1.0),  # its logarithm is the gain, which may be negative
         }
 
         groups = self._groups.values()
         sizes = [int(np.prod(group.shape)) for group in groups]
         self.size = sum(sizes)
-        self._ends = np.cumsum(sizes)[:-1]
+        self._parts = [slice(*ends) for ends in pairwise([0, *accumulate(sizes)])]
         self._middle = np.repeat([group.middle for group in groups], sizes)
-        self._spread = np.repeat([group.spread for group in groups], sizes)
+        self._spread = np.linalg.cholesky(self._prior_covariance())
 
         # A room with no heater is likely to be a small one, such as a porch.
         unheated = ~log.peaks.any(axis=1)
@@ -86,12 +99,27 @@ class Parameters:
 
     def values(self, vector: Floats) -> _Values:
         """The parameters that a vector stands for, in SI units."""
-        factors = np.exp(self._spread * vector.clip(-_MOST_SPREADS, _MOST_SPREADS))
+        factors = np.exp(self._spread @ vector.clip(-_MOST_SPREADS, _MOST_SPREADS))
         values = self._by_group(self._middle * factors)
         values["gain"] = self._unit * (1 + 4 * np.log(values["gain"]))
         values["emitter seconds"] += _QUICKEST_EMITTER
         values["solar share"] = values["solar odds"] / (1 + values["solar odds"])
+        if len(values["sunshine"]):
+            values["sunshine"] = 1 + np.log(values["sunshine"]) - np.log(values["sunshine"]).mean()
         return values
+
+    def meter_factors(self, vector: Floats) -> Floats:
+        """The factor on each room's heat in the log, which is 1 unless they share a meter."""
+        return _meter_factors(self.values(vector), self._forecasts.rooms)
+
+    def unmeasured_share(self, vector: Floats) -> float:
+        """The share of all heat that comes from gains which the log does not hold, such as people's."""
+        inputs = self._forecasts.inputs
+        mean_inputs = np.array([np.abs(series[self._fitted]).mean() for series in inputs.values()])
+        watts = np.abs(self.system(vector).feed.sum(axis=0)) * mean_inputs
+        is_temperature = [name.startswith(("outdoor", "boundary.")) for name in inputs]
+        is_unmeasured = [name.startswith(("constant", "schedule.")) for name in inputs]
+        return float(watts[is_unmeasured].sum() / np.delete(watts, is_temperature).sum())
 
     def heat_loss(self, vector: Floats) -> HeatLoss:
         """The heat loss of the network that a vector stands for."""
@@ -120,8 +148,7 @@ class Parameters:
         constant = self._column["constant"]
         boundaries = slice(outdoor + 1, outdoor + 1 + values["boundaries"].shape[1])
         sun = slice(boundaries.stop, constant)
-        profiles = slice(constant + 1, constant + 1 + len(PROFILES))
-        heaters = profiles.stop + heated
+        heaters = constant + 1 + len(PROFILES) + heated
 
         # So far the feed holds only conductances to the outside, which are losses too.
         feed = np.zeros((nodes, len(self._column)))
@@ -134,9 +161,12 @@ class Parameters:
             feed[mass, sun] = values["solar share"][:, None] * values["windows"]
             feed[air, sun] = values["windows"] - feed[mass, sun]
         feed[mass, constant] = values["gain"]
-        feed[air, profiles] = values["profiles"]
-        feed[emitter, heaters] = 1
-        return System(capacity, loss, feed)
+        for profile, watts in self._profiles(values).items():
+            feed[: 2 * rooms, self._column[f"schedule.{profile}"]] = watts
+        feed[emitter, heaters] = _meter_factors(values, rooms)[heated]
+
+        sunshine = np.r_[values["sunshine"], 1][self._day_of_step] if len(values["sunshine"]) else None
+        return System(capacity, loss, feed, sunshine)
 
     def building(self, vector: Floats, name: str) -> Building:
         """The building that a vector stands for, without the parts that are too small to matter."""
@@ -153,9 +183,10 @@ class Parameters:
             {"name": boundary, "temperature": [temperature.mean().round(1)]}
             for boundary, temperature in log.boundaries.items()
         ]
+        nodes = log.rooms + [mass["name"] for mass in masses[: len(rooms)]]
         gains = [
-            {"schedule": profile, "heats": list(zip(log.rooms, watts, strict=True))}
-            for profile, watts in zip(PROFILES, values["profiles"].T, strict=True)
+            {"schedule": profile, "heats": [heat for heat in zip(nodes, watts, strict=True) if heat[1]]}
+            for profile, watts in self._profiles(values).items()
         ]
         return validated(
             {
@@ -171,12 +202,33 @@ class Parameters:
             }
         )
 
-    def _by_group(self, flat: Floats) -> _Values:
-        """A view of each group's part of an array, in the group's shape."""
-        parts = np.split(flat, self._ends)
+    def _prior_covariance(self) -> Floats:
+        """The covariance of the parameters' logarithms."""
+        covariance = np.zeros((self.size, self.size))
+        indices = self._by_group(np.arange(self.size))
+        for name, group in self._groups.items():
+            members = indices[name].ravel()
+            covariance[np.ix_(members, members)] = group.common_spread**2
+            covariance[members, members] += group.spread**2
+
+        if self._forecasts.rooms > 1:
+            sized = [indices[name] for name in (*_GROWING_WITH_SIZE, "meter shares") if len(indices[name])]
+            for of_one_room in np.transpose(sized):
+                covariance[np.ix_(of_one_room, of_one_room)] += _SIZE_SPREAD**2
+        return covariance
+
+    def _profiles(self, values: _Values) -> _Values:
+        """The W of each profile for the rooms' air and then their masses, which get some of an unmeasured sun."""
+        to_mass = values["daytime"] * (0 if self._forecasts.planes else values["solar share"])
         return {
-            name: part.reshape(group.shape) for (name, group), part in zip(self._groups.items(), parts, strict=True)
+            "daytime": np.r_[values["daytime"] - to_mass, to_mass],
+            "evening": np.r_[values["evening"], np.zeros_like(to_mass)],
         }
+
+    def _by_group(self, flat: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        """A view of each group's part of an array, in the group's shape."""
+        groups = zip(self._groups.items(), self._parts, strict=True)
+        return {name: flat[part].reshape(group.shape) for (name, group), part in groups}
 
     def _masses(self, values: _Values) -> list[_Entry]:
         log = self._forecasts.log
@@ -200,7 +252,7 @@ class Parameters:
         log = self._forecasts.log
         for index, conductance, seconds in zip(self._heated, values["emitter"], values["emitter seconds"], strict=True):
             room = rooms[index]
-            heating, cooling = 10 * np.ceil(log.peaks[index] / 10)
+            heating, cooling = 10 * np.ceil(log.peaks[index] * _meter_factors(values, len(rooms))[index] / 10)
             room["equipment"] = {"heating": heating, "cooling": cooling}
 
             capacity = conductance * seconds
@@ -242,11 +294,16 @@ class Parameters:
         return windows
 
 
-def _usual_room_loss(forecasts: Forecasts, end: int) -> float:
-    """A rough W/K for one room, from the steps before `end`. Its floors are for mild weather and for little heat."""
+def _meter_factors(values: _Values, rooms: int) -> Floats:
+    shares = values["meter shares"]
+    return np.asarray(shares / shares.mean()) if len(shares) else np.ones(rooms)
+
+
+def _usual_room_loss(forecasts: Forecasts, steps: Ints) -> float:
+    """A rough W/K for one room, from these steps. Its floors are for mild weather and for little heat."""
     log = forecasts.log
-    mean_watts = np.abs(log.heat[:end]).sum(axis=1).mean()
-    mean_kelvin = np.abs(forecasts.air[:end].mean(axis=1) - log.outdoor[:end]).mean()
+    mean_watts = np.abs(log.heat[steps]).sum(axis=1).mean()
+    mean_kelvin = np.abs(forecasts.air[steps].mean(axis=1) - log.outdoor[steps]).mean()
     by_heat = mean_watts / max(mean_kelvin, 3)
     by_peaks = log.peaks.sum() / 200
     return float(max(by_heat, by_peaks) / forecasts.rooms)

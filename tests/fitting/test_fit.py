@@ -64,7 +64,7 @@ def test_a_heated_floor_is_found():
 
 def test_the_fast_forecasts_are_those_of_stepping_the_written_building(log):
     forecasts = Forecasts(read_log(log), 42)
-    parameters, origin, leads = Parameters(forecasts, 500), np.array([400]), np.arange(1, 30)
+    parameters, origin, leads = Parameters(forecasts, np.arange(500)), np.array([400]), np.arange(1, 30)
     vector = np.random.default_rng(0).normal(size=parameters.size) / 3
     vector[-3 * forecasts.rooms :] = 0.5  # so that no emitter is quick enough to be folded into its room
     system = system_of(parameters.building(vector, "any"), forecasts)
