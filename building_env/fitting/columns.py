@@ -202,7 +202,7 @@ def _with_coolers(found: Mapping[str, Field], fields: Fields, table: Table) -> d
     for key, chosen in found.items():
         if kind_of(key) == "heat":
             cells = set(table.cells[fields.rows(chosen), chosen.column])
-            if any(cell.strip().lower() == "cooling" for cell in cells):
+            if any(cell.strip().lower() in _ACTIONS for cell in cells):
                 both.setdefault(key_of("cooling", place_of(key)), chosen)
     return both
 

@@ -80,6 +80,8 @@ def _without(series: Series, faulty: Bools, fault: str, key: str, repairs: list[
 def _is_spike(readings: Floats, kelvin: float) -> Bools:
     """Which readings lie more than so much above both their neighbours, or below both."""
     moves = np.diff(readings)
+    if len(moves) > 100:  # a strong heater in a light room makes such leaps all the time
+        kelvin = max(kelvin, 2 * float(np.quantile(np.abs(moves), 0.9)))
     before = moves[:-1]
     after = moves[1:]
     spikes = np.zeros(len(readings), np.bool_)

@@ -20,9 +20,9 @@ from building_env.leaderboard import evaluate
 from building_env.model.discretisation import discretise
 
 ROOT = Path(__file__).parents[2]
-simulated_log, true_heat_loss = map(
-    runpy.run_path(str(ROOT / "benchmarks" / "fitting.py")).get, ("simulated_log", "true_heat_loss")
-)
+BENCHMARK = runpy.run_path(str(ROOT / "benchmarks" / "fitting.py"))
+simulated_log = BENCHMARK["simulated_log"]
+true_heat_loss = BENCHMARK["true_heat_loss"]
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
@@ -124,3 +124,20 @@ def test_the_example_keeps_most_of_the_exact_models_saving(monkeypatch):
     names = runpy.run_path(str(ROOT / "examples" / "fit_and_control.py"))
     assert names["plain"] > 1.1 * names["exact"]
     assert (names["plain"] - names["from_log"]) / (names["plain"] - names["exact"]) > 0.8
+
+
+def test_one_meter_is_shared_among_the_rooms(log):
+    heats = log.filter(like="heat.")
+    heated = log.drop(columns=heats.columns).assign(heat=heats.sum(axis=1))
+    fit = fit_building(heated, latitude=42)
+    assert sum(fit.summary()["heat_shares"].values()) == pytest.approx(1)
+    assert fit.log.heat.sum(axis=1) == pytest.approx(read_log(log).heat.sum(axis=1), abs=0.01)
+    assert true_heat_loss(fit.building)[0] == pytest.approx(fit.heat_loss_w_k, rel=0.005)
+    assert sum(room.equipment.heating for room in fit.building.rooms) == pytest.approx(heated["heat"].max(), rel=0.02)
+    assert fit.maes["network"] < fit.maes["persistence"]
+
+
+@pytest.mark.long
+def test_drawn_homes_are_recovered():
+    results = pd.DataFrame([BENCHMARK["home_result"](seed, "test") for seed in range(12)])
+    assert results["holds"].sum() >= 10 and results["capacity"].abs().median() < 0.15
