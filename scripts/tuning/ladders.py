@@ -22,10 +22,13 @@ _LOOPS = {
 }
 _RULE = {
     "store": Ladder([0, 1, 2, 3, 5, 8, 15, 30], open_above=True),
+    "charge": Ladder([0, 0.1, 0.2, 0.3, 0.5, 1, 2], open_above=True),
+    "idle": Ladder([0, 0.2, 0.4, 0.7, 1]),
     "keep_hours": Ladder([2, 4, 8, 12, 16, 24, 48, 96], open_below=True, open_above=True),
     "heating_gap": Ladder([0, 5, 8, 11, 14, 17, 20, 30], open_above=True),
     "cooling_gap": Ladder([0, 2, 4, 6, 8, 11, 14], open_above=True),
     "ramp": Ladder([0.1, 0.25, 0.5, 0.7, 1, 1.5, 2, 4, 8], open_below=True, open_above=True),
+    "learning": Ladder([0, 0.05, 0.2, 0.5, 1, 2], open_above=True),
     # This end is a limit by choice. It keeps the target of an empty room near 10 °C or above.
     "setback": Ladder([0, 1, 2, 3, 4, 5, 6, 8]),
     "coast": Ladder([0, 0.15, 0.3, 0.6, 1, 2], open_above=True),
