@@ -26,7 +26,7 @@ _FLAGS = {
     "reward": _Flag(str, "paper, energy or comfort."),
     "tracking_weight": _Flag(float, "The weight of the tracking term."),
     "energy_weight": _Flag(float, "The weight of the energy term."),
-    "building": _Flag(str, "A building file.", "FILE"),
+    "building": _Flag(str, "A building file. SixRoomHouse-v1 is the task that suits most.", "FILE"),
     "rooms": _Flag(int, "The size of Tower-v0."),
     "weather": _Flag(str, "An EPW file, a table, or a shipped climate.", "FILE"),
     "price": _Flag(str, "A table, or one price for a kWh.", "FILE"),
@@ -89,7 +89,9 @@ def named_values(flag: str, given: list[str]) -> dict[str, str]:
         for pair in _BETWEEN_PAIRS.split(text):
             name, equals, value = pair.partition("=")
             if not equals:
-                raise ValueError(f"--{flag} takes NAME=VALUE, as in --{flag} price={name}, not {name!r} alone.")
+                spelled = f"--{flag.replace('_', '-')}"
+                example = "heating_cop" if flag == "heat_pump" else "price"
+                raise ValueError(f"{spelled} takes NAME=VALUE, as in {spelled} {example}={name}, not {name!r} alone.")
             values[name.strip()] = value.strip()
     return values
 
@@ -119,7 +121,7 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
 
     if "empty_band" in given:
         edges = given["empty_band"]
-        options["empty_band"] = edges != "none" and [_typed(edge) for edge in edges.split(",")]
+        options["empty_band"] = edges.lower() != "none" and [_typed(edge) for edge in edges.split(",")]
 
     if "timezone" in given:
         zones = given["timezone"]

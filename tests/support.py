@@ -87,3 +87,29 @@ def rollout(env, policy, seed=0, steps=None):
         observation, _, _, _, info = env.step(action)
         cost += info["tracking_cost"].sum() + info["energy_cost"].sum()
     return cost
+
+
+def mixed_building(**heat_pump):
+    """A radiator, a floor, a fan coil, a room that can only be cooled and a porch, on a pump that follows the lift."""
+    equipment = {
+        "radiator": {"heating": 1800, "emitter": "radiator"},
+        "floor": {"heating": 1500, "cooling": 700, "emitter": "floor", "cooling_water": 16},
+        "fan coil": {"heating": 1600, "cooling": 1200, "heating_water": 40},
+        "cooled": {"heating": 0, "cooling": 900},
+        "porch": None,
+    }
+    rooms = {
+        name: {"name": name, "area": 20, "air_changes": 0.7, "occupancy": "day", "equipment": own}
+        for name, own in equipment.items()
+    }
+    rooms["radiator"] |= {"comfort_band": (19, 23), "empty_band": (18, 25)}
+    rooms["cooled"] |= {"comfort_band": (10, 28), "gain": 500}  # wider than a task's band for empty rooms
+    contents = {
+        "format_version": 1,
+        "heat_pump": {"heating_cop": 4, "cooling_cop": 3, "follows_lift": True, "cold_capacity": 0.6, **heat_pump},
+        "rooms": list(rooms.values()),
+        "walls": [{"room": name, "area": 25, "u_value": 0.8, "azimuth": "south"} for name in rooms],
+        "links": [{"between": ("fan coil", name), "conductance": 12} for name in rooms if name != "fan coil"],
+        "schedules": {"day": {"weekday": [0.05] * 7 + [0.8] * 12 + [0.05] * 5}},
+    }
+    return Building.model_validate(contents)

@@ -25,6 +25,7 @@ from building_env.weather.sources import as_carbon, as_prices, as_weather
 UNCERTAINTIES = ("occupancy", "openings", "parameters", "sensors", "forecasts")
 _LOWEST_POWER_LIMIT = 1e-6  # kW
 _MOST_DAYS = 366
+_HIGHEST_FEES = 1_000_000  # which leaves room for any currency
 
 
 def _with_generator(task: Task, **changes: Any) -> Task:
@@ -102,8 +103,8 @@ def _empty_band(task: Task, value: Any) -> Task:
     if value is False:
         return _with_cost(task, empty_band=None)
     low, high = finite_numbers("empty_band", value, (2,)).tolist()
-    if low > high:
-        raise ValueError(f"empty_band must run from low to high, not from {low:g} to {high:g} °C.")
+    if not -50 <= low <= high <= 100:
+        raise ValueError(f"empty_band must run from low to high, within -50 to 100 °C, not from {low:g} to {high:g}.")
     return _with_cost(task, empty_band=(low, high))
 
 
@@ -128,6 +129,8 @@ def _with_retail(task: Task, name: str, value: Any) -> Task:
 
 
 def _fees(task: Task, value: Any) -> Task:
+    if amount("fees", value) > _HIGHEST_FEES:
+        raise ValueError(f"fees are the money for one kWh, and at most {_HIGHEST_FEES:,}, not {value!r}.")
     return _with_retail(task, "fees", value)
 
 

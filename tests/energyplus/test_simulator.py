@@ -3,6 +3,7 @@
 import copy
 import gc
 import tempfile
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -14,6 +15,7 @@ from building_env import make_task, parallel_env
 from building_env.baselines import load_policy
 from building_env.energyplus import EngineError
 from building_env.energyplus.objects import packed, unpacked
+from building_env.envs.single import BuildingEnv
 from building_env.envs.trace import run_episode
 from building_env.leaderboard import evaluate, rollout
 
@@ -44,6 +46,26 @@ def test_the_same_actions_give_the_same_episode_but_for_small_differences_of_tem
     assert engine.task.layout.decode(real["observation"][1:])["temperature"] == pytest.approx(
         real["temperature"], abs=0.4
     )
+
+
+def test_the_office_v1_gives_the_engine_its_shifted_weather_and_scores_the_empty_band():
+    """With the equipment off, the attic follows the outdoor air."""
+    task = make_task("Office-v1", days=1)
+    far_shifted = replace(task.generator.outdoors, shift=30.0)
+    task = replace(task, generator=replace(task.generator, outdoors=far_shifted))
+    network = BuildingEnv(task)
+    engine = BuildingEnv(task, **ENGINE)
+    planned = run_episode(network, network.reset(seed=0)[0], lambda _: np.zeros(6))
+    real = run_episode(engine, engine.reset(seed=0)[0], lambda _: np.zeros(6))
+    assert abs(network.batch.signals(0)["shift"][0, 0]) > 10
+    assert np.abs(real["temperature"] - planned["temperature"])[48:, 0].mean() < 2
+
+    air = real["temperature"][:, 1:]
+    occupied = real["occupied"][:, 1:] == 1
+    outside = np.abs(air - air.clip(np.where(occupied, 21, 16), np.where(occupied, 24, 27)))
+    assert outside[~occupied].max() > 0.5
+    assert real["discomfort"][:, 1:] == pytest.approx(outside)
+    assert real["reward"] == pytest.approx(-3 * 0.1 * (outside**2).sum(axis=1))
 
 
 def test_heat_acts_within_its_own_step_on_every_copy_of_a_zone(studio):

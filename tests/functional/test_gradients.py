@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import mixed_building
 
 import building_env
 from building_env.functional import make
@@ -67,6 +68,21 @@ def test_the_gradient_in_the_actions_is_that_of_finite_differences(task, gradien
         slope = (above - below) / (2 * NUDGE)
         assert slope != 0
         assert np.sum(gradient * direction) == pytest.approx(slope, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("task", ["SixRoomHouse-v1", "SixRoomGrid-v1"])
+def test_the_gradient_follows_the_lift_the_capacity_and_the_empty_band(task):
+    torch = pytest.importorskip("torch")
+    options = {"building": mixed_building(), "weather": "chicago", "start": "01-15", "step_minutes": 60}
+    env = make(task, "torch", dtype="float64", **options)
+    episodes = env.draw([0, 1])
+    offsets = torch.tensor(np.random.default_rng(0).uniform(-0.9, 0.9, (STEPS, 2, 5)), requires_grad=True)
+
+    def reward_of(offsets, strength):
+        return total_reward(env, episodes | {"strength": strength}, offsets)
+
+    assert torch.autograd.gradcheck(reward_of, [offsets, episodes["strength"].requires_grad_()], fast_mode=True)
 
 
 def test_the_gradient_in_an_episodes_hidden_factors_is_that_of_finite_differences():

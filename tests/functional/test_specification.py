@@ -5,7 +5,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import CP, random_building, reference_step
+from support import CP, mixed_building, random_building, reference_step
 
 import building_env
 from building_env.functional import make
@@ -30,6 +30,12 @@ VARIANTS = {
     "calendar": ("SixRoomHouse-v0", {"days": 3, "step_minutes": 60, "months": [7]}),
     "test split": ("Homes-v0", {"days": 1, "split": "test"}),
     "nothing hidden": ("SixRoomGrid-v0", {"days": 1, "disable": ["occupancy", "parameters", "sensors", "forecasts"]}),
+    "mixed": ("SixRoomHouse-v1", {"building": mixed_building(), "days": 2, "months": [1], "step_minutes": 20}),
+    "mixed limit": ("SixRoomGrid-v1", {"building": mixed_building(), "days": 2, "step_minutes": 60}),
+    "mixed paper": ("SixRoomUncertain-v0", {"building": mixed_building(), "reward": "paper", "power_limit": 0.3}),
+    "mixed fading": ("SixRoom-v0", {"building": mixed_building(follows_lift=False), "control": "power"}),
+    "paid to heat": ("SixRoomHouse-v1", {"days": 1, "price": -0.3, "fees": 0.1, "tax": 0.2, "reward": "energy"}),
+    "empty band by air": ("SixRoomUncertain-v0", {"control": "full", "empty_band": (19, 23)}),
 }
 CASES = {task: (task, {}) for task in building_env.TASK_IDS} | VARIANTS
 

@@ -3,9 +3,10 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import random_building, reference_step
+from support import mixed_building, random_building, reference_step
 
 import building_env
+from building_env.tasks.linear import Forecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -25,27 +26,51 @@ def test_the_matrices_are_a_matrix_exponential_of_the_description(seed):
     assert (model.states[:rooms], model.disturbances[0]) == ([room.name for room in building.rooms], "outdoor")
 
 
-@pytest.mark.parametrize("task", building_env.TASK_IDS)
-def test_with_nothing_hidden_the_model_and_its_forecast_give_the_next_state_and_the_cost(task):
+CASES = {task: (task, {}) for task in building_env.TASK_IDS} | {
+    "mixed": ("SixRoomHouse-v1", {"building": mixed_building(), "months": [1], "step_minutes": 60}),
+}
+
+
+def squared_outside(temperature, low, high):
+    return (temperature - temperature.clip(low, high)) ** 2
+
+
+@pytest.mark.parametrize(("task", "options"), CASES.values(), ids=CASES)
+def test_with_nothing_hidden_the_model_and_its_forecast_give_the_next_state_and_the_cost(task, options):
     building = building_env.make_task(task).building
-    still = {"building": building.model_copy(update={"leaks": ()})} if building.leaks else {}  # no one sees the wind
-    env = gym.make(task, disable=["occupancy", "openings", "parameters", "sensors", "forecasts"], **still)
-    model, rng = building_env.linear_model(env), np.random.default_rng(0)
+    if building.leaks:  # no one sees the wind
+        options = {"building": building.model_copy(update={"leaks": ()})}
+    env = gym.make(task, disable=["occupancy", "openings", "parameters", "sensors", "forecasts"], **options)
+    model = building_env.linear_model(env)
+    rng = np.random.default_rng(0)
     observation, _ = env.reset(seed=1)
     x = env.batch.memory.temperature[:, 0].copy()
     for _ in range(70):
-        ahead, u = (
-            model.forecast(observation, 3),
-            rng.uniform(model.low, model.high) / (50 if env.task.model.power_limit else 4),
-        )
-        heat, x = model.heat(x, u, ahead.disturbances[0]), model.A @ x + model.B @ u + model.E @ ahead.disturbances[0]
+        ahead = Forecast._make(field[0] for field in model.forecast(observation, 3))
+        u = rng.uniform(model.low, model.high) / (50 if env.task.model.power_limit else 1)
         observation, *_, info = env.step(model.action(u))
+        u = np.minimum(u, ahead.high)
+        heat = model.heat(x, u, ahead.disturbances)
+        x = model.A @ x + model.B @ u + model.E @ ahead.disturbances
         assert info["temperature"] == pytest.approx(model.C @ x, abs=1e-4)
-        outside = info["temperature"] - info["temperature"].clip(ahead.band_low[0], ahead.band_high[0])
-        energy = ahead.effort[0] * u**2 + np.where(heat > 0, ahead.heating_price[0], -ahead.cooling_price[0]) * heat
-        assert info["tracking_cost"] == pytest.approx(ahead.weight[0] * outside**2, rel=1e-3, abs=1e-4)
+
+        tracking = ahead.weight * squared_outside(info["temperature"], ahead.band_low, ahead.band_high)
+        tracking += ahead.empty_weight * squared_outside(info["temperature"], ahead.empty_low, ahead.empty_high)
+        assert info["tracking_cost"] == pytest.approx(tracking, rel=1e-3, abs=1e-4)
+
+        heating = heat.clip(min=0)
+        cooling = (-heat).clip(min=0)
+        energy = ahead.effort * u**2
+        energy += ahead.heating_price * heating + ahead.heating_square * heating**2
+        energy += ahead.cooling_price * cooling + ahead.cooling_square * cooling**2
         assert info["energy_cost"] == pytest.approx(energy, rel=1e-4, abs=1e-7)
-        assert info.get("price", 1) == pytest.approx(ahead.price[0])
+        assert info.get("price", 1) == pytest.approx(ahead.price)
+        assert info.get("power_limit_kw", np.inf) == pytest.approx(ahead.limit)
+
+        kw = ahead.heating_kw * heating + ahead.heating_square_kw * heating**2
+        kw += ahead.cooling_kw * cooling + ahead.cooling_square_kw * cooling**2
+        bought_kwh = info.get("electricity_kwh", np.abs(info["heat_kwh"]))
+        assert bought_kwh == pytest.approx(kw * model.step_seconds / 3600, rel=1e-4, abs=1e-7)
 
 
 def test_the_model_is_the_same_in_every_episode_and_kind_of_environment():

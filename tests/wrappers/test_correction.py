@@ -9,7 +9,9 @@ from building_env.wrappers.correction import Correction
 
 
 @pytest.mark.parametrize("correction", [0.0, -0.3, 7.0])
-@pytest.mark.parametrize(("task", "base"), [("SixRoomUncertain-v0", "dmpc"), ("SixRoomPaper-v0", "pi")])
+@pytest.mark.parametrize(
+    ("task", "base"), [("SixRoomUncertain-v0", "dmpc"), ("SixRoomPaper-v0", "pi"), ("SixRoomGrid-v1", "dmpc")]
+)
 def test_it_equals_the_loop_written_by_hand(task, base, correction):
     plain = gym.make(task)
     wrapped = Correction(gym.make(task), load_policy(base, task), scale=0.25)
