@@ -59,10 +59,11 @@ def building_lines(report: dict[str, Any]) -> list[str | Table]:
     lines += [
         "",
         "Time constants: fast is the room's air alone, slow the room with all that it stores.",
-        f"Heating at {design['cold']:g} °C outdoors, with no sun or gains: {_verdict(rooms, 'heating')}",
-        f"Cooling at {design['hot']:g} °C, with sun and all gains: {_verdict(rooms, 'cooling')}",
+        f"Heating at {design['cold']:g} °C outdoors, with no sun or gains: {_verdict(report, 'heating')}",
+        f"Cooling at {design['hot']:g} °C, with sun and all gains: {_verdict(report, 'cooling')}",
         "Design loads: {design_heating_w:,.0f} W of heating, {design_cooling_w:,.0f} W of cooling.".format(**report),
     ]
+    lines += _heat_pump_lines(report)
     if "weather" in report:
         lines += _demand_lines(report)
     lines += [f"Warning: {warning}" for warning in report["warnings"][:MAX_ROWS]]
@@ -77,17 +78,22 @@ def _room_table(rooms: list[dict[str, Any]]) -> Table:
     table = Table("room", box=None, pad_edge=False)
     for heading in ("fast\nhours", "slow\nhours", "heating W\nneeded / has", "cooling W\nneeded / has"):
         table.add_column(heading, justify="right", no_wrap=True)
+    if any(room["empty_band"] for room in rooms):
+        table.add_column("°C while\nempty", justify="right", no_wrap=True)
 
     if len(rooms) > MAX_ROWS:
         rooms = sorted(rooms, key=lambda room: (bool(room["heating_is_enough"]), bool(room["cooling_is_enough"])))
     for room in rooms[:MAX_ROWS]:
-        table.add_row(
+        cells = [
             printable(room["name"]),
             _time_constant(room["fast_time_constant_hours"]),
             _time_constant(room["slow_time_constant_hours"]),
             _supply(room, "heating"),
             _supply(room, "cooling"),
-        )
+        ]
+        if room["empty_band"]:
+            cells.append("{:g} to {:g}".format(*room["empty_band"]))
+        table.add_row(*cells)
     return table
 
 
@@ -95,6 +101,31 @@ def _time_constant(hours: float | None) -> str:
     if hours is None:
         return "never"
     return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}"
+
+
+def _heat_pump_lines(report: dict[str, Any]) -> list[str]:
+    """What the heat pump does at full power on the design days. A plain heater gets no lines."""
+    pump = report["heat_pump"]
+    lines = []
+    for service, outdoor in (("heating", report["design"]["cold"]), ("cooling", report["design"]["hot"])):
+        rooms = [room for room in report["rooms"] if room[f"{service}_cop"]]
+        if not rooms or (pump[f"{service}_cop"] == 1 and not pump["follows_lift"]):
+            continue
+        cops = _span([f"{cop:.1f}" for cop in sorted(room[f"{service}_cop"] for room in rooms)])
+        line = f"The heat pump's COP for full {service} at {outdoor:g} °C is {cops}"
+        if pump["follows_lift"]:
+            waters = _span([f"{water:g}" for water in sorted(room[f"{service}_water"] for room in rooms)])
+            line += f", with emitters for water at {waters} °C"
+        lines.append(f"{line}.")
+    if pump["capacity_at_design"] < 1:
+        share = f"{100 * pump['capacity_at_design']:.0f} %"
+        lines.append(f"In that cold it gives {share} of the rooms' heating powers, which is what the table shows.")
+    return lines
+
+
+def _span(in_order: list[str]) -> str:
+    """The first and the last of these figures, or one if they are the same."""
+    return in_order[0] if in_order[0] == in_order[-1] else f"{in_order[0]} to {in_order[-1]}"
 
 
 def _demand_lines(report: dict[str, Any]) -> list[str]:
@@ -122,15 +153,17 @@ def _supply(room: dict[str, Any], service: str) -> str:
     return f"{room[f'{service}_needed']:,.0f} / {room[f'{service}_power']:,.0f} {mark}"
 
 
-def _verdict(rooms: list[dict[str, Any]], service: str) -> str:
+def _verdict(report: dict[str, Any], service: str) -> str:
     """Whether the rooms' heating or cooling is large enough, as the end of a sentence."""
-    equipped = [room for room in rooms if room[f"{service}_power"]]
+    equipped = [room for room in report["rooms"] if room[f"{service}_power"]]
     if not equipped:
         return f"no room has {service}."
 
     short = len([room for room in equipped if not room[f"{service}_is_enough"]])
     short_by_air = len([room for room in equipped if room[f"{service}_by_air"] < room[f"{service}_needed"]])
     verdict = f"too small in {short:,} of {len(equipped):,} rooms (!)." if short else "large enough."
-    if short_by_air != short:
+    pump = report["heat_pump"]
+    can_supply_air = not pump["follows_lift"] and pump["cold_capacity"] == 1
+    if can_supply_air and short_by_air != short:
         verdict += f' As supply air (control="temperature" or "full") it is too small in {short_by_air:,}.'
     return verdict

@@ -117,6 +117,9 @@ def summarise(building: Building, cold: float, hot: float, weather: Weather | No
     steady = _SteadyState(network, held)
 
     heating, cooling = _design_loads(model, steady, cold, hot)
+    share_in_cold = float(model.pump.capacity(np.array(cold)))
+    pump_in_cold = _pump_figures(model, "heating", share_in_cold * model.actuator.high, cold)
+    pump_in_heat = _pump_figures(model, "cooling", model.actuator.low, hot)
     fast = steady.fast_time_constants()
     slow = steady.slow_time_constants()
     rooms = [
@@ -124,8 +127,11 @@ def summarise(building: Building, cold: float, hot: float, weather: Weather | No
             "name": room.name,
             "fast_time_constant_hours": _hours(fast[index]),
             "slow_time_constant_hours": _hours(slow[index]),
-            **_sizing(room, "heating", float(heating[index])),
+            **_sizing(room, "heating", float(heating[index]), share_in_cold),
             **_sizing(room, "cooling", float(cooling[index])),
+            "empty_band": list(room.empty_band) if room.empty_band else None,
+            **pump_in_cold[index],
+            **pump_in_heat[index],
         }
         for index, room in enumerate(building.rooms)
     ]
@@ -139,6 +145,7 @@ def summarise(building: Building, cold: float, hot: float, weather: Weather | No
         "heat_loss": float(network.outer_sums(steady.conductance) @ excess),
         "heat_loss_outdoors": float(steady.conductance[: network.nodes] @ excess),
         "design": {"cold": cold, "hot": hot, "sun": DESIGN_SUN},
+        "heat_pump": {**building.heat_pump.model_dump(), "capacity_at_design": share_in_cold},
         "design_heating_w": float(heating.sum()),
         "design_cooling_w": float(cooling.sum()),
         **demand,
@@ -213,15 +220,30 @@ def _hours(seconds: float) -> float | None:
     return float(seconds) / 3600 if np.isfinite(seconds) else None
 
 
-def _sizing(room: Room, service: str, needed: float) -> dict[str, Any]:
-    """The W of heating or cooling that a room needs and has: as a power, and from its air supply at its band's edge."""
+def _pump_figures(model: Model, service: str, heat: Floats, outdoor: float) -> list[dict[str, float | None]]:
+    """Each room's COP at so many W of heat in this weather, and the °C of its water at full load, where that counts."""
+    linear, quadratic = model.pump.electricity(heat, np.array(outdoor))
+    figures = []
+    for room, watts, bought in zip(model.network.building.rooms, np.abs(heat), linear + quadratic, strict=True):
+        water = None
+        if watts and room.equipment and model.pump.follows_lift:
+            water = room.equipment.design_water[_SERVICES.index(service)]
+        figures.append({f"{service}_cop": float(watts / bought) if watts else None, f"{service}_water": water})
+    return figures
+
+
+def _sizing(room: Room, service: str, needed: float, share: float = 1.0) -> dict[str, Any]:
+    """The W of heating or cooling that a room needs and has: as a power, and from its air supply at its band's edge.
+
+    The heat pump gives only this share of the power.
+    """
     equipment = room.equipment
     if equipment is None:
         return {f"{service}_{key}": None for key in ("needed", "power", "by_air", "is_enough")}
 
     coldest_supply, hottest_supply = equipment.supply_range
     low, high = room.comfort_band
-    power = equipment.heating if service == "heating" else equipment.cooling
+    power = share * (equipment.heating if service == "heating" else equipment.cooling)
     difference = hottest_supply - low if service == "heating" else high - coldest_supply
     return {
         f"{service}_needed": needed,
@@ -241,6 +263,8 @@ def _notes(network: Network, leaks: Bools) -> list[str]:
     dark = [window.room for window in building.windows if not window.area]
     airtight = [room.name for room in rooms if room.area and not room.infiltration]
     unequipped = [room.name for room in rooms if room.comfort and not room.equipment]
+    with_water = [room.name for room in rooms if _has_own_water(room) and not building.heat_pump.follows_lift]
+    always_occupied = [room.name for room in rooms if room.empty_band and room.occupancy is None]
     suspects = {
         "No path for heat to outdoors": cut_off,
         "Less capacity than a cubic metre of air (is it in J/K?)": tiny,
@@ -248,8 +272,15 @@ def _notes(network: Network, leaks: Bools) -> list[str]:
         "A window with no area, so no sun": dark,
         "No outdoor air (give air_changes, such as 0.5)": airtight,
         "Comfort counts, but there is no equipment": unequipped,
+        "The water's temperature sets no COP, as the heat pump lacks follows_lift": with_water,
+        "An empty_band, but no occupancy, so never empty": always_occupied,
     }
     return [f"{note}: {_first_few(names)}." for note, names in suspects.items() if names]
+
+
+def _has_own_water(room: Room) -> bool:
+    equipment = room.equipment
+    return equipment is not None and (equipment.heating_water, equipment.cooling_water) != (None, None)
 
 
 def _first_few(names: list[str]) -> str:

@@ -26,20 +26,26 @@ _Lines = dict[str, Floats]  # a value for each step, by the line's name
 
 
 def draw_target(axes: Axes, task: Task, trace: Mapping[str, Any], room: int) -> None:
-    """A room's set-point or band, darker while someone is in, under the room's name."""
+    """A room's set-point or band, darker while someone is in, and any wider band while nobody is, under its name."""
     axes.set_title(f"{short_name(task.network.node_names[room])} (°C)")
     if not task.network.comfort_counts[room]:
         return
     edges = hours(task.clock)
     target = trace["setpoint"][:, room]
-    half_band = task.model.cost.half_band[room]
-    counted = np.where(trace["occupied"][:, room], target, np.nan) if "occupied" in trace else target
+    cost = task.model.cost
+    half_band = cost.half_band[room]
+    occupied = trace["occupied"][:, room] if "occupied" in trace else np.ones_like(target)
+    counted = np.where(occupied, target, np.nan)
+    if cost.empty_counts[room] and not occupied.all():
+        while_empty = np.where(occupied, np.nan, cost.empty_centre[room])
+        _fill_band(axes, edges, while_empty, cost.empty_half_band[room], colour="#eef0f5", name="Band while empty")
     if not half_band:
         axes.stairs(counted, edges, baseline=None, color="0.35", ls="--", lw=1, label="Set-point")
         return
 
     name = "Comfort band" if task.generator.occupancy is None else "Comfort band, occupied"
-    _fill_band(axes, edges, target, half_band, colour="#edf6ee", name=None)
+    if not cost.empty_counts[room]:
+        _fill_band(axes, edges, target, half_band, colour="#edf6ee", name=None)
     _fill_band(axes, edges, counted, half_band, colour="#bfe3c6", name=name)
 
 

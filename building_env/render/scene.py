@@ -24,7 +24,7 @@ class Scene:
     step: int
     outdoor: float
     temperature: Floats
-    low: Floats  # of each room's target, which is a set-point or a band
+    low: Floats  # of each room's target, which is a set-point or the band that holds
     high: Floats
     heat: Floats  # W; negative for cooling
     occupied: NDArray[np.bool_] | None
@@ -38,14 +38,14 @@ class Scene:
         last_step = max(step - 1, 0)
         signals = batch.signals(episode, slice(last_step, last_step + 1))
         held = {name: values[0] for name, values in signals.items()}
-        half_band = task.model.cost.half_band
+        low, high = task.model.cost.band_edges(held)
         return cls(
             task,
             step,
             outdoor=float(held["outdoor"][0]),
             temperature=batch.memory.temperature[: task.network.rooms, episode].copy(),
-            low=held["setpoint"] - half_band,
-            high=held["setpoint"] + half_band,
+            low=low,
+            high=high,
             heat=batch.memory.heat[:, episode] / task.model.cost.kwh_per_watt,
             occupied=held["occupied"] > 0 if "occupied" in held else None,
             open=_open_now(task, held.get("moved", np.zeros(0))),

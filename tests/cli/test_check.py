@@ -3,11 +3,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import mixed_building
 from typer.testing import CliRunner
 
 from building_env import read_building
 from building_env.cli import app
 from building_env.model.building import Building
+from building_env.model.building_writer import write_building
 from building_env.model.fields import AIR_HEAT_CAPACITY
 from building_env.model.network import Network
 from building_env.model.summary import summarise
@@ -20,6 +22,26 @@ def check(*arguments):
     result = CliRunner().invoke(app, ["check", *map(str, arguments)], catch_exceptions=False)
     assert result.exit_code == 0
     return result.stdout
+
+
+def test_the_heat_pump_and_the_empty_band_are_shown_and_the_cold_shrinks_the_heating(tmp_path):
+    file = tmp_path / "building.toml"
+    write_building(mixed_building(), file)
+    report = json.loads(check(file, "--cold", -7, "--json"))
+    radiator = report["rooms"][0]
+    assert radiator["heating_power"] == pytest.approx(0.6 * 1800)
+    assert radiator["heating_cop"] == pytest.approx(4 * 33.4 / (19 + 0.6 * (50 - 19) + 7 + 5.4))
+    assert [room["cooling_water"] for room in report["rooms"]] == [None, 16, 7, 7, None]
+
+    text = check(file, "--cold", -21)
+    assert "The heating of radiator is too small: it has 771 W" in text
+    assert "water at 35 to 50 °C" in text
+    assert "18 to 25" in text
+    assert "supply air" not in text
+
+    write_building(mixed_building(follows_lift=False), file)
+    assert "lacks follows_lift: floor, fan coil." in check(file)
+    assert "heat pump" not in check(COTTAGE)
 
 
 def test_one_room_matches_the_closed_form():

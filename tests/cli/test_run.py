@@ -93,3 +93,11 @@ def test_the_csv_log_has_the_dates_and_the_sun_of_the_rollout(tmp_path):
     frame = rollout("pi", HOUSE, days=1).to_frame()
     assert log["time"].tolist() == frame["time"].tolist()
     assert log["sun_window_180_90"].tolist() == pytest.approx(frame["sun_window_180_90"].tolist())
+
+
+@pytest.mark.parametrize("command", ["run pi", "evaluate pi --episodes 3", "compare pi --episodes 1"])
+def test_no_command_calls_a_replaced_task_out_of_date(command, tmp_path, monkeypatch, recwarn):
+    monkeypatch.chdir(tmp_path)
+    options = ["--task", "SixRoomHouse-v0", "--days", "1", "--step-minutes", "60"]
+    assert CliRunner().invoke(app, command.split() + options).exit_code == 0
+    assert not [warning for warning in recwarn if "out of date" in str(warning.message)]

@@ -11,6 +11,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import building_env
+from building_env.leaderboard import rollout
 from building_env.model.building import Building
 from building_env.render.floor_plan import FloorPlan
 from building_env.render.scene import Scene, heat_map_cells
@@ -26,6 +27,21 @@ def played(task="SixRoom-v0", steps=3, **options):
     for _ in range(steps):
         info = env.step(env.action_space.sample())[4]
     return env, info
+
+
+def test_the_plan_and_the_chart_show_the_band_of_an_empty_room():
+    env, info = played("SixRoomHouse-v1", render_mode="ansi")
+    empty = int((info["occupied"] == 0).sum())
+    assert 0 < empty < 6
+    assert env.render().count("band 16 to 27") == empty
+    assert env.render().count("band 21 to 24") == 6 - empty
+
+    run = rollout("pi", "SixRoomHouse-v1", days=1)
+    shaded = {shape.get_label(): shape.get_paths() for shape in run.plot().axes[0].collections}
+    for label, edges, is_occupied in (("Band while empty", {16, 27}, 0), ("Comfort band, occupied", {21, 24}, 1)):
+        assert {y for path in shaded[label] for y in path.vertices[:, 1]} == edges
+        hours = sum(np.ptp(path.vertices[:, 0]) for path in shaded[label])
+        assert hours == pytest.approx((run.trace["occupied"][:, 0] == is_occupied).sum() / 4)
 
 
 def random_building(seed, count):
@@ -64,10 +80,11 @@ def test_the_scene_agrees_with_info_until_the_last_step(task):
         info, scene = env.step(env.action_space.sample())[4], Scene.of(env.batch, 0)
         assert scene.outdoor == info["outdoor_temperature"]
         assert (scene.temperature == info["temperature"]).all()
-        assert np.allclose((scene.low + scene.high) / 2, info["setpoint"])
+        has_empty_band = scene.task.model.cost.empty_counts & (info.get("occupied", 1) == 0)
+        assert np.allclose((scene.low + scene.high) / 2, np.where(has_empty_band, (16 + 27) / 2, info["setpoint"]))
         assert np.allclose(scene.heat * env.task.clock.step_hours / 1000, info["heat_kwh"])
         if "occupied" in info:
-            assert np.allclose(abs(scene.off_target) * scene.occupied, info["discomfort"])
+            assert np.allclose(abs(scene.off_target) * (scene.occupied | has_empty_band), info["discomfort"])
 
 
 def test_text_shows_each_room_and_the_time():
