@@ -15,7 +15,7 @@ from building_env.fitting import fit_building
 from building_env.leaderboard import evaluate, rollout
 from building_env.weather.climates import load_climate
 
-TASK = "SixRoomHouse-v0"  # one and the same house
+TASK = "SixRoomHouse-v1"  # one and the same house
 OPTIONS = {"weather": "chicago", "disable": ["parameters"]}
 HEATING_MONTHS = [1, 2, 3, 11, 12]
 STEPS_PER_HOUR = 4

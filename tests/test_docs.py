@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from building_env import TASK_IDS
+from building_env.registration import REPLACED_BY
 
 ROOT = Path(__file__).parent.parent
 MAKER = runpy.run_path(str(ROOT / "scripts" / "make_docs.py"))
@@ -38,6 +39,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], link
+
+
+@every_page
+def test_no_page_has_gymnasium_make_a_task_that_it_calls_out_of_date(page):
+    made = re.findall(r'make(?:_vec)?\("([\w-]+)"', page.read_text(encoding="utf-8"))
+    assert not set(made) & (REPLACED_BY.keys() - {page.stem})
 
 
 def test_every_task_has_a_page_on_the_one_template():

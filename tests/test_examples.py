@@ -4,8 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
+from building_env.baselines import optimum
+from building_env.envs.trace import measure, run_episode
 from building_env.leaderboard import evaluate
 
 ROOT = Path(__file__).parents[1]
@@ -42,6 +45,20 @@ def test_the_mpc_in_cvxpy_comes_within_one_percent_of_the_built_in_one():
     pytest.importorskip("cvxpy")
     names = runpy.run_path(str(ROOT / "examples" / "cvxpy_mpc.py"), run_name="__main__")
     assert names["mine"].cost == pytest.approx(names["built_in"].cost, rel=0.01)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("task", ["SixRoomHouse-v1", "SixRoomGrid-v1"])
+def test_the_mpc_in_cvxpy_nears_the_optimum_when_nothing_is_hidden(task):
+    pytest.importorskip("cvxpy")
+    known = ["occupancy", "parameters", "sensors", "forecasts"]
+    env = gym.make(task, disable=known, days=1, step_minutes=60, months=[1])
+    observation, _ = env.reset(seed=0)
+    policy = runpy.run_path(str(ROOT / "examples" / "cvxpy_mpc.py"))["MPC"](env, horizon=24)
+    policy.expected_state = env.batch.memory.temperature[:, 0].copy()  # the walls too
+    best = optimum(env)
+    cost = measure(env.task, run_episode(env, observation, policy.predict))["cost"]
+    assert best.cost <= cost < 1.05 * best.cost  # a forecast has only some leads, and events a short notice
 
 
 def run_example(name, *arguments):

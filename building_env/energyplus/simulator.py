@@ -39,7 +39,7 @@ class EngineBatch(Batch):
         if origin is None or len(origin.zones) != task.network.rooms:
             raise ValueError(
                 'simulator="energyplus" needs a building that came from an EnergyPlus model, with all its rooms. Use '
-                "Office-v0, or give building= a file from `building-env import`."
+                "Office-v1, or give building= a file from `building-env import`."
             )
         if task.control != "power" or not isinstance(generator.outdoors, RecordedWeather):
             raise ValueError(

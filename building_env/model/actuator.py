@@ -48,7 +48,8 @@ class Actuator:
         self.node = network.emitter_node if control == "power" else np.arange(network.rooms)
         if (self.node != network.emitter_node).any():
             warnings.warn(
-                f'Under control="{control}" rooms get supply air, not their emitters. Use control="power".',
+                f'Under control="{control}" rooms get supply air, not their emitters. Use control="power", '
+                "as SixRoomHouse-v1 does.",
                 stacklevel=1,
             )
         self.airflow = np.array([each.nominal_airflow if each else 0.0 for each in equipment])

@@ -75,7 +75,8 @@ class Pump:
         if (self.follows_lift or self.fade) and actuator.control != "power":
             raise ValueError(
                 f'A heat pump with follows_lift or cold_capacity needs control="power", not "{actuator.control}". '
-                'The option heat_pump={"heating_cop": 3.6, "cooling_cop": 3.4} puts a simpler one in its place.'
+                "SixRoomHouse-v1 has that control, and takes a building of yours. For supply air, the option "
+                'heat_pump={"heating_cop": 3.6, "cooling_cop": 3.4} puts a simpler pump in its place.'
             )
 
         self.heating_constant = described.heating_cop * (HEATING_RATED_WATER - HEATING_RATED_AT + APPROACH)
