@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from building_env.arrays import Floats, Ints
-from building_env.fitting.forecasting import Forecasts
+from building_env.fitting.forecasting import Forecasts, step_after
 
 _RIDGES = (1e-6, 1e-4, 1e-2)
 _LIMIT = 100  # °C either way, at which an unstable model's forecasts stop
@@ -28,7 +28,7 @@ def arx_forecasts(forecasts: Forecasts, end: int, origins: Ints, leads: Ints) ->
 
     Its lags and its ridge are those that forecast the last quarter of those steps best.
     """
-    trial_start = forecasts.step_after(3 / 4, end)
+    trial_start = step_after(forecasts.log, 3 / 4, end)
     trial_origins = forecasts.origins(trial_start, end)[::3]
     measured, counts = forecasts.targets(trial_origins, leads, end)
 

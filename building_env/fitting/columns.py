@@ -158,12 +158,24 @@ def _apply_layout(timed: TimedTable, download: Download) -> str | None:
         if filled.sum() > 1:
             timed.table = table.only(filled)
 
+    if download.state:
+        _fill_in_off(table, download)
+
     if timed.timezone is None and download.zone:
         for column in matching(table.header, download.zone):
             if zone := next(filter(None, table.cells[:, column]), None):
                 timed.timezone = as_zone(zone)
                 return str(zone)
     return None
+
+
+def _fill_in_off(table: Table, download: Download) -> None:
+    """Some thermostats give no action while their state is "off"."""
+    patterns = (download.state, download.columns["temperature"], download.columns["heat"])
+    found = [matching(table.header, pattern) for pattern in patterns]
+    if all(found):
+        state, temperature, action = (table.cells[:, columns[0]] for columns in found)
+        action[(state == "off") & (temperature != "") & (action == "")] = "off"
 
 
 def _tell_choices(

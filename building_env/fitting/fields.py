@@ -18,6 +18,7 @@ _BRACKETS = re.compile(r"(?s)(?P<name>.*?)\s*[(\[](?P<unit>[^()\[\]]*)[)\]]\s*")
 _SUFFIX = re.compile(r"(?is)(?P<name>.*\S)[ _](?P<unit>°?[CF]|deg_?[CF]|k?Wh?)")
 _HEAT_SUFFIX = re.compile(r"(?is)(?P<name>.*\S)[ _](?P<unit>k?Wh?|secs?|seconds|minutes|hours|percent)")
 _DOMAIN = re.compile(r"^(sensor|climate)\.")
+_SURE_ALONE = ("outdoor", "ghi", "heat", "cooling")  # a column that is just called `aux` may be anything
 _SURE_HEADINGS = {"outdoor": QUANTITIES["temperature"].headings[0], "ghi": QUANTITIES["ghi"].headings[0]}
 _LONE_ENTITIES = {"temperature": r"sensor .+ temperature", "heat": r"sensor (heat(ing)? output|thermal (output|power))"}
 
@@ -87,7 +88,8 @@ class Fields:
         found = dict(given)
         for field, heading in self._headings.items():
             key = plain_key(_DOMAIN.sub("", heading.name))
-            if not key or field in given.values() or key in named_keys:
+            is_sure = place_of(key) or key in _SURE_ALONE
+            if not is_sure or field in given.values() or key in named_keys:
                 continue
             if key in found:
                 raise ValueError(f"the column {key!r} is there twice.")

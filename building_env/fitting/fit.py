@@ -12,9 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from building_env.arrays import Bools, Floats, Ints
 from building_env.fitting.arx import arx_forecasts
+from building_env.fitting.averaging import aligned
 from building_env.fitting.estimation import estimate, heat_loss_interval
-from building_env.fitting.forecasting import LEAD_HOURS, Forecasts
-from building_env.fitting.judging import doubts, faults_of_fit, faults_of_log, sizes_of
+from building_env.fitting.forecasting import LEAD_HOURS, Forecasts, step_after
+from building_env.fitting.judging import MOST_HOURS, UNTOLD_CAPACITY, doubts, faults_of_fit, faults_of_log, sizes_of
 from building_env.fitting.log import Log, read_log
 from building_env.fitting.misfit import Misfit
 from building_env.fitting.parameters import Parameters, system_of
@@ -192,9 +193,10 @@ def fit_building(
     if latitude == ASSUMED_LATITUDE and log.latitude is not None:
         latitude = log.latitude
 
-    forecasts = Forecasts(log, latitude)
     steps = len(log.times)
-    end = forecasts.step_after(2 / 3, steps)
+    end = step_after(log, 2 / 3, steps)
+    log = aligned(log, end)
+    forecasts = Forecasts(log, latitude)
     leads = log.steps_per_hour * np.arange(1, LEAD_HOURS + 1)
     origins = forecasts.origins(end, steps)
     measured, counts = forecasts.targets(origins, leads, steps)
@@ -209,7 +211,11 @@ def fit_building(
     misfit = Misfit(forecasts, end)
     parameters = Parameters(forecasts, misfit.steps)
     with threadpool_limits(1):  # the matrices are small, and the result is then the same on any number of cores
-        best = estimate(misfit, parameters, progress or (lambda done, total: None))
+        best = estimate(misfit, parameters, progress or _no_progress)
+        tells_capacity = parameters.time_constant_hours(best.vector) <= MOST_HOURS
+        if not tells_capacity:
+            parameters = Parameters(forecasts, misfit.steps, free_capacity=False)
+            best = estimate(misfit, parameters, progress or _no_progress)
         building = parameters.building(best.vector, f"Fitted to {log.name}")
         factors = parameters.meter_factors(best.vector)
         shared_out = replace(log, heat=log.heat * factors, peaks=log.peaks * factors[:, None])
@@ -227,6 +233,8 @@ def fit_building(
 
     faults += _unless_refused(faults_of_fit(sizes, maes), log, force)
     doubted = faults + doubts(log, forecasts.air[:end], sizes, maes, vagueness=high / loss.total - 1)
+    if not tells_capacity:
+        doubted.append(UNTOLD_CAPACITY)
     for repair in log.repairs:
         warnings.warn(f"{log.name}: {repair}.", stacklevel=2)
     for doubt in doubted:
@@ -246,6 +254,10 @@ def fit_building(
         daily_capacity_j_k=sizes.daily_capacity,
         time_constant_hours=sizes.hours,
     )
+
+
+def _no_progress(done: int, total: int) -> None:
+    pass
 
 
 def _as_log(log: Any, **keywords: Any) -> Log:

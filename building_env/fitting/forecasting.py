@@ -88,11 +88,6 @@ class Forecasts:
         after_gaps = whole[1:][np.diff(whole) > (_RESTART_HOURS - 1) * log.steps_per_hour]
         self._restarts = np.r_[whole[0], after_gaps]
 
-    def step_after(self, share: float, end: int) -> int:
-        """The step by which this share of the whole steps before `end` has passed."""
-        whole = np.flatnonzero(self.log.whole[:end])
-        return int(whole[int(share * len(whole))])
-
     def origins(self, first: int, end: int) -> Ints:
         """A step in each hour, between these, whose readings are whole."""
         log = self.log
@@ -186,6 +181,12 @@ class Run:
         response = fading[:, :, None] * self._modes_to_air[:, None]  # mode by lead by room
         corrections = error @ response.reshape(len(response), -1)
         return np.asarray(uncorrected + corrections.reshape(uncorrected.shape))
+
+
+def step_after(log: Log, share: float, end: int) -> int:
+    """The step by which this share of the whole steps before `end` has passed."""
+    whole = np.flatnonzero(log.whole[:end])
+    return int(whole[int(share * len(whole))])
 
 
 def _planes(log: Log) -> dict[str, Plane]:

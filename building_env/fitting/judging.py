@@ -10,6 +10,11 @@ from building_env.fitting.forecasting import System
 from building_env.fitting.log import Log
 from building_env.weather.days import DAY_SECONDS
 
+MOST_HOURS = 400  # of a time constant, past which the capacity is more likely to be the thermostat's doing
+UNTOLD_CAPACITY = (
+    "The log cannot tell the heat capacity, so that of an ordinary house was assumed. Lower the thermostat by a few "
+    "degrees on some nights, and log again."
+)
 _STEADY_HEAT = 0.05  # of its mean: a heater whose spread is less never changes
 _TOGETHER = 0.15  # K: the spread of two rooms' hourly difference, below which they move as one
 _VAGUE = 0.2  # of the heat loss
@@ -40,7 +45,7 @@ _SIZE_IN_WORDS = {
 # From a small room to a tower, and from a shed to a passive house of stone
 _USUAL = (
     Sizes(loss=8, daily_capacity=1e5, hours=3, reach=4),
-    Sizes(loss=1e5, daily_capacity=2e10, hours=400, reach=300),
+    Sizes(loss=1e5, daily_capacity=2e10, hours=MOST_HOURS, reach=300),
 )
 _POSSIBLE = (Sizes(loss=1, daily_capacity=1e4, hours=0.5, reach=0.5), Sizes(1e7, 1e12, hours=2000, reach=2000))
 

@@ -35,7 +35,7 @@ class Noise(NamedTuple):
 
     memory: Floats  # the share of each earlier hour's error that is left, lag by room
     unmixing: Floats  # makes what remains of the rooms' errors independent, and of unit size
-    longer_size: float  # K
+    longer_unmixing: Floats  # the same for the longer forecasts
 
 
 class Misfit:
@@ -84,24 +84,24 @@ class Misfit:
 
     def noise(self, errors: Errors, with_memory: bool) -> Noise:
         """The noise that explains these errors best. Far from the best network, a memory would hide its faults."""
-        hours, rooms = errors.hourly.shape
+        rooms = self._forecasts.rooms
         earlier = self._earlier_errors(errors)
         memory = np.zeros((_MEMORY_HOURS, rooms))
         if with_memory:
             for room in range(rooms):
                 memory[:, room] = np.linalg.lstsq(earlier[..., room].T, errors.hourly[:, room])[0]
 
-        news = self._news(errors, memory)
-        covariance = news.T @ news / hours
-        covariance += np.diag(covariance.diagonal() * rooms / hours + _LEAST_ERROR**2)  # few hours overstate a likeness
-        unmixing = np.linalg.inv(np.linalg.cholesky(covariance)).T
+        unmixing = _unmixing(self._news(errors, memory))
+        if self._forecasts.log.shared:
+            # Nobody logged which room got the heat when, so the rooms' differences say far less than their mean.
+            return Noise(memory, unmixing, _unmixing(errors.longer.reshape(-1, rooms)))
         longer_size = np.abs(errors.longer).sum() / max(self._counts.sum(), 1)
-        return Noise(memory, np.asarray(unmixing), max(float(longer_size), _LEAST_ERROR))
+        return Noise(memory, unmixing, np.eye(rooms) / max(longer_size, _LEAST_ERROR))
 
     def scaled(self, errors: Errors, noise: Noise) -> Floats:
         """All errors in one row, each in units of its usual size."""
         hourly = self._news(errors, noise.memory) @ noise.unmixing
-        return np.concatenate([hourly.ravel(), errors.longer.ravel() / noise.longer_size])
+        return np.concatenate([hourly.ravel(), (errors.longer @ noise.longer_unmixing).ravel()])
 
     def _earlier_errors(self, errors: Errors) -> Floats:
         return np.asarray(errors.hourly[self._earlier] * self._has_earlier)
@@ -109,3 +109,11 @@ class Misfit:
     def _news(self, errors: Errors, memory: Floats) -> Floats:
         foretold = np.einsum("lhr,lr->hr", self._earlier_errors(errors), memory)
         return np.asarray((errors.hourly - foretold) * self._hourly_counts[:, 0])
+
+
+def _unmixing(errors: Floats) -> Floats:
+    """The matrix that makes the columns of these errors independent, and of unit size."""
+    count, rooms = errors.shape
+    covariance = errors.T @ errors / count
+    covariance += np.diag(covariance.diagonal() * rooms / count + _LEAST_ERROR**2)  # few errors overstate a likeness
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)).T)

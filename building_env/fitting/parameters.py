@@ -20,6 +20,7 @@ _NEGLIGIBLE = 0.001  # of a room's heat loss, for a link, or of its usual gains
 _MOST_SPREADS = 7  # by which a parameter may lie from the prior's middle
 _GROWING_WITH_SIZE = ("air", "mass", "air to mass", "air loss", "mass loss")
 _SIZE_SPREAD = 0.7  # of the logarithm of a room's size, among several
+_HELD_SPREAD = 0.05  # of the logarithm of a parameter that the log cannot tell
 _SUNSHINE_SPREAD = 0.6  # of one day's sun, as a share of the mean
 
 _Values = dict[str, Floats]  # the parameters in their own units, by group
@@ -48,9 +49,11 @@ class Parameters:
     The prior's middle is an ordinary house, scaled to the log's mean loss. Rooms may differ in size, but are built
     alike. Where the sun was not measured, its strength on each day of the `fitted` steps is a parameter too: otherwise
     a sunny day, on which the heating rests and the rooms stay warm, is put down to a vast capacity.
+
+    Without `free_capacity`, the building's capacities stay at the prior's middle.
     """
 
-    def __init__(self, forecasts: Forecasts, fitted: Ints) -> None:
+    def __init__(self, forecasts: Forecasts, fitted: Ints, free_capacity: bool = True) -> None:
         log = forecasts.log
         rooms = forecasts.rooms
         self._forecasts = forecasts
@@ -83,6 +86,10 @@ class Parameters:
             "emitter": _Group(self._heated.shape, middle=1.5 * unit, spread=0.9, common_spread=1.2),
             "gain": _Group((rooms,), middle=1.0, spread=1.0),  # its logarithm is the gain, which may be negative
         }
+
+        if not free_capacity:
+            for name in ("air", "mass", "air to mass", "emitter seconds", "emitter"):
+                self._groups[name] = self._groups[name]._replace(spread=_HELD_SPREAD, common_spread=0.0)
 
         groups = self._groups.values()
         sizes = [int(np.prod(group.shape)) for group in groups]
@@ -120,6 +127,10 @@ class Parameters:
         is_temperature = [name.startswith(("outdoor", "boundary.")) for name in inputs]
         is_unmeasured = [name.startswith(("constant", "schedule.")) for name in inputs]
         return float(watts[is_unmeasured].sum() / np.delete(watts, is_temperature).sum())
+
+    def time_constant_hours(self, vector: Floats) -> float:
+        """The whole capacity over the heat loss."""
+        return float(self.system(vector).capacity.sum() / self.heat_loss(vector).total / 3600)
 
     def heat_loss(self, vector: Floats) -> HeatLoss:
         """The heat loss of the network that a vector stands for."""

@@ -99,7 +99,7 @@ def means(series: Series, starts: Floats, step: int, bridged_hours: float, is_fl
     end = starts[-1] + step
     usual = float(np.median(np.diff(seconds)))
     bounds = np.r_[min(starts[0], seconds[0]) - usual, seconds, max(end, seconds[-1]) + usual]
-    is_known = between_readings(bounds, middles) <= usual + 3600 * bridged_hours
+    is_known = np.diff(bounds)[np.searchsorted(bounds, middles) - 1] <= usual + 3600 * bridged_hours
     if not is_flow:
         return np.interp(middles, seconds, values), is_known
 

@@ -13,6 +13,7 @@ MOST_DAYS = 1100
 SLACK_DAYS = 0.05  # by which a log may fall short of the fewest
 _STEPS = (600, 900, 1200, 1800, 3600)  # s
 _MOST_ROWS = 9000  # past which a longer step is taken
+_MOST_HOURLY = 0.3  # the share of the time with hourly rows, past which shorter steps would be invented
 _BREAK_SECONDS = 3 * DAY_SECONDS  # without rows, past which a new period begins
 
 
@@ -38,7 +39,7 @@ def even_steps(of_rooms: list[Column], columns: list[Column], repairs: list[str]
     moments = while_recording(rows)
     if any(column.holds for column in of_rooms):
         rows = np.unique(np.r_[rows[0], moments])
-        step = _length(rows)
+        step = _STEPS[-1] if any(map(_is_often_hourly, of_rooms)) else _length(rows)
     else:
         rows = np.unique(np.concatenate([column.series.seconds for column in of_rooms]))
         step = _length(rows)
@@ -52,6 +53,12 @@ def even_steps(of_rooms: list[Column], columns: list[Column], repairs: list[str]
     since_a_row = starts - rows[np.searchsorted(rows, starts, "right") - 1]
     kept = (silence <= _BREAK_SECONDS) | (since_a_row < DAY_SECONDS)
     return Steps(step, starts[kept], silence[kept] <= LONGEST_SILENCE, moments)
+
+
+def _is_often_hourly(column: Column) -> bool:
+    """Whether a column has just a row an hour for much of its time, as Home Assistant's older days have."""
+    moves = np.diff(column.series.seconds)
+    return bool(moves[moves == 3600].sum() > _MOST_HOURLY * moves[moves <= LONGEST_SILENCE].sum())
 
 
 def _length(rows: Floats) -> int:

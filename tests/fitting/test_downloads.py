@@ -155,6 +155,15 @@ def test_a_thermostat_that_heats_and_cools(tmp_path):
         assert_same(read_log(tmp_path / "history.csv", columns=columns, ratings=ratings, timezone="UTC+1"), frame)
 
 
+def test_a_thermostat_that_is_off_need_not_say_what_it_does(tmp_path):
+    write_home_assistant(file := tmp_path / "history.csv", house())
+    keywords = {"columns": {"outdoor": "sensor.garden"}, "ratings": {"heat": HEATER}}
+    true = read_log(file, **keywords)
+    file.write_text(re.sub(r",heat,(.*),idle,", r",off,\1,,", file.read_text()))
+    log = read_log(file, **keywords)
+    assert log.complete.all() and np.array_equal(log.heat, true.heat)
+
+
 def test_each_stage_that_runs_needs_a_rating_and_remote_sensors_become_rooms(tmp_path):
     write_ecobee(file := tmp_path / "ecobee.csv", house(), aux=1.0)
     with pytest.raises(ValueError, match=r"'Aux Heat 1 \(sec\)'.*aux"):

@@ -9,6 +9,7 @@ from building_env.cli import app
 from building_env.fitting import fit_building, read_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+ROOM = "temperature.living"
 HEAT = "heat.living"
 
 
@@ -19,6 +20,27 @@ def test_a_sun_that_is_not_logged_does_not_pass_for_capacity(sun):
     assert low < LOSS < high < 1.3 * low
     assert fit.daily_capacity_j_k == pytest.approx(DAILY_CAPACITY, rel=0.15)
     assert fit.time_constant_hours == pytest.approx(22e6 / LOSS / 3600, rel=0.3)
+
+
+@pytest.mark.parametrize("form", ["readings", "means", "history"])
+def test_hourly_temperatures_may_be_readings_or_means(form):
+    hours = house(days=21).resample("h", on="time", label="right" if form == "history" else "left")
+    frame = hours.agg({"outdoor": "mean", ROOM: "first" if form == "readings" else "mean", HEAT: "mean"})
+    if form == "history":  # Home Assistant keeps only hourly means of its older days, and stamps them at their ends
+        frame = frame.rename_axis("last_changed").reset_index().melt("last_changed", None, "entity_id", "state")
+    fit = fit_building(frame)
+    assert ("as means" in " ".join(fit.log.repairs)) == (form != "readings")
+    assert fit.heat_loss_w_k == pytest.approx(LOSS, rel=0.05)
+    assert fit.daily_capacity_j_k == pytest.approx(DAILY_CAPACITY, rel=0.15)
+
+
+def test_a_room_that_never_changes_gets_an_ordinary_capacity():
+    frame = house(days=21)
+    steady = 21 + np.random.default_rng(0).normal(0, 0.02, len(frame))
+    sun = 1500 * np.sin(np.arange(len(frame)) / 37) ** 2
+    fit = fit_building(frame.assign(**{ROOM: steady, HEAT: LOSS * (21 - frame["outdoor"]) - sun}))
+    assert "cannot tell the heat capacity" in fit.warnings[-1] and 20 < fit.time_constant_hours < 80
+    assert fit.heat_loss_w_k == pytest.approx(LOSS, rel=0.1)
 
 
 def test_cooling_with_the_wrong_sign_is_refused_and_heating_in_mild_weather_is_not():
