@@ -15,7 +15,7 @@ from building_env.tasks.catalogue import TASKS, task_of
 from building_env.validation import whole_number
 
 SHIPPED = Path(__file__).parent / "learned" / "shipped"
-LEARNED_NAMES = ("ppo", "sac", "ippo", "hybrid", "recurrent")
+LEARNED_NAMES = ("ppo", "sac", "ippo", "hybrid", "recurrent", "recurrent-local")
 POLICY_NAMES = (*CONTROLLERS, *LEARNED_NAMES, *REFERENCES)
 _TRAINED_ON = {"SixRoomPaper-v0": "SixRoom-v0"}  # one day of the same plant
 

@@ -16,7 +16,8 @@ _INTERRUPTED = 130  # the exit code that shells give to Ctrl-C
 @with_task_flags("split")
 def train(
     algorithm: Annotated[
-        str, typer.Argument(help="ppo, sac, ippo (one for every room), hybrid (on an MPC) or recurrent.")
+        str,
+        typer.Argument(help="ppo, sac, ippo (one for every room), hybrid (on an MPC), recurrent or recurrent-local."),
     ],
     task: common.TaskOption = "SixRoom-v0",
     seed: Annotated[int, typer.Option(min=0, help="Of the weights, the episodes and the exploration.")] = 0,

@@ -42,7 +42,7 @@ def validation_cost(task: Task, episodes: int, learner: Any) -> float:
     """The mean cost of the learner's policy, without exploration."""
     wiring = Wiring(task, learner.manifest)
     wiring.allocate(episodes)
-    memory = [torch.zeros(episodes, *shape) for shape in learner.states]
+    memory = [torch.zeros(episodes * wiring.rows_per_episode, *shape) for shape in learner.states]
 
     def act(observation: Singles, starting: Bools) -> Singles:
         output = learner.actor(torch.tensor(wiring.inputs(observation, starting)), *memory)

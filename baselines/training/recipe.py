@@ -63,14 +63,15 @@ class Recipe(_Run):
 def recipe_for(algorithm: str, task_id: str, given: Mapping[str, Any]) -> Recipe | RecurrentRecipe:
     """From the general to the particular: all runs, the algorithm, the task, both, and then the caller's settings."""
     choice("algorithm", algorithm, LEARNED_NAMES)
-    kind = RecurrentRecipe if algorithm == "recurrent" else Recipe
+    family = algorithm.removesuffix("-local")  # whose settings a variant starts from
+    kind = RecurrentRecipe if family == "recurrent" else Recipe
     for name in given:
         if name not in kind.model_fields:
             raise unknown_name("setting", name, kind.model_fields)
     tables = tomllib.loads(Path(__file__).with_name("recipes.toml").read_text(encoding="utf-8"))
-    headings = ["all", task_id, algorithm, f"{task_id} {algorithm}"]
+    headings = ["all", task_id, family, f"{task_id} {family}", f"{task_id} {algorithm}"]
     if given.get("optimizer") == "adam":
-        headings += [f"{algorithm} adam", f"{task_id} {algorithm} adam"]
+        headings += [f"{family} adam", f"{task_id} {family} adam"]
     merged: dict[str, Any] = {}
     for heading in headings:
         merged.update(tables.get(heading, {}))

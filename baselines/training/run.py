@@ -45,7 +45,7 @@ def train(
     """Train a policy on a task. The same call resumes a run that was stopped.
 
     Args:
-        algorithm: "ppo", "sac", "ippo", "hybrid" or "recurrent".
+        algorithm: "ppo", "sac", "ippo", "hybrid", "recurrent" or "recurrent-local".
         task_id: The task to train on.
         out: The folder for the policy, its learning curve and its checkpoint.
         seed: The seed of the first weights and of the training episodes.
@@ -122,7 +122,7 @@ def _learner(task: Task, recipe: Recipe | RecurrentRecipe, checkpoint: Checkpoin
     curve = _curve(checkpoint)
     learner: AnyLearner
     if isinstance(recipe, RecurrentRecipe):
-        learner = RecurrentLearner(task, recipe, run["seed"], len(curve))
+        learner = RecurrentLearner(task, recipe, run["seed"], len(curve), local=run["algorithm"] == "recurrent-local")
     else:
         learner = Learner(run["algorithm"], task, recipe, run["seed"], len(curve))
     if curve:

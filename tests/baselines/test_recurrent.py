@@ -12,11 +12,15 @@ import torch
 
 from building_env import make_task
 from building_env.baselines import load_policy, train
+from building_env.baselines.learned.manifest import Wiring
+from building_env.baselines.training.export import write_policy
 from building_env.baselines.training.recipe import recipe_for
 from building_env.baselines.training.recurrent.learner import RecurrentLearner
 from building_env.envs.vector import BuildingVectorEnv
 from building_env.leaderboard import evaluate
+from building_env.tasks.agent_view import LocalView
 
+GRID = "SixRoomGrid-v1"
 SMALL = {"buildings": 2, "width": 8, "rollout_steps": 30}
 
 
@@ -25,19 +29,26 @@ def hide_jax(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name, *rest: name != "jax" and find_spec(name, *rest))
 
 
-def learner_for(task, **settings):
-    return RecurrentLearner(task, recipe_for("recurrent", task.id, SMALL | settings), seed=0)
+def learner_for(task, local=False, **settings):
+    return RecurrentLearner(task, recipe_for("recurrent", task.id, SMALL | settings), seed=0, local=local)
+
+
+def exported(learner, folder):
+    write_policy(learner.actor, learner.inputs, folder / "policy.onnx", learner.manifest, learner.states)
+    return folder / "policy.onnx"
 
 
 def validation_costs(folder):
     return np.loadtxt(folder / "curve.csv", delimiter=",", skiprows=1)[:, 3]
 
 
-@pytest.mark.parametrize("task", ["Homes-v0", "SixRoomGrid-v0", "SixRoom-v0"])
-def test_the_gradient_is_that_of_the_compiled_environments_cost(task, monkeypatch):
+@pytest.mark.parametrize(
+    ("task", "local"), [("Homes-v0", False), ("SixRoomGrid-v0", False), ("SixRoom-v0", False), (GRID, True)]
+)
+def test_the_gradient_is_that_of_the_compiled_environments_cost(task, local, monkeypatch):
     hide_jax(monkeypatch)  # which would compile for longer than this runs; the next test holds it to torch
     task = make_task(task, days=1)
-    learner = learner_for(task, critic=False, probe_weight=0.0)
+    learner = learner_for(task, local, critic=False, probe_weight=0.0)
     first_step = task.clock.steps - 20  # so that the window goes past the episodes' end
     learner.buildings.running.state.step[:] = first_step
     seeds = learner.buildings.seeds.tolist()
@@ -47,15 +58,18 @@ def test_the_gradient_is_that_of_the_compiled_environments_cost(task, monkeypatc
     def cost(name, change):
         actor = copy.deepcopy(learner.actor)
         actor.weights[name].data += torch.from_numpy(change)
-        memory = [torch.zeros(2, *shape) for shape in actor.states]
+        wiring = Wiring(task, learner.manifest)
+        wiring.allocate(2)
+        memory = [torch.zeros(2 * wiring.rows_per_episode, *shape) for shape in actor.states]
         env = BuildingVectorEnv(task, 2)
         env.reset(seed=seeds)
         env.batch.memory.step[:] = first_step
         observation = env.batch.observe().reshape(-1, 2).T
         total = 0.0
-        for _ in range(20):
-            action, *memory = actor(torch.tensor(observation), *memory)
-            observation, reward, *_ = env.step(action.detach().numpy())
+        for step in range(20):
+            rows = wiring.inputs(observation, np.full(2, step == 0))
+            output, *memory = actor(torch.tensor(rows), *memory)
+            observation, reward, *_ = env.step(wiring.action(output.detach().numpy()))
             total -= scale @ reward / task.cost.reward_scale
         return total
 
@@ -106,6 +120,42 @@ def test_it_learns_under_a_power_limit_and_resumes(tmp_path):
     assert costs[-1] < costs[0]
     assert costs[-1] < evaluate("pi", "SixRoomGrid-v0", 2, split="train", days=1).cost
     assert len(load_policy(file, "SixRoomGrid-v0").manifest.provenance["resumed_at_steps"]) == 1
+
+
+@pytest.mark.parametrize("local", [True, False])
+def test_only_a_local_room_is_unmoved_by_entries_that_its_agent_does_not_see(local, tmp_path):
+    task = make_task(GRID)
+    file = exported(learner_for(task, local), tmp_path)
+    assert load_policy(file, task).local == local
+
+    size = task.layout.size
+    view = LocalView(task)
+    nothing = view.observe(np.zeros((1, size), np.float32))
+    is_seen = (view.observe(np.eye(size, dtype=np.float32)) != nothing).any(axis=2).T  # room by entry
+    chance = np.random.default_rng(0)
+    observations = chance.uniform(-1, 1, (6, 1, size)).astype(np.float32)
+    others = chance.uniform(-1, 1, observations.shape).astype(np.float32)
+
+    def actions(by_step):
+        policy = load_policy(file, task)
+        return np.array([policy.predict(observation)[0][0] for observation in by_step])
+
+    before = actions(observations)
+    for room in range(task.network.rooms):
+        is_moved = (actions(np.where(is_seen[room], observations, others)) != before).any(axis=0)
+        assert np.delete(is_moved, room).all()
+        assert is_moved[room] != local
+
+
+def test_the_local_policy_is_trained_by_its_name_and_scored_as_local(tmp_path, monkeypatch):
+    hide_jax(monkeypatch)
+    settings = SMALL | {"steps": 120, "rounds": 1, "validation_episodes": 1}
+    file = train("recurrent-local", GRID, tmp_path, settings=settings, days=1)
+    result = evaluate(str(file), GRID, 1, split="train", days=1)
+    provenance = load_policy(file, GRID).manifest.provenance
+    assert result.policy.local
+    assert result.cost == pytest.approx(provenance["validation_cost"]["policy"], rel=1e-4)
+    assert provenance["command"].startswith("building-env train recurrent-local ")
 
 
 def test_adam_brings_the_settings_with_which_the_released_policies_were_trained():

@@ -124,9 +124,11 @@ def test_credit_follows_the_links_and_is_measured_against_the_twin(algorithm, co
 def test_shipped_policies_were_trained_by_todays_recipes():
     for task in TASK_IDS:
         for algorithm in LEARNED_NAMES:
-            recipe = recipe_for(algorithm, task, {}).model_dump()
-            for file in (SHIPPED / task).glob(f"{algorithm}-*.json"):
-                assert json.loads(file.read_text())["provenance"]["settings"] == recipe
+            for file in (SHIPPED / task).glob(f"{algorithm}-seed*.json"):
+                settings = json.loads(file.read_text())["provenance"]["settings"]
+                is_of_release_1_1 = algorithm == "recurrent" and "optimizer" not in settings
+                given = {"optimizer": "adam"} if is_of_release_1_1 else {}
+                assert settings | given == recipe_for(algorithm, task, given).model_dump(), file
 
 
 @pytest.mark.parametrize(

@@ -22,9 +22,12 @@ _WARM_UP_WINDOWS = 20
 
 
 class RecurrentLearner:
-    """Learns round by round, as `Learner` does. `done` rounds lie behind it, so a resumed run meets new episodes."""
+    """Learns round by round, as `Learner` does. `done` rounds lie behind it, so a resumed run meets new episodes.
 
-    def __init__(self, task: Task, recipe: RecurrentRecipe, seed: int, done: int = 0) -> None:
+    With `local`, each room sees only its own observation, and all still learn from the cost of the whole building.
+    """
+
+    def __init__(self, task: Task, recipe: RecurrentRecipe, seed: int, done: int = 0, local: bool = False) -> None:
         if task.control == "full":
             raise ValueError(
                 'recurrent learns by the gradient of the cost, which says nothing of the switches of control="full". '
@@ -34,11 +37,11 @@ class RecurrentLearner:
         self.buildings = Buildings(task, recipe.buildings, recipe.width, np.random.default_rng([seed, done]))
         with torch.random.fork_rng():
             torch.manual_seed(seed)
-            self.model = Networks(task, recipe.width, RoomModels(task.model).states, recipe.optimizer)
+            self.model = Networks(task, recipe.width, RoomModels(task.model).states, recipe.optimizer, local)
         self.actor = self.model.actor
-        self.inputs = task.layout.size
+        self.inputs = self.actor.inputs
         self.states = self.actor.states
-        self.manifest = Manifest(format_version=1, control=task.control)  # type: ignore[arg-type]
+        self.manifest = Manifest(format_version=1, view=self.actor.view, control=task.control)  # type: ignore[arg-type]
 
         self._steps_per_window = recipe.buildings * recipe.rollout_steps
         self._windows_per_round = -(-recipe.steps // (recipe.rounds * self._steps_per_window))

@@ -6,13 +6,15 @@ is the very one that torch exports.
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from building_env.arrays import Array, namespace
 from building_env.errors import require
+from building_env.tasks.agent_view import LocalView
 from building_env.tasks.definition import Task
 
 Weights = Mapping[str, Array]  # by their names in `Networks.state_dict`
@@ -35,8 +37,14 @@ class MemoryNetwork(nn.Module):
     """A gated unit for each room, with weights that all rooms share.
 
     A unit sees its room's entries of the observation, those of no room, and the mean of all rooms' cells.
+
+    Attributes:
+        view: What `forward` takes rows of, as a manifest names it.
+        inputs: The number of entries in such a row.
+        states: The shapes of a row's states.
     """
 
+    view: Literal["global", "local"] = "global"
     gain: Tensor
     reach: Tensor
 
@@ -46,6 +54,7 @@ class MemoryNetwork(nn.Module):
         self.rooms = task.network.rooms
         self.room_entries = len(room_features)
         self.common_entries = task.layout.size - self.rooms * self.room_entries
+        self.inputs = task.layout.size
         self.states = [(self.rooms, width), (self.rooms, 1)]
         self._kelvin_per_unit = room_features[0].scale  # of the temperature, which comes first
 
@@ -57,7 +66,7 @@ class MemoryNetwork(nn.Module):
             "hidden": (2 * width, width),
             "output": (width, 2),
         }
-        matrices = {name: torch.randn(shape) / math.sqrt(2 * shape[0]) for name, shape in shapes.items()}
+        matrices = {name: _first_weights(*shape) for name, shape in shapes.items()}
         biases = {
             "room_bias": torch.zeros(self.rooms, 1, width),
             "output_bias": torch.tensor(_FIRST_LEVELS),
@@ -87,30 +96,78 @@ class MemoryNetwork(nn.Module):
 
     def act(self, weights: Weights, observation: Array, memory: Memory) -> tuple[Array, Memory]:
         """The actions, building by room, and the next memory."""
-        xp = namespace(observation)
-
-        def weight(name: str) -> Array:
-            return weights[f"actor.weights.{name}"]
-
-        def layer(name: str, *inputs: Array) -> Array:
-            return xp.concat(inputs, axis=-1) @ weight(name)
-
         own, common = self.split(observation)
+        mean_cells = namespace(observation).mean(memory.cells, axis=1)
+        from_building = _layer(weights, "common", common, mean_cells)
+        context = from_building[:, None] + _weight(weights, "room_bias")[:, 0]
+        return self._step_units(weights, own, context, memory)
+
+    def _step_units(self, weights: Weights, own: Array, context: Array, memory: Memory) -> tuple[Array, Memory]:
+        """Nothing here passes between rooms. `context` is the first layer's sum over all but a room's own entries."""
+        xp = namespace(own)
         temperature = self._kelvin_per_unit * own[..., :1] + _LIFT
         warming = xp.where(memory.temperature > 0, temperature - memory.temperature, 0.0)
-        from_room = layer("own", own * weights["actor.gain"], warming)
-        from_building = layer("common", common, xp.mean(memory.cells, axis=1))
-        seen = _relu(from_room + from_building[:, None] + weight("room_bias")[:, 0])
+        seen = _relu(_layer(weights, "own", own * weights["actor.gain"], warming) + context)
 
-        gate = (1 + xp.tanh(layer("gate", seen, memory.cells) + weight("gate_bias"))) / 2
-        candidate = xp.tanh(layer("candidate", seen, memory.cells) + weight("candidate_bias"))
+        gate = (1 + xp.tanh(_layer(weights, "gate", seen, memory.cells) + _weight(weights, "gate_bias"))) / 2
+        candidate = xp.tanh(_layer(weights, "candidate", seen, memory.cells) + _weight(weights, "candidate_bias"))
         cells = memory.cells + gate * (candidate - memory.cells)
 
-        hidden = _relu(layer("hidden", seen, cells) + weight("hidden_bias"))
+        hidden = _relu(_layer(weights, "hidden", seen, cells) + _weight(weights, "hidden_bias"))
         # Heating less cooling. Each nears zero by itself, and the logarithm of a building's size adds to its argument.
-        levels = _sigmoid(layer("output", hidden) + weight("output_bias"))
+        levels = _sigmoid(_layer(weights, "output", hidden) + _weight(weights, "output_bias"))
         action = xp.sum(levels * weights["actor.reach"][:, 0], axis=-1)
         return action, Memory(cells, temperature)
+
+
+class LocalMemoryNetwork(MemoryNetwork):
+    """The same units, each of which sees only what its room's agent sees in the PettingZoo environment.
+
+    `act` runs the rooms of whole buildings for training. `forward`, which is exported, takes one room's view in a row.
+    """
+
+    view = "local"
+    to_surroundings: Tensor
+    constants: Tensor
+
+    def __init__(self, task: Task, width: int) -> None:
+        super().__init__(task, width)
+        agents = LocalView(task)
+        self.inputs = len(agents.features)
+        self.states = [(1, width), (1, 1)]
+
+        # An agent's last entries are its surroundings: its neighbours' means, which are linear, and its constants.
+        self._first_surrounding = len(task.layout.features)
+        size = task.layout.size
+        constants = agents.observe(np.zeros((1, size), np.float32))[0, :, self._first_surrounding :]
+        slopes = agents.observe(np.eye(size, dtype=np.float32))[..., self._first_surrounding :] - constants
+        self.register_buffer("constants", torch.tensor(constants))
+        self.register_buffer("to_surroundings", torch.tensor(slopes).flatten(1))
+
+        self.weights["common"] = _first_weights(self.common_entries, width)
+        self.weights["surroundings"] = _first_weights(constants.shape[1], width)
+        self.weights["room_bias"] = torch.zeros(width)
+        self.reach = self.reach.sum(dim=0, keepdim=True).sign()  # a row does not say which room it is
+
+    def forward(self, observation: Tensor, cells: Tensor, temperature: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        weights = self.state_dict(prefix="actor.", keep_vars=True)
+        own = observation[:, None, : self.room_entries]
+        common = observation[:, self.room_entries : self._first_surrounding]
+        surroundings = observation[:, None, self._first_surrounding :]
+        context = self._context(weights, common, surroundings)
+        action, memory = self._step_units(weights, own, context, Memory(cells, temperature))
+        return action, *memory
+
+    def act(self, weights: Weights, observation: Array, memory: Memory) -> tuple[Array, Memory]:
+        own, common = self.split(observation)
+        constants = weights["actor.constants"]
+        means = namespace(observation).reshape(observation @ weights["actor.to_surroundings"], (-1, *constants.shape))
+        context = self._context(weights, common, means + constants)
+        return self._step_units(weights, own, context, memory)
+
+    def _context(self, weights: Weights, common: Array, surroundings: Array) -> Array:
+        from_building = _layer(weights, "common", common) + _weight(weights, "room_bias")
+        return from_building[:, None] + _layer(weights, "surroundings", surroundings)
 
 
 class Networks(nn.Module):
@@ -124,11 +181,12 @@ class Networks(nn.Module):
         width: The size of each hidden layer.
         states: The most nodes that one room has.
         optimizer: "soap" or "adam".
+        local: Whether each room sees only its own observation. The critic sees the whole building even so.
     """
 
-    def __init__(self, task: Task, width: int, states: int, optimizer: str) -> None:
+    def __init__(self, task: Task, width: int, states: int, optimizer: str, local: bool = False) -> None:
         super().__init__()
-        self.actor = MemoryNetwork(task, width)
+        self.actor = LocalMemoryNetwork(task, width) if local else MemoryNetwork(task, width)
         self.of_own = nn.Linear(self.actor.room_entries + 3 * states, width)
         self.of_common = nn.Linear(self.actor.common_entries, width, bias=False)
         self.critic = nn.ModuleDict({"1": nn.Linear(width, width), "3": nn.Linear(width, states)})  # as checkpoints say
@@ -163,6 +221,19 @@ def _optimizer(name: str, parameters: list[nn.Parameter]) -> torch.optim.Optimiz
     # SOAP (Vyas and others, 2024) is Adam along the main axes of each matrix's gradients, and needs far fewer steps.
     soap = require("pytorch_optimizer", "train").SOAP
     return soap(parameters, betas=_BETAS, weight_decay=0.0, precondition_frequency=20)  # type: ignore[no-any-return]
+
+
+def _first_weights(inputs: int, outputs: int) -> Tensor:
+    return torch.randn(inputs, outputs) / math.sqrt(2 * inputs)
+
+
+def _weight(weights: Weights, name: str) -> Array:
+    return weights[f"actor.weights.{name}"]
+
+
+def _layer(weights: Weights, name: str, *inputs: Array) -> Array:
+    """One of the policy's matrices, applied to the inputs side by side."""
+    return namespace(inputs[0]).concat(inputs, axis=-1) @ _weight(weights, name)
 
 
 def _linear(weights: Weights, name: str, inputs: Array) -> Array:
