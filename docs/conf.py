@@ -10,6 +10,7 @@ from building_env import TASK_IDS, __version__
 from building_env.leaderboard.report.markdown import board_markdown
 from building_env.leaderboard.report.page import board_page
 from building_env.leaderboard.report.ranking import read_board
+from building_env.registration import REPLACED_BY
 
 project = "building-env"
 release = __version__
@@ -36,7 +37,8 @@ html_css_files = ["site.css"]
 
 SIDEBAR = {
     "Start here": ["terms", "tutorials/agent", "tutorials/mpc", "tutorials/building", "scores"],
-    "Tasks": ["tasks", *(f"tasks/{task}" for task in TASK_IDS), "calendar", "wrappers"],
+    "Tasks": ["tasks", *(f"tasks/{task}" for task in TASK_IDS if task not in REPLACED_BY), "calendar", "wrappers"],
+    "Replaced tasks": [f"tasks/{task}" for task in REPLACED_BY],
     "Policies": ["baselines", "model", "functional", "training", "leaderboard"],
     "Your own data": ["buildings", "energyplus", "fitting", "weather"],
     "Evidence": ["validation", "performance", "paper"],

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from building_env import TASK_IDS
+from building_env import TASK_IDS, make_task
 from building_env.registration import REPLACED_BY
 
 ROOT = Path(__file__).parent.parent
@@ -47,6 +47,22 @@ def test_no_page_has_gymnasium_make_a_task_that_it_calls_out_of_date(page):
     assert not set(made) & (REPLACED_BY.keys() - {page.stem})
 
 
-def test_every_task_has_a_page_on_the_one_template():
-    pages = [(ROOT / "docs" / "tasks" / f"{task}.md").read_text(encoding="utf-8") for task in TASK_IDS]
+def task_page(task):
+    return (ROOT / "docs" / "tasks" / f"{task}.md").read_text(encoding="utf-8")
+
+
+def test_every_current_task_has_a_page_on_the_one_template():
+    pages = [task_page(task) for task in TASK_IDS if task not in REPLACED_BY]
     assert len({tuple(re.findall(r"^## .*", page, re.M)) for page in pages}) == 1
+
+
+@pytest.mark.parametrize(("old", "new"), REPLACED_BY.items())
+def test_a_replaced_task_leads_to_its_successor_and_is_not_in_the_readme(old, new):
+    assert f"({new}.md) has replaced this task" in task_page(old)
+    assert old not in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("task", REPLACED_BY.values())
+def test_a_tasks_page_opens_with_the_true_sizes_of_its_spaces(task):
+    described = make_task(task)
+    assert f"gives {described.layout.size} observations and {described.network.rooms} actions" in task_page(task)
