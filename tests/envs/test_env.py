@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
+from support import POWER_ONLY
 
 from building_env import TASK_IDS, make_task
 
@@ -35,7 +36,7 @@ def test_the_libraries_checkers_pass_without_a_warning(task):
         (task, control)
         for task in TASK_IDS
         for control in ("temperature", "full", "power")
-        if control == "power" or task not in ("SixRoomGrid-v0", "Homes-v0")
+        if control == "power" or task not in POWER_ONLY
     ],
 )
 def test_a_whole_episode_keeps_the_contract(task, control):

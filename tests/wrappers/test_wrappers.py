@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
+from support import POWER_ONLY
 
 import building_env
 from building_env.baselines import load_policy
@@ -38,7 +39,6 @@ PLANTS = {task: (task, {}) for task in building_env.TASK_IDS} | {
     "Tower-v0": ("Tower-v0", {"rooms": 8}),
     "cottage": ("SixRoomUncertain-v0", {"building": COTTAGE}),
 }
-POWER_ONLY = ("SixRoomGrid-v0", "Homes-v0")
 CASES = [(plant, each) for plant in PLANTS for each in CONTROLS if each == "power" or plant not in POWER_ONLY]
 
 
@@ -182,7 +182,7 @@ def test_a_level_is_a_share_of_the_power():
 
 @pytest.mark.parametrize(("plant", "control"), CASES)
 def test_thermostats_hold_their_setpoints(plant, control):
-    enough = {"power_limit": 20} if plant == "SixRoomGrid-v0" else {}
+    enough = {"power_limit": 20} if plant.startswith("SixRoomGrid") else {}
     env = SetpointActions(make(plant, control, disable=["openings"], **enough))
     equipped = env.unwrapped.task.actuator.equipped
     setpoints = np.linspace(20, 21, len(equipped))
@@ -211,7 +211,7 @@ def test_a_thermostat_does_not_wind_up():
 def test_a_custom_reward_can_rebuild_the_tracking_cost_and_cannot_spoil_info(plant):
     def squared_discomfort(values):
         values["tracking_cost"] *= 0
-        return (values["occupied"] * values["discomfort"] ** 2).sum()
+        return (values["discomfort"] ** 2).sum()
 
     env = CustomReward(make(plant, tracking_weight=1), squared_discomfort)
     env.reset(seed=0)
