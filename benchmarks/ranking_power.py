@@ -28,9 +28,8 @@ def main() -> None:
     for name, costs in zip(given.policies, (first, second), strict=True):
         excess = costs - optimum
         regret = excess.sum() / optimum.sum()
-        print(
-            f"{name}: regret {regret:.2%}; its worst episode has {excess.max() / excess.mean():.1f} times the mean excess"
-        )
+        worst = excess.max() / excess.mean()
+        print(f"{name}: regret {regret:.2%}; its worst episode has {worst:.1f} times the mean excess")
 
     # A regret is a ratio of two sums, whose error follows from these residuals.
     gap = first - second

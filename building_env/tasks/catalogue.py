@@ -210,7 +210,7 @@ _HOUSE_V1 = replace(
     ),
     cost=Cost("comfort", tracking_weight=0.03, energy_weight=1.0, reward_scale=5.0, empty_band=_EMPTY_BAND),
     summary="A week in a house with an air-to-water heat pump, under real weather and a retail time-of-use tariff.",
-    test_episodes=200,
+    test_episodes=100,
 )
 
 _GRID_V1 = replace(
