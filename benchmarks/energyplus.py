@@ -1,6 +1,6 @@
-"""Imported buildings beside EnergyPlus itself. It needs the `energyplus` and `weather` extras.
+"""Imported buildings beside EnergyPlus itself. It needs the `energyplus` extra.
 
-    python benchmarks/energyplus.py accuracy [--workers 2] [--keep FOLDER]
+    python benchmarks/energyplus.py accuracy [--workers 2] [--keep FOLDER] [--climate Chicago]
     python benchmarks/energyplus.py speed
     python benchmarks/energyplus.py transfer [--workers 2]
 
@@ -14,7 +14,7 @@ import time
 from functools import partial
 from pathlib import Path
 from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -23,6 +23,7 @@ import psutil
 from building_env import make_task, read_weather
 from building_env.arrays import Floats
 from building_env.energyplus import import_model
+from building_env.energyplus.checking import BAND, errors
 from building_env.energyplus.engine import packaged
 from building_env.energyplus.objects import read_envelope
 from building_env.energyplus.setups import engine_loads
@@ -34,39 +35,13 @@ from building_env.model.demand import ideal_loads
 from building_env.model.network import Network
 
 CLIMATES = ("Chicago", "Phoenix")
-BAND = (21.0, 24.0)
 TASK = "Office-v0"
 BATCH = 4096
 TURNS = 3
 RESETS = 100
 RESAMPLES = 10_000
 REFERENCES = ("pi", "cmpc")
-# The targets: an annual error within a share of that load, or of heating plus cooling, and the hourly CV(RMSE)
-SHARE_OF_LOAD = 0.1
-SHARE_OF_BOTH = 0.02
-MOST_VARIATION = 0.15
 LEAST_MWH = 0.05  # a smaller load is shown as zero, without its error
-
-
-class Errors(NamedTuple):
-    """How our loads differ from the engine's."""
-
-    annual: list[float]  # of heating and of cooling, each as a share of the engine's
-    variation: float  # the CV(RMSE) of the hourly net load
-    on_target: bool
-
-
-def errors(ours: Floats, engines: Floats) -> Errors:
-    """Compare two years of loads, each in W by hour and by heating or cooling."""
-    difference = ours - engines
-    missed = difference.sum(axis=0)
-    totals = engines.sum(axis=0)
-    net_difference = difference[:, 0] - difference[:, 1]
-    variation = float(np.sqrt(np.mean(net_difference**2)) / engines.sum(axis=1).mean())
-
-    allowed = np.maximum(SHARE_OF_LOAD * totals, SHARE_OF_BOTH * totals.sum())
-    on_target = (np.abs(missed) <= allowed).all() and variation <= MOST_VARIATION
-    return Errors((missed / totals.clip(1)).tolist(), variation, bool(on_target))
 
 
 def print_row(cells: list[str]) -> None:
@@ -104,13 +79,13 @@ def loads_on_engine(model: Path, climate: str, keep: Path | None) -> Floats:
     return np.asarray(by_zone.sum(axis=2, dtype=np.float64))
 
 
-def compare_model(keep: Path | None, model: Path) -> list[str]:
+def compare_model(climates: list[str], keep: Path | None, model: Path) -> list[str]:
     """A model's row in the table of accuracy."""
-    imported = import_model(model)
+    imported = import_model(model, check=False)
     network = Network(imported.building)
     reduction_error = np.mean(list(imported.reduction_errors.values()))
     cells = [short_name(model), str(network.rooms), f"{100 * reduction_error:.0f}"]
-    for climate in CLIMATES:
+    for climate in climates:
         weather = read_weather(packaged_file("weather", climate))
         engines = loads_on_engine(model, climate, keep)
         ours = ideal_loads(network, weather, network.comfort_counts).sum(axis=2)
@@ -122,17 +97,17 @@ def compare_model(keep: Path | None, model: Path) -> list[str]:
     return cells
 
 
-def accuracy(workers: int, keep: Path | None) -> None:
+def accuracy(climates: list[str], workers: int, keep: Path | None) -> None:
     """Each of the engine's models, imported, against the engine's own loads."""
     if keep:
         keep.mkdir(parents=True, exist_ok=True)
     columns = ["Model", "Zones", "Reduction, %"]
-    for climate in CLIMATES:
+    for climate in climates:
         columns += [f"{climate}: heating", f"{climate}: cooling", f"{climate}: CV(RMSE), %"]
     print_heading(columns)
 
     jobs = [(model,) for model in sorted(packaged("model").glob("*.idf"))]
-    for cells in run_jobs(partial(compare_model, keep), jobs, workers, None):
+    for cells in run_jobs(partial(compare_model, climates, keep), jobs, workers, None):
         print_row(cells)
 
 
@@ -230,9 +205,10 @@ def main() -> None:
     parser.add_argument("what", choices=["accuracy", "speed", "transfer"])
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--keep", type=Path)
+    parser.add_argument("--climate", action="append", help="A word in the name of one of the engine's weather files.")
     given = parser.parse_args()
     if given.what == "accuracy":
-        accuracy(given.workers, given.keep)
+        accuracy(given.climate or list(CLIMATES), given.workers, given.keep)
     elif given.what == "speed":
         speed()
     else:

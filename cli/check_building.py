@@ -35,7 +35,28 @@ def building_report(
         cold = coldest
     if hot is None:
         hot = hottest
-    return summarise(building, cold, hot, weather)
+    report = summarise(building, cold, hot, weather)
+
+    if building.energyplus:
+        from building_env.energyplus.checking import check_report, disagreement
+
+        check = building.energyplus.check
+        report["engine"] = check_report(check) if check else None
+        if check and not check.agrees:
+            report["warnings"].insert(0, disagreement(check))
+    return report
+
+
+def engine_lines(check: dict[str, Any] | None) -> list[str]:
+    """The loads of an imported building beside those of EnergyPlus."""
+    if check is None:
+        return ["There is no record of a check against EnergyPlus."]
+    lines = [f"A year of {check['weather']} under ideal equipment, as imported:"]
+    for service in ("heating", "cooling"):
+        loads = "{network:,.0f} kWh on the network and {engine:,.0f} on EnergyPlus".format(**check[f"{service}_kwh"])
+        lines.append(f"  {service} {loads} ({check[f'{service}_error']:+.1%})")
+    verdict = "The two agree." if check["agrees"] else "The two do not agree."
+    return [*lines, f"  The hourly load differs by {check['hourly_error']:.1%}. {verdict}"]
 
 
 def building_lines(report: dict[str, Any]) -> list[str | Table]:
@@ -66,6 +87,8 @@ def building_lines(report: dict[str, Any]) -> list[str | Table]:
     lines += _heat_pump_lines(report)
     if "weather" in report:
         lines += _demand_lines(report)
+    if "engine" in report:
+        lines += engine_lines(report["engine"])
     lines += [f"Warning: {warning}" for warning in report["warnings"][:MAX_ROWS]]
     lines += [f"Note: {note}" for note in report["notes"]]
     return lines

@@ -52,7 +52,7 @@ def with_real_cooling(office: Building) -> Building:
 
 
 def main(path: str) -> None:
-    office = import_model(packaged("model") / MODEL).building
+    office = import_model(packaged("model") / MODEL, check=False).building
     office = with_real_cooling(office)
     office = office.model_copy(update={"heat_pump": HEAT_PUMP})
     write_building(office, path, HEADING)

@@ -1,7 +1,8 @@
 """The heat balance of all surfaces, solved exactly for cycles of several lengths while each zone's air is held.
 
-Each surface's inner face meets its zone's air by convection, and the zone's mean radiant temperature by radiation. A
-wall's layers enter through their transmission matrix, so nothing is sliced.
+Each surface's inner face meets its zone's air by convection, and the mean radiant temperature by radiation. That
+is the zone's own, unless air boundaries join it to others. A wall's layers enter through their transmission matrix, so
+nothing is sliced.
 """
 
 from collections import defaultdict
@@ -33,10 +34,10 @@ _FLOOR_TILT = 150  # and one that is turned further is a floor
 
 
 class Beyond(NamedTuple):
-    """The boundary behind a surface's outer layer."""
+    """The boundary behind a surface."""
 
     name: str
-    resistance: float  # m²·K/W on the way there
+    layers: tuple[Layer, ...]  # all that lie between it and the inner face
 
 
 class Outside(NamedTuple):
@@ -94,21 +95,26 @@ def _is_floor(surface: Surface) -> bool:
 class Balance:
     """The heat balance of a model's surfaces. `boundaries` says what lies beyond them, by each surface's number.
 
+    `mixing` has the W/K that each zone's air (a row) gets straight from each other's.
+
     The inputs are ("air", zone) and ("boundary", name) in K, ("long", zone) and ("short", zone) for radiant gains in W,
     and ("windows", zone), ("walls", zone) and ("roof", zone) for the sources in W/m².
 
     Arrays run over `surfaces`, and a surface's `place` is its position in that list.
     """
 
-    def __init__(self, description: Description, boundaries: dict[int, Beyond]) -> None:
+    def __init__(self, description: Description, boundaries: dict[int, Beyond], mixing: Floats) -> None:
         self.surfaces = list(description.surfaces.values())
         self._zones = description.zones
         self._place = {number: place for place, number in enumerate(description.surfaces)}
         self.zone = np.array([surface.zone for surface in self.surfaces])
+        self._enclosure_of_zone = np.array(description.enclosures)
+        self._enclosure = self._enclosure_of_zone[self.zone]
+        self._mixing = mixing - np.diag(mixing.sum(axis=1))
         self.area = np.array([surface.area * self._zones[surface.zone].multiplier for surface in self.surfaces])
         self.convection = np.full(len(self.surfaces), _FIRST_CONVECTION)
 
-        self._radiation = np.zeros(len(self.surfaces))  # W/(m²·K), to the zone's mean radiant temperature
+        self._radiation = np.zeros(len(self.surfaces))  # W/(m²·K), to the mean radiant temperature
         self._gain_shares: dict[Input, Floats] = {}  # of a radiant gain, on each inner face
         self._sunlight: dict[int, Floats] = {}  # the same for the sun that enters each zone
         self._spread_long_wave()
@@ -121,7 +127,8 @@ class Balance:
                 height = surface.vertices[:, 2].mean()
                 outside = self._exposed(place, films.outer_film(surface, description.wind_factor(height)))
                 self.outside[place] = outside
-                self._beyond[place] = Beyond("outdoors", 1 / outside.usual_film)
+                film = Layer(1 / outside.usual_film, 0.0)
+                self._beyond[place] = Beyond("outdoors", (film, *surface.construction.layers))
 
         self.inputs = self._list_inputs()
         self.column = {key: column for column, key in enumerate(self.inputs)}
@@ -138,17 +145,17 @@ class Balance:
         """Set the radiant films. Long-wave gains are absorbed in proportion to area and emissivity."""
         emissivity = np.array([surface.construction.emissivity.inside for surface in self.surfaces])
         emitting_area = self.area * emissivity.clip(films.LEAST_EMISSIVITY)
-        for zone in np.unique(self.zone).tolist():
-            in_zone = self.zone == zone
-            self._radiation[in_zone] = films.radiant_films(self.area[in_zone], emissivity[in_zone])
-            self._gain_shares["long", zone] = np.where(in_zone, emitting_area, 0.0) / emitting_area[in_zone].sum()
+        for zone, enclosure in enumerate(self._enclosure_of_zone):
+            seen = self._enclosure == enclosure
+            self._radiation[seen] = films.radiant_films(self.area[seen], emissivity[seen])
+            self._gain_shares["long", zone] = np.where(seen, emitting_area, 0.0) / emitting_area[seen].sum()
 
     def _spread_light(self) -> None:
         """Diffuse light is absorbed in proportion to area and absorptance. What a window does not reflect is lost."""
         absorbed, unreflected, kept = np.array([_light_shares(surface) for surface in self.surfaces]).T
         is_floor = np.array([_is_floor(surface) for surface in self.surfaces])
-        for zone in np.unique(self.zone).tolist():
-            area = np.where(self.zone == zone, self.area, 0.0)
+        for zone, enclosure in enumerate(self._enclosure_of_zone):
+            area = np.where(self._enclosure == enclosure, self.area, 0.0)
             diffuse = area * (absorbed + kept) / max(area @ (absorbed + unreflected), 1e-9)
             floor_area = np.where(is_floor, area, 0.0)
             beam = BEAM_SHARE * floor_area * absorbed / max(floor_area.sum(), 1e-9)
@@ -182,9 +189,9 @@ class Balance:
         convection = self.area * self.convection
         radiation = self.area * self._radiation
 
-        # The unknowns are the temperatures of the inner faces, and then each zone's mean radiant temperature.
+        # The unknowns are the temperatures of the inner faces, and then each enclosure's mean radiant temperature.
         walls, drives = self._face_equations(frequency, convection, radiation)
-        to_radiant = sparse.coo_array((radiation, (faces, self.zone)), (face_count, zone_count))
+        to_radiant = sparse.coo_array((radiation, (faces, self._enclosure)), (face_count, zone_count))
         radiant = sparse.diags_array(to_radiant.sum(axis=0) + 1e-9)
         matrix = sparse.block_array([[walls, -to_radiant], [-to_radiant.T, radiant]])
         drives = np.pad(drives, ((0, zone_count), (0, 0)))
@@ -192,7 +199,9 @@ class Balance:
         rises = splu(sparse.csc_array(matrix)).solve(drives)[:face_count]
         rises[faces, self.zone] -= 1  # where the input is the face's own air, that is a kelvin warmer too
         to_air = sparse.csr_array((convection, (self.zone, faces)), (zone_count, face_count))
-        return Response(to_air @ rises, rises)
+        flows = to_air @ rises
+        flows[:, :zone_count] += self._mixing
+        return Response(flows, rises)
 
     def _face_equations(self, frequency: int, convection: Floats, radiation: Floats) -> tuple[Any, Complexes]:
         """The sparse matrix of W/K among the inner faces, and the W that a unit of each input brings to each face."""
@@ -227,8 +236,7 @@ class Balance:
 
     def _conduction(self, place: int, frequency: int) -> tuple[complex, complex]:
         """The W drawn into a surface's inner face: by a kelvin there, and by one beyond the surface."""
-        outer_resistance = self._beyond[place].resistance if place in self._beyond else 0.0
-        layers = (Layer(outer_resistance, 0.0), *self.surfaces[place].construction.layers)
+        layers = self._beyond[place].layers if place in self._beyond else self.surfaces[place].construction.layers
         inner, across = _transmission(layers)
         return self.area[place] * inner[frequency], self.area[place] * across[frequency]
 

@@ -11,15 +11,20 @@ from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from building_env.arrays import Floats
-from building_env.energyplus.engine import Objects, packaged, scratch, simulate
-from building_env.energyplus.objects import by_capitals
+from building_env.energyplus.engine import Objects, scratch, simulate
+from building_env.energyplus.names import by_capitals, capitals
 from building_env.energyplus.setups import OURS, YEAR, ideal_equipment, merged, runnable
 
 OUTDOORS = 0  # the engine's codes for what lies beyond a surface
 GROUND = -1
+OTHER_SIDES = (-2, -3)
 FC_GROUND = -5
+KIVA = -6
+INFILTRATION = "ZoneInfiltration:DesignFlowRate"
 VERY_SMOOTH = 5  # the last of the engine's grades of roughness
 Row = dict[str, Any]
 Tables = dict[str, list[Row]]  # the engine's database, by the name of each table
@@ -28,8 +33,8 @@ Value = TypeVar("Value")
 
 # Places among the cells of the report's lines, after the first cell
 _STATION_WIND_MODIFIER = 4
-_SHADE_LEAST_TRANSMITTANCE = 5
-_SHADE_MOST_TRANSMITTANCE = 6
+_SHADE_SCHEDULE = 4
+_SURFACE_ALGORITHM = 3
 _SURFACE_BEYOND = 16
 _SURFACE_OUTER_CONVECTION = 17
 _SURFACE_INNER_CONVECTION = 18
@@ -40,7 +45,12 @@ _WINDOW_FILM_FACTOR = 6
 _WINDOW_SOLAR_GAIN = 7
 _WINDOW_TRANSMITTANCE = 8
 _PANE_INNER_REFLECTANCE = 6
+_MIXING_SCHEDULE = 2
+_MIXING_ZONE = 3
+_MIXING_AIRFLOW = 6
+_MIXING_OTHER_ZONE = 10
 
+_LEAST_RECESS = 0.015  # m; less is the rounding of a model's vertices
 _WIDE_BAND = (0.0, 50.0)  # °C
 _FRAME_ABSORPTANCES = {"frame": 0.7, "divider": 0.0}  # where the model gives none
 _FRAME_EMISSIVITY = 0.9
@@ -79,6 +89,7 @@ class Construction(NamedTuple):
     emissivity: Sides[float]
     roughness: int  # from 0 for very rough to 5 for very smooth
     glazing: Glazing | None = None
+    name: str = ""
 
 
 class Zone(NamedTuple):
@@ -91,6 +102,21 @@ class Zone(NamedTuple):
     height: float  # of its centre above the ground
     lowest_corner: Floats  # (x, y, z), of the box around it
     highest_corner: Floats
+
+
+class Shade(NamedTuple):
+    """A polygon that only casts shadows."""
+
+    vertices: Floats
+    schedule: str | None  # of its transmittance; without one it is opaque
+
+
+class Mixing(NamedTuple):
+    """Air that two zones exchange through an air boundary."""
+
+    zones: tuple[int, int]
+    airflow: float  # m³/s in each direction, for one copy
+    schedule: str
 
 
 @dataclass
@@ -109,6 +135,8 @@ class Surface:
     windy: bool
     perimeter_over_area: float
     convection: Sides[str]  # the names of the algorithms
+    is_opening: bool  # a window or a door in another surface
+    recess: float  # the m by which it lies behind that one
     vertices: Floats = field(repr=False)
 
 
@@ -118,7 +146,9 @@ class Description:
 
     zones: list[Zone]
     surfaces: dict[int, Surface]  # by the engine's number
-    shades: list[tuple[Floats, float]]  # the vertices of each, and the share of light that it stops
+    shades: list[Shade]
+    enclosures: list[int]  # a number for each zone. Zones that air boundaries join have the same, and share radiation.
+    mixing: list[Mixing]
     gains: Tables  # with "zone", "schedule" and "activity" in each row
     report: Report
 
@@ -133,36 +163,40 @@ class Description:
         return float(station_modifier * (max(height, 0) / layer_thickness) ** exponent)
 
 
-def some_weather() -> Path:
-    """A weather file for runs whose results do not depend on it."""
-    return next(packaged("weather").glob("*Chicago*"))
-
-
-def describe(objects: Objects) -> Description:
+def describe(objects: Objects, weather: Path) -> Description:
     """Run the model for a day, and read what the engine made of it."""
     model = _reporting_model(objects)
     with scratch() as folder:
-        simulate(model, some_weather(), folder)
+        simulate(model, weather, folder)
         report, panes = _read_report(folder / "eplusout.eio")
         tables = _read_tables(folder / "eplusout.sql")
 
-    gains = _gains(tables)
-    shades = [(_vertices(cells), 1 - _mean_transmittance(cells)) for cells in report["Shading Surface"]]
-    surfaces = _surfaces(tables["Surfaces"], _constructions(tables, report, panes), report)
-    _add_frames(surfaces, report, objects)
     zones = [_zone(row) for row in tables["Zones"]]
-    return Description(zones, surfaces, shades, gains, report)
+    surfaces = _surfaces(tables["Surfaces"], _constructions(tables, report, panes), report)
+    if not surfaces:
+        raise ValueError("it holds no walls, floors or roofs.")
+    _add_frames(surfaces, report, objects)
+    shades = [
+        Shade(_vertices(cells), cells[_SHADE_SCHEDULE] or None)
+        for cells in report["Shading Surface"]
+        if not cells[0].startswith("Mir-")  # the engine adds the back of each
+    ]
+    enclosures = _enclosures(tables["Surfaces"], report, len(zones))
+    return Description(zones, surfaces, shades, enclosures, _mixing(report, zones), _gains(tables), report)
 
 
 def _reporting_model(objects: Objects) -> Objects:
     """The model, set to run for one day and to report on its surfaces and constructions."""
     # Left to itself, a kitchen can grow so hot within the day that the engine stops.
-    equipment = ideal_equipment({zone.upper(): _WIDE_BAND for zone in objects["Zone"]})
+    equipment = ideal_equipment({capitals(zone): _WIDE_BAND for zone in objects["Zone"]})
     first_day, _ = YEAR
     model = runnable(merged(objects, equipment), first_day, first_day, steps_per_hour=4, files=["sqlite", "eio"])
 
     short_warm_up = {"maximum_number_of_warmup_days": 1, "minimum_number_of_warmup_days": 1}
     model["Building"] = {name: fields | short_warm_up for name, fields in objects.get("Building", {}).items()}
+    # The engine puts other names before that of an object on a list, so its place is the only safe way back to it.
+    flows = objects.get(INFILTRATION, {}).values()
+    model[INFILTRATION] = {f"{OURS} {place}": fields for place, fields in enumerate(flows)}
     model["Output:SQLite"] = {OURS: {"option_type": "Simple"}}
     model["Output:Constructions"] = {OURS: {"details_type_1": "Constructions"}}
     model["Output:Surfaces:List"] = {OURS: {"report_type": "DetailsWithVertices"}}
@@ -173,8 +207,8 @@ def _read_report(file: Path) -> tuple[Report, Report]:
     """The lines by their kind, and the lines of each window's panes by the name of its construction."""
     report: Report = defaultdict(list)
     panes: Report = defaultdict(list)
-    for line in file.read_text(encoding="utf-8", errors="replace").splitlines():
-        kind, *cells = [cell.strip() for cell in line.split(",")]
+    for line in file.read_text(encoding="utf-8", errors="replace").split("\n"):
+        kind, *cells = [cell.strip(" \t") for cell in line.split(",")]
         report[kind].append(cells)
         if kind == "WindowMaterial:Glazing":  # panes follow the line of their window
             window_cells = report["WindowConstruction"][-1]
@@ -219,11 +253,29 @@ def _vertices(cells: list[str]) -> Floats:
     return np.array([float(cell) for cell in cells[_FIRST_VERTEX:] if cell]).reshape(-1, 3)
 
 
-def _mean_transmittance(cells: list[str]) -> float:
-    """Halfway between the extremes of a shade's schedule. A shade without one lets nothing through."""
-    least = float(cells[_SHADE_LEAST_TRANSMITTANCE] or 0)
-    most = float(cells[_SHADE_MOST_TRANSMITTANCE] or 0)
-    return (least + most) / 2
+def _enclosures(rows: list[Row], report: Report, zone_count: int) -> list[int]:
+    listed = report["HeatTransfer Surface"]
+    air_boundaries = {cells[0] for cells in listed if cells[_SURFACE_ALGORITHM].startswith("Air Boundary")}
+    zone_of_surface = {row["SurfaceIndex"]: row["ZoneIndex"] for row in rows}
+    joined = sparse.lil_array((zone_count, zone_count))
+    for row in rows:
+        if row["SurfaceName"] in air_boundaries:
+            joined[row["ZoneIndex"] - 1, zone_of_surface[row["ExtBoundCond"]] - 1] = 1
+    _, enclosures = connected_components(joined, directed=False)
+    return list(enclosures.tolist())
+
+
+def _mixing(report: Report, zones: list[Zone]) -> list[Mixing]:
+    """The engine adds an object of cross mixing for each air boundary that asks for it. The model has no others."""
+    numbers = {zone.name: number for number, zone in enumerate(zones)}
+    return [
+        Mixing(
+            zones=(numbers[cells[_MIXING_ZONE]], numbers[cells[_MIXING_OTHER_ZONE]]),
+            airflow=float(cells[_MIXING_AIRFLOW]),
+            schedule=cells[_MIXING_SCHEDULE],
+        )
+        for cells in report["CrossMixing Airflow Stats Nominal"]
+    ]
 
 
 def _layer(material: Row) -> Layer:
@@ -249,6 +301,7 @@ def _constructions(tables: Tables, report: Report, panes: Report) -> dict[int, C
             absorptance=Sides(row["OutsideAbsorpSolar"], row["InsideAbsorpSolar"]),
             emissivity=Sides(row["OutsideAbsorpThermal"], row["InsideAbsorpThermal"]),
             roughness=row["OutsideRoughness"],
+            name=name,
         )
         if name in windows:
             construction = _window(construction, windows[name], panes[name])
@@ -307,6 +360,8 @@ def _surfaces(rows: list[Row], constructions: dict[int, Construction], report: R
             windy=bool(row["ExtWind"]),
             perimeter_over_area=row["Perimeter"] / max(row["GrossArea"], 1e-6),
             convection=Sides(cells[_SURFACE_OUTER_CONVECTION], cells[_SURFACE_INNER_CONVECTION]),
+            is_opening=row["BaseSurfaceIndex"] != row["SurfaceIndex"],
+            recess=row["Reveal"] if row["Reveal"] > _LEAST_RECESS else 0.0,
             vertices=_vertices(cells),
         )
     return surfaces

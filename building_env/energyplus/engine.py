@@ -2,18 +2,24 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
+from building_env.energyplus import engine_run
 from building_env.errors import require
 from building_env.escaping import printable
 
 Objects = dict[str, dict[str, dict[str, Any]]]  # a model as epJSON holds it: by type, name and field
+Progress = Callable[[float], object]  # is told the share of a run that is done
 ENGINE_VERSION = (25, 2)
+_REMOVAL_PAUSES = (0.0, 0.1, 0.5, 2.0)  # seconds
 _MESSAGE_LINES = 12
 _MESSAGE_WIDTH = 300
 _CONTINUED = "~~~"  # stands in place of the level, on a message's further lines
@@ -24,10 +30,17 @@ class EngineError(ValueError, RuntimeError):
     """EnergyPlus stopped. The message holds the severe and fatal errors from the engine's own log."""
 
 
-@cache
-def api() -> Any:
-    """The engine's Python interface, which is loaded on first use."""
-    return require("pyenergyplus.api", "energyplus").EnergyPlusAPI()
+@contextmanager
+def naming_model(path: object) -> Iterator[None]:
+    """Put the name of the model's file before any complaint about it. An `EngineError` stays one."""
+    try:
+        yield
+    except EngineError as error:
+        raise EngineError(f"{path}: {error}") from None
+    except ValueError as error:
+        if isinstance(error, ImportError):
+            raise
+        raise ValueError(f"{path}: {printable(str(error))}") from None
 
 
 def packaged(kind: str) -> Path:
@@ -39,8 +52,15 @@ def packaged(kind: str) -> Path:
 @contextmanager
 def scratch() -> Iterator[Path]:
     """The engine writes files whatever it is told, so each run gets a folder of its own."""
-    with TemporaryDirectory(prefix="building-env-") as folder:
-        yield Path(folder)
+    folder = Path(tempfile.mkdtemp(prefix="building-env-"))
+    try:
+        yield folder
+    finally:
+        for pause in _REMOVAL_PAUSES:  # on Windows, an engine that was just stopped may still hold its files
+            time.sleep(pause)
+            shutil.rmtree(folder, ignore_errors=True)
+            if not folder.exists():
+                break
 
 
 def command_line(arguments: Sequence[str | Path], folder: Path) -> list[str]:
@@ -48,31 +68,40 @@ def command_line(arguments: Sequence[str | Path], folder: Path) -> list[str]:
     return ["-d", str(folder)] + [str(argument) for argument in arguments]
 
 
-def call(arguments: Sequence[str | Path], folder: Path) -> None:
-    """Run the engine once, with its output in the folder."""
-    state = api().state_manager.new_state()
-    try:
-        api().runtime.set_console_output_status(state, False)
-        failed = api().runtime.run_energyplus(state, command_line(arguments, folder))
-    finally:
-        api().state_manager.delete_state(state)  # it holds over 100 MB
-    if failed:
-        raise stopped(folder)
+def call(arguments: Sequence[str | Path], folder: Path, progress: Progress | None = None) -> None:
+    """Run the engine once, with its output in the folder. In a process of its own, it can crash and be interrupted."""
+    packages = packaged("model").parents[2]
+    command = [sys.executable, "-P", engine_run.__file__, str(packages), *command_line(arguments, folder)]
+    last_line = ""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, cwd=folder) as process:
+        assert process.stdout
+        try:
+            for line in process.stdout:
+                text = line.decode(errors="replace").strip()
+                if not text.isdecimal():
+                    last_line = printable(text[:_MESSAGE_WIDTH]) or last_line
+                elif progress:
+                    progress(int(text) / 100)
+        except BaseException:
+            process.kill()
+            raise
+    if process.returncode:
+        raise stopped(folder, otherwise=last_line or f"Its exit code was {process.returncode}.")
 
 
 def prepared(model: Objects, weather: Path | None, folder: Path) -> list[str | Path]:
     """Write the model to the folder, and give the arguments that run it."""
     file = folder / "model.epJSON"
     file.write_text(json.dumps(model), encoding="utf-8")
-    return ["-w", weather, file] if weather else [file]
+    return ["-w", weather.absolute(), file] if weather else [file]
 
 
-def simulate(model: Objects, weather: Path | None, folder: Path) -> None:
+def simulate(model: Objects, weather: Path | None, folder: Path, progress: Progress | None = None) -> None:
     """Run the model, with its output in the folder."""
-    call(prepared(model, weather, folder), folder)
+    call(prepared(model, weather, folder), folder, progress)
 
 
-def stopped(folder: Path, otherwise: str = "It gave no reason.") -> EngineError:
+def stopped(folder: Path, otherwise: str) -> EngineError:
     """The error to raise for a failed run. It says `otherwise` if the engine's log names no cause."""
     reasons = _logged_errors(folder)[:_MESSAGE_LINES]
     message = "\n".join(reasons) or otherwise

@@ -20,10 +20,10 @@ _AFTER_DATE = (
 )
 
 
-def epw_text(weather: Weather, first: int, first_of_year: int, days: int) -> str:
+def epw_text(weather: Weather, first: int, first_of_year: int, days: int, elevation: float = 0) -> str:
     """A year in which so many days from `first_of_year` on are the record's from `first` on. The rest is filler."""
     table = _hourly_table(weather)
-    lines = _header(weather, temperature=table[:, :, 0])
+    lines = _header(weather, temperature=table[:, :, 0], elevation=elevation)
     filler = _day_rows(table[first % weather.days])
     for day_of_year, date in enumerate(_DATES):
         days_in = (day_of_year - first_of_year) % len(_DATES)
@@ -63,7 +63,7 @@ def _beam_and_diffuse(weather: Weather) -> tuple[Floats, Floats]:
     return sky.beam, np.maximum(weather.ghi - horizontal_beam, 0)
 
 
-def _header(weather: Weather, temperature: Floats) -> list[str]:
+def _header(weather: Weather, temperature: Floats, elevation: float) -> list[str]:
     """The lines before the rows. The ground has each month's mean of the air's `temperature`, by day and hour."""
     site = weather.site or _DEFAULT_SITE
     month_of_day = months(weather.dates)
@@ -73,7 +73,7 @@ def _header(weather: Weather, temperature: Floats) -> list[str]:
         mean = in_month.mean() if in_month.size else temperature.flatten().mean()
         ground.append(f"{mean:.1f}")
     return [
-        f"LOCATION,site,-,-,-,0,{site.latitude},{site.longitude},{site.utc_offset_hours},0",
+        f"LOCATION,site,-,-,-,0,{site.latitude},{site.longitude},{site.utc_offset_hours},{elevation:g}",
         "DESIGN CONDITIONS,0",
         "TYPICAL/EXTREME PERIODS,0",
         f"GROUND TEMPERATURES,1,0.5,,,,{','.join(ground)}",

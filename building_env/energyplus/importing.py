@@ -1,31 +1,36 @@
 """From an EnergyPlus model to a building file."""
 
 import os
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import combinations
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from building_env.arrays import Bools, Floats
+from building_env.arrays import Floats
 from building_env.energyplus import outside
-from building_env.energyplus.balance import FREQUENCIES, STEADY, Balance, Complexes, Input
+from building_env.energyplus.amendments import amended
+from building_env.energyplus.assembly import ReducedNetwork
+from building_env.energyplus.balance import Balance
+from building_env.energyplus.boundaries import Boundaries
+from building_env.energyplus.checking import compare, disagreement
 from building_env.energyplus.description import Description, describe
-from building_env.energyplus.engine import Objects
+from building_env.energyplus.engine import EngineError, Objects, Progress, naming_model, scratch
 from building_env.energyplus.linearising import settle_convection
-from building_env.energyplus.objects import packed, read_envelope, zones_named
-from building_env.energyplus.reduction import Lags, reduce_zone
-from building_env.energyplus.usage import GAIN_KINDS, LONG_WAVE, SHORT_WAVE, TO_AIR, Usage, without_files
-from building_env.model.building import OUTDOORS, Building
+from building_env.energyplus.objects import Envelope, engine_only, first_few, packed, read_envelope, unpacked
+from building_env.energyplus.usage import Usage, without_files
+from building_env.energyplus.year import Year, year_of
+from building_env.escaping import printable
+from building_env.model.building import Building, EngineCheck
 from building_env.model.building_writer import building_text, validated, write_building
+from building_env.model.demand import MAX_NODES
 from building_env.model.exposure import DIFFERENCES, USUAL_DENSITY, USUAL_DIFFERENCE, USUAL_WIND, WINDS
 from building_env.model.fields import AIR_HEAT_CAPACITY
 from building_env.model.summary import summarise
 from building_env.validation import whole_number
-from building_env.weather.readers.table import naming
 
 MASSES = 3
 DESIGN_TEMPERATURES = -20.0, 38.0  # °C, at which equipment is sized
@@ -33,17 +38,8 @@ MARGIN = 1.15  # a factor on the design load
 RECOVERY = 30.0  # W/m² on top of that
 _MOST_MASSES = 8
 _STAGES = 5
-_USUAL_SIZES = {"windows": 200.0, "walls": 200.0, "roof": 400.0}  # W/m², of a cycle in each source
-_OUTDOOR_SWING = 5.0  # K; other boundaries change only by the month
-_THROUGH_WALLS = ("walls", "roof")
-_INPUT_OF_GAIN = {TO_AIR: "air", LONG_WAVE: "long", SHORT_WAVE: "short"}
-_LEAST_SPILL_FROM_HELD = 0.01  # of an input in a held zone, that is followed into another zone
-_LEAST_SPILL_FROM_FREE = 0.0005
-_LEAST_LINK = 0.002  # of a zone's steady conductance
-_LEAST_BOUNDARY = 1e-3  # W/K, from a zone to a boundary
-_LEAST_WRITTEN = 1e-4  # of a node's conductance to a boundary, or of the heat that it gets
+_CHECK_STAGES = 13  # the engine's twelve months, and the network's year
 _NAME_LENGTH = 100
-_STEM_LENGTH = 90  # of a name to which a word is added
 
 
 @dataclass(frozen=True)
@@ -57,6 +53,8 @@ class Imported:
         notes: Sentences on what the import assumed or replaced.
         reduction_errors: For each room by name, the largest miss in the heat that reaches its air over cycles of four
             hours and longer, as a share of its usual flows. docs/energyplus.md says more.
+        left_out_fields: The number of objects on which a field was set and left out, by names such as
+            "Lights.return_air_fraction".
     """
 
     building: Building
@@ -64,6 +62,12 @@ class Imported:
     left_out: Counter[str]
     notes: list[str]
     reduction_errors: dict[str, float]
+    left_out_fields: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def check(self) -> EngineCheck | None:
+        """A year's loads beside those of the engine, and whether it `agrees`. It is None if the check was skipped."""
+        return self.building.energyplus.check if self.building.energyplus else None
 
     @property
     def text(self) -> str:
@@ -81,17 +85,26 @@ class Imported:
     @property
     def _heading(self) -> list[str]:
         left_out = ", ".join(sorted(self.left_out)) or "nothing"
+        left_out_fields = ", ".join(sorted(self.left_out_fields)) or "none"
+        warning = [disagreement(self.check)] if self.check and not self.check.agrees else []
         return [
             f"Imported from the EnergyPlus model {self.source}. Nothing was fitted.",
+            *warning,
             *self.notes,
             f"Left out: {left_out}.",
+            f"Fields left out: {left_out_fields}.",
         ]
 
 
 def import_model(
-    path: str | os.PathLike[str], masses: int = MASSES, progress: Callable[[int, int], object] | None = None
+    path: str | os.PathLike[str],
+    masses: int = MASSES,
+    progress: Callable[[int, int], object] | None = None,
+    *,
+    check: bool = True,
+    weather: Any = None,
 ) -> Imported:
-    """Turn an EnergyPlus model into a building with a room for each zone.
+    """Turn an EnergyPlus model into a building with a room for each zone, and check it against the engine.
 
     A room stands for all copies of its zone. Zones that had a thermostat get ideal heating and cooling, sized by their
     design loads.
@@ -100,61 +113,112 @@ def import_model(
         path: The model, as an IDF or epJSON file.
         masses: The number of masses in each room, from 1 to 8.
         progress: A function that is called with the number of stages done, and the number of all stages.
+        check: Whether to run a year on the network and on the engine, and to warn if their loads do not agree.
+        weather: That year, as a file, a climate's name or a `Weather`. By default it is Chicago's. It also sets the
+            temperature of the ground around a Kiva foundation.
 
     Returns:
         The building, with notes on its import.
 
     Raises:
-        ValueError: If the model cannot be read, the engine rejects it, or a linear network cannot represent it.
+        ValueError: If the model cannot be read, or a linear network cannot represent it.
+        EngineError: If the engine rejects it. This is a ValueError too.
     """
     whole_number("masses", masses, 1, _MOST_MASSES)
+    stages = _STAGES + _CHECK_STAGES if check else _STAGES
 
     def report(stages_done: int) -> None:
         if progress:
-            progress(stages_done, _STAGES)
+            progress(stages_done, stages)
 
     envelope = read_envelope(path)
-    objects = envelope.objects
+    with scratch() as folder:
+        year = year_of(weather, folder)
+        with naming_model(path):
+            report(0)
+            imported = _imported(envelope, Path(path).name, masses, year, report)
+            if check:
+                imported = _checked(imported, year, lambda share: report(_STAGES + int(share * (_CHECK_STAGES - 1))))
+            report(stages)
+
+    if imported.check and not imported.check.agrees:
+        warnings.warn(printable(f"{path}: {disagreement(imported.check)}"), stacklevel=2)
+    return imported
+
+
+def _imported(envelope: Envelope, source: str, masses: int, year: Year, report: Callable[[int], None]) -> Imported:
     notes = envelope.notes
-    with naming(path):
-        report(0)
-        description = describe(objects)
-        report(1)
-        usage = Usage(objects, description)
-        report(2)
+    objects, description = _described(envelope.objects, year, notes)
+    objects = amended(objects, description, year, notes)
+    report(1)
+    usage = Usage(objects, description)
+    report(2)
 
-        beyond, boundaries = outside.boundaries(objects, description, usage.hourly, notes)
-        balance = Balance(description, beyond)
-        held = np.array([zone.name in envelope.conditioned for zone in description.zones])
-        leakage = _usual_leakage(usage, len(held))
-        settle_convection(balance, held, leakage, usage.daily_gains(), _ground_ranges(boundaries))
-        network = _Network(objects, description, balance, usage, held, masses)
-        report(3)
+    boundaries = Boundaries(objects, description, usage.hourly, year)
+    balance = Balance(description, boundaries.beyond, usage.mixing())
+    held = np.array([zone.name in envelope.conditioned for zone in description.zones])
+    settle_convection(balance, held, _usual_leakage(usage, len(held)), usage.daily_gains(), boundaries.ranges)
+    network = ReducedNetwork(objects, description, balance, usage, held, masses)
+    report(3)
 
-        faces = outside.faces(objects, description, balance)
-        report(4)
+    faces = outside.faces(objects, description, balance, usage.hourly)
+    report(4)
 
-        contents = {
-            "format_version": 1,
-            "name": next(iter(objects["Building"]))[:_NAME_LENGTH] or "building",
-            "rooms": network.rooms(),
-            "masses": network.masses,
-            "links": network.links,
-            "boundaries": [{"name": name, **fields} for name, fields in boundaries.items()],
-            "sources": network.sources(faces),
-            "gains": network.gains(),
-            "leaks": network.leaks(),
-            "schedules": usage.schedules,
-            "energyplus": {
-                "zones": [(zone.name, zone.multiplier) for zone in description.zones],
-                "model": packed(without_files(objects, usage.hourly)),
-            },
-        }
-        building = _equipped(contents, description)
-        report(5)
+    contents = {
+        "format_version": 1,
+        "name": next(iter(objects["Building"]))[:_NAME_LENGTH] or "building",
+        "rooms": network.rooms(),
+        "masses": network.masses,
+        "links": network.links,
+        "boundaries": [{"name": name, **fields} for name, fields in boundaries.fields.items()],
+        "sources": network.sources(faces),
+        "gains": network.gains(),
+        "leaks": network.leaks(),
+        "schedules": usage.schedules,
+        "energyplus": {
+            "zones": [(zone.name, zone.multiplier) for zone in description.zones],
+            "model": packed(without_files(objects, usage.hourly)),
+        },
+    }
+    building = _equipped(contents, description)
+    notes += boundaries.notes + _convection_notes(description) + _approximation_notes(description)
+    return Imported(building, source, envelope.left_out, notes, network.errors, envelope.left_out_fields)
 
-    notes += _convection_notes(description)
-    return Imported(building, Path(path).name, envelope.left_out, notes, network.errors)
+
+def _described(objects: Objects, year: Year, notes: list[str]) -> tuple[Objects, Description]:
+    """The model that the engine runs, and its description. What only the engine follows may need what is left out."""
+    optional = engine_only(objects)
+    try:
+        description = describe(objects, year.file)
+    except EngineError:
+        if not optional:
+            raise
+        objects = {kind: named for kind, named in objects.items() if kind not in optional}
+        notes.append(
+            f"The engine could not run these without the rest, so the check lacks them: {', '.join(optional)}."
+        )
+        return objects, describe(objects, year.file)
+    if optional:
+        notes.append(f"The network leaves these out, but the engine runs them, as in the check: {', '.join(optional)}.")
+    return objects, description
+
+
+def _checked(imported: Imported, year: Year, progress: Progress) -> Imported:
+    """The import with its check, which runs the very model that the building file holds."""
+    building = imported.building
+    origin = building.energyplus
+    assert origin
+    if len(building.rooms) + len(building.masses) > MAX_NODES:
+        note = f"The building was not checked, since it has more than {MAX_NODES:,} states. Give it fewer masses."
+        return replace(imported, notes=[*imported.notes, note])
+
+    try:
+        check = compare(building, unpacked(origin.model), year, progress)
+    except EngineError as error:
+        advice = "That was in the check's year, which --no-check or check=False skips."
+        raise EngineError(f"{error}\n{advice}") from None
+    checked = building.model_copy(update={"energyplus": origin.model_copy(update={"check": check})})
+    return replace(imported, building=checked)
 
 
 def _usual_leakage(usage: Usage, zones: int) -> Floats:
@@ -166,13 +230,18 @@ def _usual_leakage(usage: Usage, zones: int) -> Floats:
     return leakage
 
 
-def _ground_ranges(boundaries: dict[str, dict[str, Any]]) -> dict[str, tuple[float, float]]:
-    """The lowest and the highest °C of each boundary that does not follow outdoors."""
-    return {
-        name: (min(fields["temperature"]), max(fields["temperature"]))
-        for name, fields in boundaries.items()
-        if not fields.get("outdoor_share")
-    }
+def _approximation_notes(description: Description) -> list[str]:
+    notes = []
+    sizes = Counter(description.enclosures)
+    joined = [zone.name for zone, own in zip(description.zones, description.enclosures, strict=True) if sizes[own] > 1]
+    if joined:
+        notes.append(
+            f"Air boundaries are approximated: {first_few(joined)} share their radiation and light across them, and "
+            "mix their air at the model's mean rate."
+        )
+    if len(set(description.numbers("Site:GroundReflectance"))) > 1:
+        notes.append("The ground's reflectance is taken as its mean over the year.")
+    return notes
 
 
 def _convection_notes(description: Description) -> list[str]:
@@ -196,193 +265,3 @@ def _equipped(contents: dict[str, Any], description: Description) -> Building:
                 "cooling": round(MARGIN * need["cooling_needed"] + recovery, -1),
             }
     return validated(contents)
-
-
-class _ReducedZone(NamedTuple):
-    """A zone as the nodes of the network: its air, and then a mass for each lag."""
-
-    lags: Lags
-    nodes: list[str]
-    scale: Floats  # the W that each node must get, for one to reach the air through it
-
-
-class _Network:
-    """The parts of the building file, with each zone's lags as masses, and the steady flows as links."""
-
-    def __init__(
-        self, objects: Objects, description: Description, balance: Balance, usage: Usage, held: Bools, masses: int
-    ) -> None:
-        self._objects = objects
-        self._zones = description.zones
-        self._usage = usage
-        self._held = held
-        self._column = balance.column
-        spellings = {name.upper(): name for name in objects["Zone"]}
-        self.names = [spellings.get(zone.name, zone.name) for zone in self._zones]
-
-        # The W into each zone's air, by zone, input and frequency
-        flows = [balance.solve(frequency).flows for frequency in range(len(FREQUENCIES))]
-        self._flows: Complexes = np.stack(flows, axis=2)
-        self._peak_gains = np.zeros((len(self.names), GAIN_KINDS))
-        for watts in usage.gains.values():
-            self._peak_gains += np.abs(watts)
-
-        self._reduced: list[_ReducedZone] = []
-        self.masses: list[dict[str, Any]] = []
-        self.links: list[dict[str, Any]] = []
-        self.errors: dict[str, float] = {}
-        for zone, name in enumerate(self.names):
-            lags, error = self._reduce(zone, masses)
-            self._add_masses(zone, lags)
-            self.errors[name] = error
-        self._join_rooms()
-
-    def _reduce(self, zone: int, masses: int) -> tuple[Lags, float]:
-        """The lags that best answer a zone's own inputs at their usual sizes, and their error."""
-        sizes: dict[Input, float] = {(kind, zone): size for kind, size in _USUAL_SIZES.items()}
-        sizes["boundary", OUTDOORS] = _OUTDOOR_SWING
-        sizes["long", zone] = self._peak_gains[zone, LONG_WAVE]
-        sizes["short", zone] = self._peak_gains[zone, SHORT_WAVE]
-        inputs = [key for key in sizes if key in self._column]
-        responses = np.array([sizes[key] * self._flows[zone, self._column[key]] for key in inputs])
-        signed = np.array([kind in _THROUGH_WALLS for kind, _ in inputs])
-
-        # Walls between zones store heat as they would if both sides moved together, and pass it on at once.
-        drawn = -self._flows[zone, : len(self.names)].sum(axis=0)
-        return reduce_zone(drawn - drawn[STEADY], drawn[STEADY].real, responses, signed, masses)
-
-    def _boundary_conductances(self, zone: int, lags: Lags) -> dict[str, Floats]:
-        """For each boundary that a zone feels, the W/K that reach its air at once and through each lag."""
-        conductances = {}
-        for (kind, name), column in self._column.items():
-            response = self._flows[zone, column]
-            steady = response[STEADY].real
-            if kind == "boundary" and steady > _LEAST_BOUNDARY:
-                conductances[name] = lags.shares(response) * steady
-        return conductances
-
-    def _add_masses(self, zone: int, lags: Lags) -> None:
-        """Add a mass for each of a zone's lags, and the links from its air and its masses to the boundaries.
-
-        A mass with g to the air and h to a boundary passes `g h / (g + h)`, and draws `g² / (g + h)` on top.
-        """
-        room = self.names[zone]
-        mass_names = [f"{room[:_STEM_LENGTH]} mass {number + 1}" for number in range(len(lags.seconds))]
-        nodes = [room, *mass_names]
-        passed = self._boundary_conductances(zone, lags)
-        passed_in_all = sum(passed.values(), np.zeros(len(nodes)))
-        to_air = lags.conductance + passed_in_all[1:]
-        mass_scale = to_air / lags.conductance
-        scale = np.r_[1.0, mass_scale]
-
-        capacities = lags.seconds * to_air * mass_scale
-        for name, capacity, conductance in zip(mass_names, capacities, to_air, strict=True):
-            self.masses.append({"name": name, "room": room, "capacity": max(capacity, 1.0), "conductance": conductance})
-        for boundary, through_nodes in passed.items():
-            for node, conductance in zip(nodes, through_nodes * scale, strict=True):
-                if conductance > _LEAST_WRITTEN:
-                    self.links.append({"between": (node, boundary), "conductance": conductance})
-        self._reduced.append(_ReducedZone(lags, nodes, scale))
-
-    def _join_rooms(self) -> None:
-        """Add the links between rooms.
-
-        Where multipliers differ, the engine lets each side see its own. The link is then right for the free zone.
-        """
-        felt = self._flows[:, : len(self.names), STEADY].real  # the W/K that a row's air gets from a column's
-        for first, second in combinations(range(len(self.names)), 2):
-            if self._held[first] == self._held[second]:
-                conductance = min(felt[first, second], felt[second, first])
-            elif self._held[first]:
-                conductance = felt[second, first]
-            else:
-                conductance = felt[first, second]
-            smaller_loss = min(-felt[first, first], -felt[second, second])
-            if conductance > _LEAST_LINK * smaller_loss:
-                self.links.append({"between": (self.names[first], self.names[second]), "conductance": conductance})
-
-    def heats(self, amounts: dict[Input, float]) -> list[tuple[str, float]]:
-        """The W that each node must get for so much of each input."""
-        totals: dict[str, float] = defaultdict(float)
-        for (kind, home_zone), amount in amounts.items():
-            for node, watts in self._spread(kind, home_zone, amount):
-                totals[node] += watts
-        return [(node, watts) for node, watts in totals.items() if abs(watts) > _LEAST_WRITTEN]
-
-    def _spread(self, kind: str, home_zone: int, amount: float) -> Iterator[tuple[str, float]]:
-        """The nodes that one input heats, each with its W. What hardly reaches another zone stays in its own."""
-        if kind == "air":
-            yield self.names[home_zone], amount
-            return
-
-        responses = amount * self._flows[:, self._column[kind, home_zone]]
-        steady = responses[:, STEADY].real
-        least_spill = _LEAST_SPILL_FROM_HELD if self._held[home_zone] else _LEAST_SPILL_FROM_FREE
-        reached = np.abs(steady) > least_spill * np.abs(steady.sum()) + 1e-9
-        for zone in np.flatnonzero(reached):
-            at_home = zone == home_zone
-            watts = steady[zone]
-            if at_home:
-                watts += steady[~reached].sum()
-            reduced = self._reduced[zone]
-            shares = reduced.lags.shares(responses[zone], signed=at_home and kind in _THROUGH_WALLS)
-            yield from zip(reduced.nodes, watts * shares * reduced.scale, strict=True)
-
-    def sources(self, faces: dict[Input, list[dict[str, Any]]]) -> list[dict[str, Any]]:
-        """The fields of each zone's windows, walls and roof, given their faces."""
-        sources = []
-        for (kind, zone), source_faces in faces.items():
-            heats = self.heats({(kind, zone): 1.0})
-            if heats:
-                name = f"{self.names[zone][:_STEM_LENGTH]} {kind}"
-                sources.append({"name": name, "heats": heats, "faces": source_faces})
-        return sources
-
-    def gains(self) -> list[dict[str, Any]]:
-        """The fields of one gain for each schedule."""
-        gains = []
-        for schedule, watts in self._usage.gains.items():
-            amounts = {(_INPUT_OF_GAIN[kind], zone): watts[zone, kind] for zone, kind in np.argwhere(watts).tolist()}
-            heats = self.heats(amounts)
-            if heats:
-                gains.append({"schedule": schedule, "heats": heats})
-        return gains
-
-    def leaks(self) -> list[dict[str, Any]]:
-        """The fields of one leak for each room and schedule."""
-        return [
-            {"room": self.names[zone], "schedule": schedule, "airflow": airflow.tolist()}
-            for (zone, schedule), airflow in self._usage.leaks.items()
-        ]
-
-    def rooms(self) -> list[dict[str, Any]]:
-        """The fields of each room, with equipment that is yet to be sized."""
-        factors = self._capacity_factors()
-        floor_heights = sorted({round(zone.lowest_corner[2]) for zone in self._zones})
-        rooms = []
-        for index, zone in enumerate(self._zones):
-            air_capacity = AIR_HEAT_CAPACITY * USUAL_DENSITY * zone.volume * zone.multiplier * factors[zone.name]
-            x, y, z = zone.lowest_corner
-            width, depth, _ = (zone.highest_corner - zone.lowest_corner).clip(min=0.1)
-            room = {
-                "name": self.names[index],
-                "capacity": max(air_capacity + self._reduced[index].lags.stored, 1.0),
-                "occupancy": self._usage.occupancy[index],
-                "equipment": {"heating": 1.0, "cooling": 1.0} if self._held[index] else None,
-                "floor": floor_heights.index(round(z)),
-                "plan": [x, y, width, depth],
-            }
-            rooms.append(room)
-        return rooms
-
-    def _capacity_factors(self) -> dict[str, float]:
-        """The model's factor on the heat capacity of each zone's air, by the zone's name."""
-        factors = {zone.name: 1.0 for zone in self._zones}
-        multipliers = self._objects.get("ZoneCapacitanceMultiplier:ResearchSpecial", {}).values()
-        # One that names no zone is for all. It goes first, so that the others override it.
-        for fields in sorted(multipliers, key=lambda fields: bool(fields.get("zone_or_zonelist_name"))):
-            place = fields.get("zone_or_zonelist_name")
-            zones = zones_named(self._objects, place) if place else list(factors)
-            for zone in zones:
-                factors[zone] = float(fields.get("temperature_capacity_multiplier", 1.0))
-        return factors

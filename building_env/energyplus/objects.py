@@ -1,52 +1,31 @@
-"""Reading an IDF or epJSON file, and keeping the objects that describe its envelope and its use."""
+"""The objects of a model that describe its envelope and its use, and an account of all the others."""
 
 import base64
 import json
 import os
 import re
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from building_env.energyplus.engine import ENGINE_VERSION, EngineError, Objects, call, scratch
-from building_env.escaping import printable
+from building_env.energyplus import coverage, versions
+from building_env.energyplus.engine import ENGINE_VERSION, Objects, naming_model
+from building_env.energyplus.names import capitals, zones_named
+from building_env.energyplus.reading import Listed, leading_value, listed_objects, parsed_json, with_fields
 from building_env.files import read_text
-from building_env.weather.readers.table import naming
 
 MAX_BYTES = 100_000_000
-OLDEST_VERSION = (9, 6)  # it added spaces, which moved the fields of every surface
-_ENGINE_VERSION_TEXT = "{}.{}".format(*ENGINE_VERSION)
-
-# The types of object that describe the envelope and its use
-_KEPT = re.compile(
-    r"(?i)version|building|globalgeometryrules|zone|zonelist|zonegroup|space|spacelist|internalmass"
-    r"|site:(location|heightvariation|weatherstation|groundreflectance|groundtemperature:(buildingsurface|fcfactormethod))"
-    r"|surfaceconvectionalgorithm:(inside|outside)|zonecapacitancemultiplier:researchspecial|shadowcalculation"
-    r"|schedule(typelimits|:(compact|constant|year|file|day:\w+|week:\w+))"
-    r"|material(:nomass|:airgap)?|materialproperty:glazingspectraldata|windowmaterial:(simpleglazingsystem|gas\w*)"
-    r"|windowmaterial:glazing(:refractionextinctionmethod)?|windowproperty:frameanddivider"
-    r"|construction(:[fc]factor\w+)?|(building|fenestration)surface:detailed|(wall|roofceiling|floor|ceiling):\w+|roof"
-    r"|(window|door|glazeddoor)(:interzone)?|shading:[\w:]+|surfaceproperty:othersidecoefficients"
-    r"|people|lights|(electric|gas|hotwater|steam|other)equipment|zoneinfiltration:\w+"
+MAX_ZONES = 500
+MAX_SURFACES = 20_000
+_SHADOW_SETTING = re.compile("update_freq|maximum_fig|sky_diffuse|disable")
+_IDLE_AIRFLOW_NETWORKS = ("nomultizoneordistribution", "multizonewithdistributiononlyduringfanoperation")
+_AIRFLOW_ADVICE = (
+    " To do without it, set AirflowNetwork:SimulationControl to NoMultizoneOrDistribution, and give the zones"
+    " ZoneInfiltration objects."
 )
-# These change the envelope itself, so that leaving them out would give another building.
-_REFUSED = re.compile(
-    r"(?i)foundation:kiva|site:grounddomain:\w+|groundheattransfer:.*|surfaceproperty:othersideconditionsmodel"
-    r"|construction:(airboundary|complexfenestrationstate|windowequivalentlayer|windowdatafile)"
-    r"|material:(infraredtransparent|roofvegetation)|materialproperty:(phasechange\w*|variable\w+)"
-    r"|windowmaterial:glazinggroup:thermochromic|airflownetwork:multizone:zone|geometrytransform"
-    r"|daylightingdevice:tubular|electricequipment:ite:aircooled|parametric:.*"
-)
-_THERMOSTAT = re.compile(r"(?i)zonecontrol:thermostat(:stageddualsetpoint|:thermalcomfort)?|hvactemplate:zone:.*")
-# These say how to run a model and what to write, and nothing of the building.
-_UNLISTED = re.compile(
-    r"(?i)output.*|meter:.*|simulationcontrol|timestep|runperiod|sizing.*|convergencelimits|utilitycost:.*|fuelfactors"
-    r"|environmentalimpactfactors|(zoneair)?heatbalancealgorithm|curve:.*|table:.*|lifecyclecost.*|componentcost.*"
-    r"|performanceprecisiontradeoffs|site:(groundtemperature:(shallow|deep)|watermainstemperature)|lead input"
-    r"|end lead input|(end )?simulation data"
-)
-_SHADOW_SETTING = re.compile("update_freq|maximum_fig|disable")
+_MOST_NAMES = 5  # in a note
 
 
 class Envelope(NamedTuple):
@@ -54,80 +33,186 @@ class Envelope(NamedTuple):
 
     objects: Objects
     conditioned: list[str]  # the zones that had a thermostat, in capitals
-    left_out: Counter[str]  # by type
+    left_out: Counter[str]  # of the network, by type
     notes: list[str]
-
-
-class _Listed(NamedTuple):
-    """One object of a file, of any type, read only as far as is needed to sort it."""
-
-    kind: str
-    fields: list[str]  # at least those up to the zone that it names
-    text: str = ""  # all of it, if it comes from an IDF
+    left_out_fields: Counter[str]  # of the objects that are used, as in "Lights.return_air_fraction"
 
 
 def read_envelope(path: str | os.PathLike[str]) -> Envelope:
     """Read a model's file. A ValueError names the file, and says why it cannot be imported."""
     text = read_text(path, MAX_BYTES)
-    with naming(path):
-        return _envelope(text, Path(path).expanduser())
+    with naming_model(path):
+        return _envelope(listed_objects(text), Path(path).expanduser())
 
 
-def _envelope(text: str, file: Path) -> Envelope:
-    is_json = text.lstrip().startswith("{")
-    listed = _listed_in_json(text) if is_json else _listed_in_idf(text)
-    if not any(item.kind.lower() == "zone" for item in listed):
-        raise ValueError("it holds no Zone, so it is not an EnergyPlus model of a building.")
-    notes = _check_version(_stated_version(listed))
-    _check_representable(listed)
+def _envelope(listed: list[Listed], file: Path) -> Envelope:
+    _check_size(listed)
+    notes: list[str] = []
+    stated = next((leading_value(item) for item in listed if item.kind.lower() == "version"), None)
+    version = versions.version_of(stated, notes)
+    listed = _with_proper_types(listed, version)
 
-    if is_json:
-        objects = {kind: named for kind, named in json.loads(text).items() if _KEPT.fullmatch(kind)}
-    else:
-        try:
-            objects = _converted("".join(item.text for item in listed if _KEPT.fullmatch(item.kind)))
-        except EngineError as error:  # the version may be the cause, so its note goes first
-            raise EngineError(" ".join([*notes, str(error)])) from None
+    readable = [item for item in listed if _is_read(item.kind)]
+    chosen, unused, named = _in_use(readable)
+    _check_representable(listed, named)
+
+    left_out_fields: Counter[str] = Counter()
+    given = with_fields([item for item in chosen if item.kind != "Version"], version)
+    objects = versions.converted(given, left_out_fields)
+    objects["Version"] = {"version": {"version_identifier": versions.version_text(ENGINE_VERSION)}}
+    _leave_out_fields(objects, left_out_fields)
     _locate_schedule_files(objects, file.absolute().parent)
-    objects["Version"] = {"version": {"version_identifier": _ENGINE_VERSION_TEXT}}
-    _remove_return_air(objects)
 
-    left_out = Counter(item.kind for item in listed if _is_left_out(item.kind))
-    conditioned = _conditioned(objects, listed, notes)
-    return Envelope(objects, conditioned, left_out, notes)
-
-
-def _is_left_out(kind: str) -> bool:
-    """Whether objects of this type say something of the building that the import does not keep."""
-    return not _KEPT.fullmatch(kind) and not _UNLISTED.fullmatch(kind)
+    left_out = Counter(item.kind for item in listed if not _is_read(item.kind))
+    left_out.update(item.kind for item in chosen if coverage.ENGINE_ONLY.fullmatch(item.kind))
+    if unused:
+        by_type = counted(item.kind for item in unused)
+        notes.append(f"Nothing that is imported needs these, so they are left out: {by_type}.")
+    notes += _actuator_notes(listed, chosen)
+    return Envelope(objects, _conditioned(objects, listed, notes), left_out, notes, left_out_fields)
 
 
-def _check_representable(listed: list[_Listed]) -> None:
+def counted(names: Iterable[str]) -> str:
+    """As in "Lights (2), People (1)". A `Counter` gives its own counts."""
+    return ", ".join(f"{name} ({count})" for name, count in sorted(Counter(names).items()))
+
+
+def first_few(names: Iterable[str]) -> str:
+    """Some of the names, and how many more there are."""
+    distinct = list(dict.fromkeys(names))
+    shown = ", ".join(name[:100] for name in distinct[:_MOST_NAMES])
+    more = len(distinct) - _MOST_NAMES
+    return f"{shown} and {more} more" if more > 0 else shown
+
+
+def _check_size(listed: list[Listed]) -> None:
+    kinds = Counter(item.kind.lower() for item in listed)
+    if not kinds["zone"]:
+        raise ValueError("it holds no Zone, so it is not an EnergyPlus model of a building.")
+    if kinds["zone"] > MAX_ZONES:
+        raise ValueError(f"it holds {kinds['zone']:,} zones; the limit is {MAX_ZONES:,}.")
+    surfaces = sum(count for kind, count in kinds.items() if coverage.SURFACES.fullmatch(kind))
+    if surfaces > MAX_SURFACES:
+        raise ValueError(f"it holds {surfaces:,} surfaces, windows and shades; the limit is {MAX_SURFACES:,}.")
+
+
+def _with_proper_types(listed: list[Listed], version: versions.Version) -> list[Listed]:
+    """The same objects, with their types spelt as in the schema. One that it lacks cannot be a harmless one."""
+    proper = {}
+    for kind in dict.fromkeys(item.kind for item in listed):
+        schemas = (versions.schema(known) for known in (version, ENGINE_VERSION))
+        proper[kind] = next((name for schema in schemas if (name := schema.resolve_type_name(kind))), None)
+        if proper[kind] is None and _is_read(kind):
+            raise ValueError(f"version {versions.version_text(version)} has no objects of the type {kind[:100]!r}.")
+    return [item._replace(kind=proper[item.kind] or item.kind[:100]) for item in listed]
+
+
+def _is_read(kind: str) -> bool:
+    return bool(coverage.KEPT.fullmatch(kind) or versions.CONVERTED.fullmatch(kind))
+
+
+def _in_use(readable: list[Listed]) -> tuple[list[Listed], list[Listed], set[str]]:
+    """The objects that have an effect, those that have none, and all that the former name, in capitals."""
+    waiting = defaultdict(list)
+    chosen = []
+    for item in readable:
+        if coverage.PASSIVE.fullmatch(item.kind):
+            waiting[capitals(item.name)].append(item)
+        else:
+            chosen.append(item)
+
+    named: set[str] = set()
+    for item in chosen:  # which grows meanwhile
+        for word in map(capitals, item.words):
+            named.add(word)
+            chosen += waiting.pop(word, [])
+    return chosen, [item for items in waiting.values() for item in items], named
+
+
+def _check_representable(listed: list[Listed], named: set[str]) -> None:
+    """Refuse what cannot be imported, unless it has no effect on the building."""
+    controls = [leading_value(item) for item in listed if item.kind == "AirflowNetwork:SimulationControl"]
+    airflow_network_runs = any(control.lower() not in _IDLE_AIRFLOW_NETWORKS for control in controls)
+    uses_preprocessor = any(re.fullmatch(r"GROUND(SLAB|BASEMENT)PREPROCESSOR\w+", word) for word in named)
+
+    def has_effect(item: Listed) -> bool:
+        if item.kind.startswith("AirflowNetwork"):
+            return airflow_network_runs
+        if item.kind.startswith("GroundHeatTransfer"):
+            return uses_preprocessor
+        if item.kind == "MaterialProperty:VariableAbsorptance":  # its name is its own, and not that of its material
+            return True
+        return not coverage.PASSIVE.fullmatch(item.kind) or capitals(item.name) in named
+
     for item in listed:
-        if _REFUSED.fullmatch(item.kind):
-            name = f" {item.fields[0]!r}" if item.fields else ""
-            raise ValueError(printable(f"{item.kind}{name[:110]} cannot be represented by a linear thermal network."))
+        if coverage.REFUSED.fullmatch(item.kind) and has_effect(item):
+            advice = _AIRFLOW_ADVICE if item.kind.startswith("AirflowNetwork") else ""
+            cause = f"{item.kind} {item.name[:100]!r} cannot be represented by a linear thermal network."
+            raise ValueError(cause + advice)
+        if versions.TOO_NEW.fullmatch(item.kind) and capitals(item.name) in named:
+            engine = versions.version_text(ENGINE_VERSION)
+            raise ValueError(f"{item.kind} {item.name[:100]!r} has no counterpart in EnergyPlus {engine}.")
+
+
+def _leave_out_fields(objects: Objects, left_out: Counter[str]) -> None:
+    """Count the fields that the network does not follow, unless they hold their default. Remove the withheld ones."""
+    for kind, named in objects.items():
+        rules = versions.field_rules(kind)
+        is_used_type = coverage.USED.fullmatch(kind)
+        unfollowed = {field for field in rules if is_used_type and not coverage.is_used(kind, field)}
+        for fields in named.values():
+            for field, value in list(fields.items()):
+                if field in unfollowed and value != rules[field].get("default"):
+                    left_out[f"{kind}.{field}"] += 1
+                if coverage.WITHHELD_FIELDS.fullmatch(field):
+                    del fields[field]
+
+
+def _actuator_notes(listed: list[Listed], chosen: list[Listed]) -> list[str]:
+    """A note on the objects that programs change as the model runs. Their values in the file may be placeholders."""
+    imported = {capitals(item.name) for item in chosen if item.kind not in ("Zone", "Building")}
+    actuated = []
+    for item in listed:
+        if re.fullmatch(r"EnergyManagementSystem:Actuator|ExternalInterface:.*Actuator", item.kind):
+            actuated += [word for word in item.words[1:] if word and capitals(word) in imported]
+    if not actuated:
+        return []
+    return [f"The programs that set {first_few(actuated)} are left out, so these keep the values in the file."]
 
 
 def _locate_schedule_files(objects: Objects, folder: Path) -> None:
     """Make the schedules' paths absolute, since the engine runs in another folder than the model's."""
     for schedule in objects.get("Schedule:File", {}).values():
-        file_name = str(schedule.get("file_name")).replace("\\", "/")
-        schedule["file_name"] = str(folder / file_name)
+        given = folder / str(schedule.get("file_name")).replace("\\", "/")
+        beside_model = folder / given.name  # for a path on the author's own computer
+        schedule["file_name"] = str(beside_model if beside_model.is_file() and not given.is_file() else given)
 
 
-def _remove_return_air(objects: Objects) -> None:
-    """Keep the heat of the lights in their zone, since no air is handled."""
-    for lights in objects.get("Lights", {}).values():
-        lights["return_air_fraction"] = 0
-        lights["return_air_fraction_calculated_from_plenum_temperature"] = "No"
-        lights.pop("return_air_heat_gain_node_name", None)
-        lights.pop("exhaust_air_heat_gain_node_name", None)
+def _conditioned(objects: Objects, listed: list[Listed], notes: list[str]) -> list[str]:
+    """The zones that had a thermostat, in capitals. If none had, it gives all, and adds a note."""
+    controlled: set[str] = set()
+    for item in listed:
+        if coverage.THERMOSTATS.fullmatch(item.kind):
+            controlled.update(zones_named(objects, leading_value(item)))
+
+    zones = [capitals(name) for name in objects["Zone"]]
+    conditioned = [zone for zone in zones if zone in controlled]
+    if conditioned:
+        return conditioned
+    notes.append("No zone has a thermostat, so all get equipment.")
+    return zones
+
+
+def engine_only(objects: Objects) -> list[str]:
+    """The types in a model that act in the engine, and not in the network."""
+    return sorted(
+        kind for kind in objects if coverage.ENGINE_ONLY.fullmatch(kind) and not coverage.PASSIVE.fullmatch(kind)
+    )
 
 
 def packed(objects: Objects) -> str:
     """The objects as `Origin.model` holds them: JSON, compressed, in base 64."""
-    text = json.dumps(objects, separators=(",", ":"))
+    text = json.dumps(objects, separators=(",", ":"), sort_keys=True)
     compressed = zlib.compress(text.encode(), level=9)
     return base64.encodebytes(compressed).decode()
 
@@ -139,124 +224,16 @@ def unpacked(text: str) -> Objects:
     """
     try:
         compressed = base64.b64decode(text)
-        objects = json.loads(zlib.decompressobj().decompress(compressed, MAX_BYTES))
-    except (ValueError, RecursionError, zlib.error):
-        objects = None
-    if not _has_objects(objects):
-        raise ValueError("The building's EnergyPlus model is damaged.")
+        objects = parsed_json(zlib.decompressobj().decompress(compressed, MAX_BYTES))
+    except (ValueError, zlib.error):
+        raise ValueError("The building's EnergyPlus model is damaged.") from None
     for kind in objects:
-        if not _KEPT.fullmatch(kind) or kind.lower() == "schedule:file":
+        if not coverage.KEPT.fullmatch(kind) or kind.lower() == "schedule:file":
             raise ValueError(f"The building's EnergyPlus model holds {kind[:100]!r}, which an import never keeps.")
-    return dict(objects)
+    return objects
 
 
 def shadow_settings(objects: Objects) -> dict[str, dict[str, Any]]:
     """How often shadows are found, without the choices that need a graphics card or read and write files."""
     given = next(iter(objects.get("ShadowCalculation", {}).values()), {})
     return {"shadows": {key: value for key, value in given.items() if _SHADOW_SETTING.search(key)}}
-
-
-def _listed_in_idf(text: str) -> list[_Listed]:
-    uncommented = re.sub(r"!.*", "", text)
-    if re.search(r"(?m)^##", uncommented):
-        raise ValueError("it holds macros (##). Expand them with EP-Macro first.")
-    *object_texts, rest = uncommented.split(";")
-    if rest.strip() and object_texts:
-        unfinished_kind = rest.split(",")[0].strip()
-        raise ValueError(printable(f"it ends within an object, at {unfinished_kind[:60]!r}."))
-
-    listed = []
-    for object_text in object_texts:
-        kind, *fields = [field.strip() for field in object_text.split(",", 3)]
-        listed.append(_Listed(kind, fields[:2], f"{object_text};"))
-    return listed
-
-
-def _listed_in_json(text: str) -> list[_Listed]:
-    try:
-        objects = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"it is not valid JSON: {error}.") from None
-    if not _has_objects(objects):
-        raise ValueError("it is not epJSON, which holds objects by type, name and field.")
-
-    keys = ("version_identifier", "zone_or_zonelist_name", "zone_name")
-    listed = []
-    for kind, named in objects.items():
-        for name, fields in named.items():
-            values = [str(fields[key]) for key in keys if key in fields]
-            listed.append(_Listed(kind, values or [name]))
-    return listed
-
-
-def _is_dict_of_dicts(value: Any) -> bool:
-    return isinstance(value, dict) and all(isinstance(inner, dict) for inner in value.values())
-
-
-def _has_objects(objects: Any) -> bool:
-    """Whether this has the shape of epJSON."""
-    return isinstance(objects, dict) and all(_is_dict_of_dicts(named) for named in objects.values())
-
-
-def _stated_version(listed: list[_Listed]) -> str | None:
-    for item in listed:
-        if item.kind.lower() == "version" and item.fields:
-            return item.fields[0]
-    return None
-
-
-def _check_version(version: str | None) -> list[str]:
-    """Refuse a version that the engine cannot read, and give a note on any other that is not the engine's own."""
-    engine = _ENGINE_VERSION_TEXT
-    if version is None:
-        return [f"The model names no version, so it is read as {engine}."]
-
-    match = re.match(r"(?P<major>\d{1,4})\.?(?P<minor>\d{0,4})", version)
-    number = (int(match["major"]), int(match["minor"] or 0)) if match else (0, 0)
-    shown = version[:20]
-    if not OLDEST_VERSION <= number <= ENGINE_VERSION:
-        advice = "Upgrade it with EnergyPlus's IDFVersionUpdater." if number < OLDEST_VERSION else "It is too new."
-        raise ValueError(printable(f"it is of version {shown}, which EnergyPlus {engine} cannot read. {advice}"))
-    if number == ENGINE_VERSION:
-        return []
-    return [f"The model is of version {shown}, and is read by EnergyPlus {engine}."]
-
-
-def _converted(idf: str) -> Objects:
-    """The objects of an IDF, as the engine converts them to epJSON."""
-    with scratch() as folder:
-        file = folder / "model.idf"
-        file.write_text(idf + "\n", encoding="utf-8")
-        call(["--convert-only", file], folder)
-        text = (folder / "model.epJSON").read_text(encoding="utf-8", errors="replace")
-        return dict(json.loads(text))
-
-
-def by_capitals(objects: Objects, kind: str) -> dict[str, dict[str, Any]]:
-    """The objects of one type, by their names in capitals, which is how the engine reports them."""
-    return {name.upper(): fields for name, fields in objects.get(kind, {}).items()}
-
-
-def zones_named(objects: Objects, name: str) -> list[str]:
-    """The zones, in capitals, that the name of a zone or of a list stands for."""
-    zone_list = by_capitals(objects, "ZoneList").get(name.upper())
-    if zone_list is None:
-        return [name.upper()]
-    return [str(member.get("zone_name")).upper() for member in zone_list.get("zones", [])]
-
-
-def _conditioned(objects: Objects, listed: list[_Listed], notes: list[str]) -> list[str]:
-    """The zones that had a thermostat, in capitals. If none had, it gives all, and adds a note."""
-    controlled: set[str] = set()
-    for item in listed:
-        if _THERMOSTAT.fullmatch(item.kind) and item.fields:
-            is_template = item.kind.lower().startswith("hvac")  # which has no name of its own before the zone's
-            place = item.fields[0] if is_template else item.fields[-1]
-            controlled.update(zones_named(objects, place))
-
-    zones = [name.upper() for name in objects["Zone"]]
-    conditioned = [zone for zone in zones if zone in controlled]
-    if conditioned:
-        return conditioned
-    notes.append("No zone has a thermostat, so all get equipment.")
-    return zones

@@ -1,6 +1,5 @@
 """What a bare envelope needs to run: a period, ideal equipment and outputs."""
 
-import csv
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from building_env.arrays import Floats
-from building_env.energyplus.engine import Objects, scratch, simulate
+from building_env.energyplus.engine import Objects, Progress, scratch, simulate
 from building_env.energyplus.objects import shadow_settings
 
 OURS = "BUILDING-ENV"  # starts the name of each object that is added
@@ -110,27 +109,31 @@ def _ideal_system(zone: str, availability: str | None) -> Objects:
     }
 
 
-def hourly_outputs(objects: Objects, weather: Path, variables: Sequence[str], steps_per_hour: int) -> dict[str, Floats]:
-    """Simulate a year. The result's keys are as in "ZONE 1:Zone Air Temperature"."""
+def hourly_outputs(
+    objects: Objects, weather: Path, variables: Sequence[str], progress: Progress | None = None
+) -> dict[str, Floats]:
+    """Simulate a year, at four steps an hour. The result's keys are as in "ZONE 1:Zone Air Temperature"."""
     first, last = YEAR
-    model = runnable(objects, first, last, steps_per_hour, files=["csv"])
+    model = runnable(objects, first, last, steps_per_hour=4, files=["csv"])
     model["Output:Variable"] = {
         name: {"key_value": "*", "variable_name": name, "reporting_frequency": "Hourly"} for name in variables
     }
     with scratch() as folder:
-        simulate(model, weather, folder)
+        simulate(model, weather, folder, progress)
         with (folder / "eplusout.csv").open(encoding="utf-8", errors="replace") as file:
-            headings = next(csv.reader(file), [])[1:]  # the first column holds the time
+            headings = file.readline().split(",")[1:]  # the first column holds the time
             values = np.loadtxt(file, delimiter=",", usecols=range(1, len(headings) + 1), ndmin=2)
 
     names = [heading.rpartition(" [")[0] for heading in headings]  # without their units
     return dict(zip(names, values.T, strict=True))
 
 
-def engine_loads(objects: Objects, zones: Sequence[str], weather: Path, band: tuple[float, float]) -> Floats:
+def engine_loads(
+    objects: Objects, zones: Sequence[str], weather: Path, band: tuple[float, float], progress: Progress | None = None
+) -> Floats:
     """A year's sensible loads under ideal equipment, multipliers included: mean W by hour, heating or cooling, zone."""
     variables = [f"Zone Ideal Loads Zone Sensible {service} Rate" for service in ("Heating", "Cooling")]
     model = merged(objects, ideal_equipment(dict.fromkeys(zones, band)))
-    outputs = hourly_outputs(model, weather, variables, steps_per_hour=4)
+    outputs = hourly_outputs(model, weather, variables, progress)
     loads = [[outputs[f"{OURS} {zone}:{variable}"] for zone in zones] for variable in variables]
     return np.array(loads).transpose(2, 0, 1)

@@ -79,26 +79,34 @@ class Shades:
 
     def __init__(self, polygons: list[tuple[Floats, float]]) -> None:
         self._shades = [
-            _Shade(vertices, _normal(vertices), opacity) for vertices, opacity in polygons if len(vertices) > 2
+            _Shade(vertices, _normal(vertices), opacity)
+            for vertices, opacity in polygons
+            if len(vertices) > 2 and opacity > 0
         ]
         outlines = [shade.vertices for shade in self._shades]
         self._vertices = np.concatenate(outlines) if outlines else np.zeros((0, 3))
         self._shade_of_vertex = np.repeat(np.arange(len(outlines)), [len(outline) for outline in outlines])
 
-    def sunlit(self, polygon: Floats) -> Floats:
-        """The share of a surface that light reaches from each of ALTITUDES and AZIMUTHS."""
+    def sunlit(self, polygon: Floats, recess: float = 0.0) -> Floats:
+        """The share of a surface that light reaches from each of ALTITUDES and AZIMUTHS.
+
+        A window may lie `recess` m behind its wall. Light then has to pass its opening there, and then its reveals.
+        """
         normal = _normal(polygon)
-        points = _spread_over(polygon, normal)
+        opening = polygon + recess * normal
+        points = _spread_over(opening, normal)
         facing = _RAYS @ normal > 0
         rays = _RAYS[facing]
 
-        stopped: Floats = np.zeros((len(points), len(rays)))
-        for index in self._candidates(polygon, normal):
-            # The most counts, and not the product, since the engine lists each shade twice.
-            stopped = np.maximum(stopped, self._shades[index].stopped(points, rays))
+        passed: Floats = np.ones((len(points), len(rays)))
+        if recess:
+            landings = points[:, None] - rays * (recess / (rays @ normal))[:, None]
+            passed *= _holds(polygon, normal, landings)
+        for index in self._candidates(opening, normal):
+            passed *= 1 - self._shades[index].stopped(points, rays)
 
         share = np.ones(len(_RAYS))
-        share[facing] = 1 - stopped.mean(axis=0)
+        share[facing] = passed.mean(axis=0)
         if facing.any():  # light from behind counts for nothing, but must not brighten the grazing light beside it
             nearest_ray = (_RAYS[~facing] @ rays.T).argmax(axis=1)
             share[~facing] = share[facing][nearest_ray]

@@ -83,11 +83,12 @@ class EngineBatch(Batch):
         if "shift" in first_signals:
             weather = replace(weather, temperature=weather.temperature + first_signals["shift"][0, 0])
         first_of_year = min(day_of_year, 365) - 1  # from zero, in the engine's year, which has no leap day
+        has_kiva = "Foundation:Kiva:Settings" in self._objects  # whose ground starts from the whole year's weather
         weather_text = epw_text(
             weather,
             first=day - weather.first_day - LEAD_IN_DAYS,
             first_of_year=first_of_year - LEAD_IN_DAYS,
-            days=clock.days + LEAD_IN_DAYS,
+            days=365 if has_kiva else clock.days + LEAD_IN_DAYS,
         )
         return EngineRun(
             self._objects,

@@ -8,11 +8,13 @@ import numpy as np
 
 from building_env.arrays import Floats
 from building_env.energyplus.balance import Complexes
-from building_env.energyplus.description import Description, Row, some_weather
+from building_env.energyplus.description import INFILTRATION, Description, Row
 from building_env.energyplus.engine import Objects
-from building_env.energyplus.objects import by_capitals, zones_named
-from building_env.energyplus.setups import hourly_outputs
-from building_env.model.exposure import DIFFERENCES, WINDS
+from building_env.energyplus.names import by_capitals, capitals, zones_named
+from building_env.energyplus.setups import OURS, hourly_outputs, merged
+from building_env.energyplus.year import DAYS, HOURS, chicago
+from building_env.model.exposure import DIFFERENCES, USUAL_DENSITY, WINDS
+from building_env.model.fields import AIR_HEAT_CAPACITY
 
 TO_AIR = 0  # the kinds of gain, as places in an array
 LONG_WAVE = 1
@@ -20,11 +22,10 @@ SHORT_WAVE = 2
 GAIN_KINDS = 3
 ROOM_TEMPERATURE = 22.7  # °C, at which people's sensible heat is taken
 PRESENT = 0.15  # of a zone's most people, from which on its comfort counts
-_DAYS = 365
-_HOURS = 24 * _DAYS
 _STEM_LENGTH = 90  # of a schedule's name, to which a number may be added
 _APPLIANCES = ("Lighting", "ElectricEquipment", "GasEquipment", "HotWaterEquipment", "SteamEquipment", "OtherEquipment")
 _YEARLY_SCHEDULES = ("Schedule:Compact", "Schedule:Constant", "Schedule:Year", "Schedule:File")
+_ENGINE_SCHEDULES = {"CONSTANT-0.0": 0.0, "CONSTANT-1.0": 1.0}  # which stand in where a model names none
 # People's sensible W as a polynomial: rows are powers of the air's °C, and columns of their activity in W
 _SENSIBLE = ((6.461927, 0.946892, 2.55737e-5), (7.139322, -0.0627909, 5.89172e-5), (-0.19855, 9.40018e-4, -1.49532e-6))
 
@@ -49,7 +50,7 @@ class Usage:
         zone_count = len(description.zones)
         self.gains: dict[str | None, Floats] = defaultdict(lambda: np.zeros((zone_count, GAIN_KINDS)))
 
-        people = np.zeros((zone_count, _HOURS))
+        people = np.zeros((zone_count, HOURS))
         for row in description.gains["People"]:
             count = row["NumberOfPeople"] * self._values(row["schedule"])
             self._add_gain(row, count * _sensible_heat(row, self._values(row["activity"])))
@@ -80,11 +81,19 @@ class Usage:
         days = np.array(schedule["days"])[schedule["calendar"]]
         return np.asarray(days.mean(axis=0))
 
+    def mixing(self) -> Floats:
+        """The mean W/K that air boundaries bring to the air of each zone (a row) from that of each other."""
+        zones = self._description.zones
+        conductances = np.zeros((len(zones), len(zones)))
+        for pair, airflow, schedule in self._description.mixing:
+            conductance = AIR_HEAT_CAPACITY * USUAL_DENSITY * airflow * self._values(schedule).mean()
+            for zone, other in (pair, pair[::-1]):
+                conductances[zone, other] += zones[zone].multiplier * conductance
+        return conductances
+
     def _values(self, schedule: str | None) -> Floats:
-        """A year of one of the model's schedules. An unknown one is always 1, except the engine's own for zero."""
-        if schedule and schedule.upper() in self.hourly:
-            return self.hourly[schedule.upper()]
-        return np.zeros(_HOURS) if schedule == "Constant-0.0" else np.ones(_HOURS)
+        """A year of one of the model's schedules. With none, it is always 1."""
+        return self.hourly[capitals(schedule or "Constant-1.0")]
 
     def _occupancy(self, people: Floats) -> str | None:
         """The schedule for a zone with so many people in each hour. With none at all, comfort always counts."""
@@ -131,13 +140,11 @@ class Usage:
 
     def _design_flows(self) -> Iterator[tuple[int, Row]]:
         """The zone and the fields of each infiltration by design flow, with the engine's m³/s under "flow"."""
-        by_name = by_capitals(self._objects, "ZoneInfiltration:DesignFlowRate")
+        flows = list(self._objects.get(INFILTRATION, {}).values())
         for row in self._description.gains["Infiltration"]:
-            # One on a list of zones has the zone's name before its own.
-            names = [name for name in by_name if f" {row['ObjectName']}".endswith(f" {name}")]
-            if names:
-                fields = by_name[max(names, key=len)]
-                yield row["zone"], fields | {"flow": row["DesignLevel"]}
+            _, is_design_flow, place = row["ObjectName"].rpartition(OURS)
+            if is_design_flow:
+                yield row["zone"], flows[int(place)] | {"flow": row["DesignLevel"]}
 
     def _other_infiltration(self) -> Iterator[tuple[int, Row]]:
         """The zone and the fields of each infiltration by leakage area or by flow coefficient."""
@@ -146,7 +153,7 @@ class Usage:
         for kind in ("ZoneInfiltration:EffectiveLeakageArea", "ZoneInfiltration:FlowCoefficient"):
             for fields in self._objects.get(kind, {}).values():
                 place = str(fields["zone_or_space_name"])
-                place = zone_of_space.get(place.upper(), place)
+                place = zone_of_space.get(capitals(place), place)
                 for zone in zones_named(self._objects, place):
                     yield zone_index[zone], fields
 
@@ -162,10 +169,10 @@ def _sensible_heat(row: Row, activity: Floats) -> Floats:
 
 def _schedule_fields(shares: Floats) -> dict[str, Any]:
     """A year's hourly values as their distinct days, and a calendar of a week if that repeats, or else of a year."""
-    days, calendar = np.unique(shares.reshape(_DAYS, 24), axis=0, return_inverse=True)
+    days, calendar = np.unique(shares.reshape(DAYS, 24), axis=0, return_inverse=True)
     calendar = calendar.ravel()
     first_week = calendar[:7]
-    if (calendar == np.resize(first_week, _DAYS)).all():
+    if (calendar == np.resize(first_week, DAYS)).all():
         calendar = first_week
     return {"days": days.tolist(), "calendar": calendar.tolist()}
 
@@ -173,11 +180,11 @@ def _schedule_fields(shares: Floats) -> dict[str, Any]:
 def _airflow(fields: Row, wind_factor: float) -> Floats:
     """The m³/s for each of DIFFERENCES and WINDS, by one of the Input Output Reference's three formulas."""
     difference, wind = np.meshgrid(DIFFERENCES, WINDS, indexing="ij")
-    if "flow" in fields:  # only this formula takes the wind at the zone
+    if "flow" in fields:
         return _by_design_flow(fields, difference, wind_factor * wind)
-    if "effective_air_leakage_area" in fields:
+    if "effective_air_leakage_area" in fields:  # only this formula takes the wind at the weather station
         return _by_leakage_area(fields, difference, wind)
-    return _by_flow_coefficient(fields, difference, wind)
+    return _by_flow_coefficient(fields, difference, wind_factor * wind)
 
 
 def _by_design_flow(fields: Row, difference: Floats, wind: Floats) -> Floats:
@@ -206,19 +213,21 @@ def _by_flow_coefficient(fields: Row, difference: Floats, wind: Floats) -> Float
 
 def _expanded(objects: Objects) -> dict[str, Floats]:
     """Each schedule's hourly means over a year from a Monday, by its name in capitals, as the engine expands them."""
+    expanded = {name: np.full(HOURS, value) for name, value in _ENGINE_SCHEDULES.items()}
     if not any(kind in objects for kind in _YEARLY_SCHEDULES):
-        return {}
+        return expanded
     model = {kind: named for kind, named in objects.items() if kind.startswith(("Schedule", "Version", "GlobalGeo"))}
-    model["Building"] = {"none": {}}
-    outputs = hourly_outputs(model, some_weather(), ["Schedule Value"], steps_per_hour=4)
-    return {key.rpartition(":")[0].upper(): values for key, values in outputs.items()}
+    spare = {OURS: {"hourly_value": 0.0}}  # the engine garbles a table that has only one schedule
+    model = merged(model, {"Building": {"none": {}}, "Schedule:Constant": spare})
+    outputs = hourly_outputs(model, chicago(), ["Schedule Value"])
+    return expanded | {capitals(key.rpartition(":")[0]): values for key, values in outputs.items()}
 
 
 def without_files(objects: Objects, hourly: dict[str, Floats]) -> Objects:
     """The same model, with the schedules that it reads from files written out."""
     compact = dict(objects.get("Schedule:Compact", {}))
     for name in objects.get("Schedule:File", {}):
-        compact[name] = _compact_schedule(hourly[name.upper()])
+        compact[name] = _compact_schedule(hourly[capitals(name)])
 
     model = {kind: named for kind, named in objects.items() if kind != "Schedule:File"}
     if compact:
@@ -230,7 +239,7 @@ def _compact_schedule(hourly: Floats) -> dict[str, Any]:
     """A year's hourly values as the fields of a `Schedule:Compact`."""
     dates = np.arange("2001", "2002", dtype="datetime64[D]").tolist()
     fields: list[Any] = []
-    for date, values in zip(dates, hourly.reshape(_DAYS, 24), strict=True):
+    for date, values in zip(dates, hourly.reshape(DAYS, 24), strict=True):
         fields += [f"Through: {date.month}/{date.day}", "For: AllDays"]
         hours_before_change = np.flatnonzero(np.diff(values, append=np.inf))  # the day's last hour is always one
         for hour in hours_before_change:

@@ -1,5 +1,6 @@
 """Heat and air that reach a building as the sun, the sky and the wind decide. Imported buildings are made of these."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -44,6 +45,11 @@ def _between(table: Any, rows: Any, columns: Any, row: Any, column: Any) -> Floa
     return np.asarray(map_coordinates(np.array(table, np.float64), indices, order=1, mode="nearest"))
 
 
+def _shares(rows: Sequence[str]) -> Floats:
+    """The table whose ninths these digits give."""
+    return np.array([[int(digit) / 9 for digit in row] for row in rows])
+
+
 class _Light(NamedTuple):
     """What falls on a face, for each of the weather's rows."""
 
@@ -57,6 +63,7 @@ class Face(Part):
 
     `film` is a factor for each of FLUXES and WINDS, since wind carries away more of what a face absorbs. `sunlit` has a
     row for each of ALTITUDES and a digit for each of AZIMUTHS: the ninths of the face that see the sky there.
+    `sky`, if given, takes its place for the sky's diffuse light and for the loss to the sky.
     `during` has a row for each month and a digit for each hour of the day: the ninths of its share that count then.
     """
 
@@ -70,6 +77,7 @@ class Face(Part):
     ground: Share = GROUND_REFLECTANCE
     film: _rows(_rows(Amount, len(WINDS)), len(FLUXES)) | None = None  # type: ignore[valid-type]
     sunlit: _rows(_Ninths, len(ALTITUDES)) | None = None  # type: ignore[valid-type]
+    sky: _rows(_Ninths, len(ALTITUDES)) | None = None  # type: ignore[valid-type]
     during: _rows(_Ninths, 12) | None = None  # type: ignore[valid-type]
 
     def flux(self, weather: Weather) -> Floats:
@@ -80,20 +88,14 @@ class Face(Part):
     def hourly_presence(self, weather: Weather) -> Floats:
         """The shares in `during`, for each hour of the weather."""
         assert self.during
-        by_month_and_hour = np.array([[int(digit) / 9 for digit in row] for row in self.during])
-        return np.asarray(by_month_and_hour[months(weather.dates) - 1].ravel())
-
-    def _unshaded(self) -> Floats:
-        """The shares in `sunlit`, altitude by azimuth. A last column, for 360°, repeats the first."""
-        assert self.sunlit
-        closed_rows = [row + row[0] for row in self.sunlit]
-        return np.array([[int(digit) / 9 for digit in row] for row in closed_rows])
+        return np.asarray(_shares(self.during)[months(weather.dates) - 1].ravel())
 
     def _sky_seen(self) -> tuple[float, float]:
         """The shares that shade leaves of the face's view of the whole sky, and of the sky near the horizon."""
-        if not self.sunlit:
+        rows = self.sky or self.sunlit
+        if not rows:
             return 1.0, 1.0
-        unshaded = self._unshaded()[:, :-1]
+        unshaded = _shares(rows)
         # The small addition leaves some weight where the face looks away from all of the sky.
         facing = Sky.cosine(90 - ALTITUDES[:, None], AZIMUTHS, self.azimuth, self.tilt) + 1e-9
         patch_size = np.cos(np.radians(ALTITUDES))[:, None]
@@ -109,7 +111,8 @@ class Face(Part):
         cosine = Sky.cosine(sky.zenith, sky.azimuth, self.azimuth, self.tilt)
         direct = sky.directed * cosine
         if self.sunlit:
-            direct = direct * _between(self._unshaded(), ALTITUDES, [*AZIMUTHS, 360], 90 - sky.zenith, sky.azimuth)
+            closed_rows = [row + row[0] for row in self.sunlit]  # 360° is 0° again
+            direct = direct * _between(_shares(closed_rows), ALTITUDES, [*AZIMUTHS, 360], 90 - sky.zenith, sky.azimuth)
 
         tilt = np.radians(self.tilt)
         sky_seen, horizon_seen = self._sky_seen()
