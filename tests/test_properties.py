@@ -124,7 +124,7 @@ def a_table(headings, days):
         (read_building, (ROOT / "examples/buildings/floor_heated_flat.toml").read_text(encoding="utf-8"), 200),
         (read_prices, a_table("price,a,b", 2), 100),
         (read_log, a_table("outdoor,temperature.a,heat.a", 8), 100),
-        (read_model, (ROOT / "tests/energyplus/studio.idf").read_text(encoding="utf-8"), 6),
+        (read_model, (ROOT / "tests/energyplus/studio.idf").read_text(encoding="utf-8"), 60),
     ],
     ids=["building", "prices", "log", "model"],
 )
