@@ -2,7 +2,7 @@
 
 python benchmarks/fitting.py [--homes 60] [--split test]
 
-The interval's allowances were chosen on homes of the training split.
+The method and the allowances of its interval were chosen on other homes than these.
 """
 
 import argparse
@@ -27,6 +27,7 @@ from building_env.weather.climates import load_climate
 EXAMPLES = Path(__file__).parents[1] / "examples" / "buildings"
 LOG_DAYS = 42
 HOME_DAYS = 21
+FIRST_SEED = 120
 LATITUDE = 42  # of Chicago
 
 
@@ -154,7 +155,7 @@ def home_result(seed: int, split: str) -> dict[str, Any]:
 
 
 def print_homes(count: int, split: str) -> None:
-    results = pd.DataFrame([home_result(seed, split) for seed in range(count)])
+    results = pd.DataFrame([home_result(seed, split) for seed in range(FIRST_SEED, FIRST_SEED + count)])
     print(results.round(3).to_string())
     print("| Log | Intervals that hold | Their half-width | Error of the heat loss | Error of the capacity | Seconds |")
     print("|---|--:|--:|--:|--:|--:|")

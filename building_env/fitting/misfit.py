@@ -20,6 +20,7 @@ _WEEK_HOURS = 168
 _EVIDENCE = 4  # independent errors for each room and day, among the longer forecasts, which overlap
 _MEMORY_HOURS = 4  # of earlier errors that may foretell an hour's
 _BLOCK_HOURS = 48  # beyond which errors are taken to be unrelated
+_DIFFERENCE_WEIGHT = 0.3  # on the rooms' differences from their mean, where they share a meter
 _LEAST_ERROR = 0.01  # K
 
 
@@ -91,10 +92,10 @@ class Misfit:
             for room in range(rooms):
                 memory[:, room] = np.linalg.lstsq(earlier[..., room].T, errors.hourly[:, room])[0]
 
-        unmixing = _unmixing(self._news(errors, memory))
+        news = self._news(errors, memory)
         if self._forecasts.log.shared:
-            # Nobody logged which room got the heat when, so the rooms' differences say far less than their mean.
-            return Noise(memory, unmixing, _unmixing(errors.longer.reshape(-1, rooms)))
+            return Noise(memory, _mean_first(news), _mean_first(errors.longer.reshape(-1, rooms)))
+        unmixing = _unmixing(news)
         longer_size = np.abs(errors.longer).sum() / max(self._counts.sum(), 1)
         return Noise(memory, unmixing, np.eye(rooms) / max(longer_size, _LEAST_ERROR))
 
@@ -117,3 +118,11 @@ def _unmixing(errors: Floats) -> Floats:
     covariance = errors.T @ errors / count
     covariance += np.diag(covariance.diagonal() * rooms / count + _LEAST_ERROR**2)  # few errors overstate a likeness
     return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)).T)
+
+
+def _mean_first(errors: Floats) -> Floats:
+    """An unmixing for rooms that share a meter. Nobody logged which got the heat when, so mostly their mean counts."""
+    rooms = errors.shape[1]
+    mean_and_differences = np.c_[np.full(rooms, 1 / rooms), (np.eye(rooms) - 1 / rooms)[:, 1:]]
+    weights = np.r_[1, np.full(rooms - 1, _DIFFERENCE_WEIGHT)]
+    return np.asarray(mean_and_differences @ _unmixing(errors @ mean_and_differences) * weights)

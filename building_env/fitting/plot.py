@@ -42,7 +42,7 @@ def _draw_errors(axes: Axes, errors: dict[str, Floats], maes: dict[str, float]) 
     highest = np.nanmax(list(errors.values()))
     highest_without_arx = np.nanmax([errors["network"], errors["persistence"]])
     axes.set_ylim(0, 1.1 * min(highest, 3 * highest_without_arx))
-    axes.figure.legend(loc="outside lower center", ncols=2, columnspacing=1.2)  # where no curve can cross it
+    axes.figure.legend(loc="outside lower center", ncols=2, columnspacing=1.2, handlelength=1)
 
 
 def _draw_room(axes: Axes, log: Log, room: int, origins: Ints, forecasts: Floats) -> None:
