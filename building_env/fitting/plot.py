@@ -47,8 +47,8 @@ def _draw_errors(axes: Axes, errors: dict[str, Floats], maes: dict[str, float]) 
 
 def _draw_room(axes: Axes, log: Log, room: int, origins: Ints, forecasts: Floats) -> None:
     """A room's held-out measurements, and forecasts that follow one another without overlap."""
-    held_out = slice(origins[0], None)
-    axes.plot(log.times[held_out], log.temperature[held_out, room], color="0.35", lw=1, label="Measured")
+    held_out = slice(origins[0], None, log.steps_per_hour)  # as the forecasts, which would seem to miss quick cycles
+    axes.plot(log.times[held_out], log.temperature[held_out, room], color="0.35", lw=1, label="Measured hourly")
 
     lead_hours = forecasts.shape[1]
     for index in range(0, len(origins), lead_hours):
