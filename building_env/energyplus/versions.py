@@ -213,8 +213,8 @@ def _converted_value(field: str, value: Any, rule: Fields) -> Any:
     """A value as the engine spells it. One that is wrong in a plain way is left for the engine to name."""
     if isinstance(value, list) and "items" in rule and all(isinstance(group, dict) for group in value):
         return [_converted_fields(group, rule["items"]["properties"]) for group in value]
-    if isinstance(value, list | dict):
-        raise ValueError(f"has a list or a table that does not belong in its field {field!r}.")
+    if isinstance(value, list | dict) or "items" in rule:
+        raise ValueError(f"has the wrong kind of value in its field {field!r}.")
     if isinstance(value, float) and not math.isfinite(value):
         raise ValueError(f"has {value} in its field {field!r}.")
     if isinstance(value, float) and value.is_integer() and rule.get("type") == "integer":

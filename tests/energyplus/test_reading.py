@@ -203,6 +203,12 @@ def test_an_object_that_a_program_sets_gets_a_note(edited):
     assert any("set Lamp" in note for note in read_envelope(edited("box", added=actuator)).notes)
 
 
+@pytest.mark.parametrize("fields", [{"zones": 5}, {"zones": [5]}, {"zones": [{"zone_name": ["A"]}]}])
+def test_a_value_of_the_wrong_shape_is_refused_by_name(read, fields):
+    with pytest.raises(ValueError, match="ZoneList 'All' has the wrong kind of value"):
+        read({"Zone": {"A": {}}, "ZoneList": {"All": fields}})
+
+
 def test_deep_nesting_is_blamed_on_the_file_only_if_it_is_there():
     with pytest.raises(ValueError, match="nested too deeply"):
         parsed_json('{"a":' * 100_000)
