@@ -1,4 +1,4 @@
-"""The drawn prices of SixRoomGrid-v0 beside real hourly ones, in EUR/MWh.
+"""The drawn prices of the day-ahead market beside real hourly ones, in EUR/MWh.
 
 python benchmarks/price_statistics.py PRICES.csv [PRICES.csv ...]
 """

@@ -16,6 +16,7 @@ from typing import Any
 import gymnasium as gym
 
 import building_env
+from building_env.registration import REPLACED_BY
 
 PAIRS = 9
 BATCH = 4096
@@ -146,6 +147,12 @@ def compare_with_the_house() -> None:
     compare(f"A home for each, {BATCH:,} at once", HOUSE, vector(HOUSE), {"Homes-v0": vector("Homes-v0")}, pairs=3)
 
 
+def compare_with_replaced_tasks() -> None:
+    for old, new in REPLACED_BY.items():
+        compare("Alone", old, single(old), {new: single(new)})
+        compare(f"{BATCH:,} at once", old, vector(old), {new: vector(new)}, pairs=3)
+
+
 def print_time_by_rooms() -> None:
     print("\n| Rooms in Tower-v0 | µs a step | ns a room |")
     print("|--:|--:|--:|")
@@ -158,6 +165,7 @@ def print_time_by_rooms() -> None:
 def main() -> None:
     compare_with_gymnasium()
     compare_with_the_house()
+    compare_with_replaced_tasks()
     print_time_by_rooms()
 
     start_up = median(seconds_to_first_step() for _ in range(3))
