@@ -1,4 +1,4 @@
-"""On SixRoomGrid-v1: what messages buy, what losing them costs, and one demand-response event.
+"""On SixRoomGrid-v0: what messages buy, what losing them costs, and one demand-response event.
 
     python benchmarks/coordination.py [FOLDER]
 
@@ -20,7 +20,7 @@ from building_env.baselines import load_policy
 from building_env.leaderboard import rollout
 from building_env.render.charts import STYLE
 
-TASK = "SixRoomGrid-v1"
+TASK = "SixRoomGrid-v0"
 EPISODES = 10
 STEPS_PER_DAY = 96
 STEP_HOURS = 24 / STEPS_PER_DAY

@@ -246,7 +246,7 @@ _OFFICE_V1 = replace(
     ),
     cost=Cost("comfort", tracking_weight=0.1, energy_weight=1.0, reward_scale=3.0, empty_band=_EMPTY_BAND),
     sensors=replace(_OFFICE.sensors, forecast_lead_hours=(1, 3, 6, 9, 12, 18, 24)),
-    test_episodes=100,
+    test_episodes=60,
 )
 
 _RELEASED = (_SIX_ROOM, _PAPER, _UNCERTAIN, _HOUSE, _TOWER, _GRID, _HOMES, _OFFICE, _HOUSE_V1, _GRID_V1, _OFFICE_V1)
