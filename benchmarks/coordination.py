@@ -1,4 +1,4 @@
-"""On SixRoomGrid-v0: what messages buy, what losing them costs, and one demand-response event.
+"""On SixRoomGrid-v0: what messages buy, and what losing them costs.
 
     python benchmarks/coordination.py [FOLDER]
 
@@ -17,13 +17,11 @@ from matplotlib.figure import Figure
 
 from building_env.arrays import Floats
 from building_env.baselines import load_policy
-from building_env.leaderboard import rollout
 from building_env.render.charts import STYLE
 
 TASK = "SixRoomGrid-v0"
 EPISODES = 10
 STEPS_PER_DAY = 96
-STEP_HOURS = 24 / STEPS_PER_DAY
 STEPS = 2 * STEPS_PER_DAY
 ROUNDS = (1, 3, 10, 30, 100)
 LOSSES = (0.3, 0.6, 0.9, 0.99)
@@ -83,41 +81,9 @@ def messages_figure() -> Figure:
     return figure
 
 
-def event_figure() -> Figure:
-    """The day of the deepest event of a cold test week."""
-    weeks = {}
-    for name in ("dmpc", "decentralized", "pi"):
-        weeks[name] = rollout(name, TASK, 0, weather="chicago", months=[1, 2]).to_frame()
-    deepest_step = weeks["dmpc"]["power_limit_kw"].idxmin()
-    midnight = deepest_step // STEPS_PER_DAY * STEPS_PER_DAY
-    days = {name: week[midnight : midnight + STEPS_PER_DAY] for name, week in weeks.items()}
-
-    figure = Figure((9, 6), layout="constrained")
-    power, comfort, price = figure.subplots(3, sharex=True, height_ratios=(3, 2, 1.3))
-    edges = np.arange(STEPS_PER_DAY + 1) * STEP_HOURS
-    for name, day in days.items():
-        power.stairs(day["power_kw"], edges, baseline=None, label=name, lw=1.4)
-        comfort.stairs(day.filter(like="discomfort.").max(axis=1), edges, baseline=None, lw=1.4)
-
-    day = days["dmpc"]  # the limit and the price are the same for all
-    limit = day["power_limit_kw"]
-    power.stairs(limit, edges, baseline=None, color="black", ls="--", label="limit")
-    price.stairs(day["price"], edges, baseline=None, color="0.3")
-
-    event_starts = edges[:-1][limit < limit.max()]
-    titles = ("Power bought (kW)", "The worst occupied room's distance from its band (K)", "Price of a kWh")
-    for axes, title in zip((power, comfort, price), titles, strict=True):
-        axes.axvspan(event_starts[0], event_starts[-1] + STEP_HOURS, color="#fde9d0", zorder=0)
-        axes.set(title=title, xlim=(0, 24), xticks=range(0, 25, 3))
-    price.set_xlabel(f"Hour of {day['time'].iloc[0]:%d %B} in Chicago; the event is shaded")
-    power.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4)
-    return figure
-
-
 def main() -> None:
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
     with rc_context(STYLE):
-        event_figure().savefig(folder / "grid_event.png", dpi=110)
         messages_figure().savefig(folder / "grid_messages.png", dpi=110)
 
 

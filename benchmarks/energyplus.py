@@ -35,12 +35,14 @@ from building_env.model.demand import ideal_loads
 from building_env.model.network import Network
 
 CLIMATES = ("Chicago", "Phoenix")
-TASK = "Office-v0"
+TASK = "Office-v1"
 BATCH = 4096
 TURNS = 3
 RESETS = 100
 RESAMPLES = 10_000
-REFERENCES = ("pi", "cmpc")
+WEEKS = 20
+TRANSFERRED = ("pi", "rule", "dmpc", "ppo", "recurrent")
+REFERENCES = ("pi", "dmpc")
 LEAST_MWH = 0.05  # a smaller load is shown as zero, without its error
 
 
@@ -179,15 +181,16 @@ def paired_interval(costs: Floats, reference: Floats) -> str:
 
 
 def transfer(workers: int) -> None:
-    """Each baseline's test weeks: on the network from its shipped entry, and on the engine."""
+    """Some baselines' first test weeks: on the network from its shipped entry, and on the engine."""
     network_costs = {}
     engine_costs = {}
     for baseline in baselines_of(make_task(TASK)):
-        if baseline.name == "random":
+        if baseline.name not in TRANSFERRED or baseline.training_seed:
             continue
-        result = evaluate(baseline.name, TASK, settings=baseline.settings, workers=workers, simulator="energyplus")
+        options: dict[str, Any] = {"settings": baseline.settings, "workers": workers, "simulator": "energyplus"}
+        result = evaluate(baseline.name, TASK, episodes=WEEKS, **options)
         entry = read_entry(baseline.path(SHIPPED, TASK))
-        network_costs[baseline.name] = np.array([episode.cost for episode in entry.episodes])
+        network_costs[baseline.name] = np.array([episode.cost for episode in entry.episodes[:WEEKS]])
         engine_costs[baseline.name] = np.array([episode.cost for episode in result.episodes])
 
     columns = ["Policy", "Cost on the network", "On EnergyPlus", "A week's difference, on average"]
