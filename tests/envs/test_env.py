@@ -26,8 +26,8 @@ def test_the_libraries_checkers_pass_without_a_warning(task):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(task).unwrapped)
-        check_for_sb3(gym.make(task))
+        check_env(gym.make(gym.spec(task)).unwrapped)  # by its id, a replaced task is called out of date
+        check_for_sb3(gym.make(gym.spec(task)))
 
 
 @pytest.mark.parametrize(
