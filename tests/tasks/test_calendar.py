@@ -22,6 +22,7 @@ from building_env.tasks.episodes.windows import OutOfReachWarning
 from building_env.weather.sources import as_weather
 
 HOUSE = "SixRoomHouse-v0"
+REPLACED = ".*is out of date"  # Gymnasium says so of every task that has a later version
 CHICAGO = as_weather("chicago")
 
 
@@ -37,7 +38,7 @@ def month(day_of_year):
     return (date(2001, 1, 1) + timedelta(int(day_of_year) - 1)).month
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", f"ignore:{REPLACED}")
 @pytest.mark.parametrize(
     "options", [{"days": 30, "months": [12, 1, 2]}, {"months": 11}, {"days": 120}, {"days": 365}], ids=str
 )
@@ -82,7 +83,7 @@ def test_a_request_that_cannot_keep_them_apart_says_so(options):
         gym.make(HOUSE, step_minutes=60, **options)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", f"ignore:{REPLACED}")
 @pytest.mark.parametrize("split", ["train", "test"])
 def test_a_start_within_its_split_gives_that_weather_in_all_three_kinds(split):
     start, day = ("01-15", 15) if split == "train" else (date(2001, 1, 22), 22)
@@ -193,6 +194,7 @@ def test_a_flat_that_cannot_cool_is_pointed_to_months_in_which_it_need_not():
     months = json.loads(str(caught[0].message).rpartition("=")[2].rstrip("."))
     assert 1 in months and 7 not in months
     with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", REPLACED)
         gym.make(HOUSE, building=flat, weather="chicago", months=months)
     for chosen, advice in [([7], "another season"), ([1, 7], r"keep to the months \[1\]")]:
         with pytest.warns(OutOfReachWarning, match=f"Give the room cooling, or .*{advice}"):
