@@ -129,4 +129,5 @@ def test_interpreted_code_gives_the_compiled_results(tmp_path):
 if __name__ == "__main__":
     assert numba.config.DISABLE_JIT
     warnings.simplefilter("default")
+    warnings.filterwarnings("ignore", ".*is out of date")  # Gymnasium says so of every task that has a later version
     np.savez(sys.argv[1], **{case: results_of(case) for case in CASES})
