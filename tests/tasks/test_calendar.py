@@ -191,7 +191,7 @@ def test_a_flat_that_cannot_cool_is_pointed_to_months_in_which_it_need_not():
     flat = Building(format_version=1, rooms=[room], windows=[{"room": "flat", "conductance": 5, "area": 3}])
     with pytest.warns(OutOfReachWarning, match="'flat' has no cooling.*months=") as caught:
         gym.make(HOUSE, building=flat, weather="chicago")
-    months = json.loads(str(caught[0].message).rpartition("=")[2].rstrip("."))
+    months = json.loads(str(caught.pop(OutOfReachWarning).message).rpartition("=")[2].rstrip("."))
     assert 1 in months and 7 not in months
     with warnings.catch_warnings(action="error"):
         warnings.filterwarnings("ignore", REPLACED)
