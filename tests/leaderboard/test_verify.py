@@ -95,10 +95,11 @@ def test_tolerance_on_an_entry_that_is_consistent_in_itself(entry, figure, agree
 
 
 @pytest.mark.parametrize(
-    ("policy", "factor", "agrees"), [("adaptive", 1.0001, True), ("adaptive", 1.002, False), ("cmpc", 1.0001, False)]
+    ("policy", "factor", "agrees"),
+    [("adaptive", 1.0001, True), ("adaptive", 1.002, False), ("cmpc", 1.002, False), ("dmpc", 1.0001, False)],
 )
 @pytest.mark.long
-def test_only_a_controller_that_learns_as_it_runs_may_amplify_rounding(policy, factor, agrees, tmp_path):
+def test_only_a_controller_that_amplifies_rounding_gets_a_wider_tolerance(policy, factor, agrees, tmp_path):
     save_entry(evaluate(policy, "SixRoomUncertain-v0", 1), file := tmp_path / "entry.json")
     for keys in (("episodes", 0, "cost"), ("summary", "cost")):
         edit(file, *keys, to=lambda value: value * factor)
