@@ -31,7 +31,7 @@ def test_the_site_has_its_reference_its_scores_and_a_search_that_finds_them(tmp_
         page.goto((tmp_path / "index.html").as_uri())
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         page.locator(".sidebar-tree").get_by_role("link", name="Leaderboard", exact=True).click()
-        assert page.get_by_role("cell", name="recurrent", exact=True).count() > 0
+        page.get_by_role("cell", name="recurrent", exact=True).first.wait_for()  # the page may still be loading
         page.get_by_role("link", name="Open that page").click()
         assert page.title() == "building-env leaderboard"
         page.goto((tmp_path / "search.html").as_uri() + "?q=Kalman")
