@@ -9,6 +9,7 @@ from building_env.registration import TASK_IDS, register_tasks
 
 if TYPE_CHECKING:
     from building_env.envs.multi_agent import aec_env, parallel_env
+    from building_env.envs.truth import true_building
     from building_env.model.building_file import read_building
     from building_env.tasks.catalogue import make_task, register_task
     from building_env.tasks.linear import linear_model
@@ -23,12 +24,14 @@ __all__ = [
     "read_building",
     "read_weather",
     "register_task",
+    "true_building",
 ]
 __version__ = "1.1.0"
 
 _MODULE_OF = {
     "aec_env": "envs.multi_agent",
     "parallel_env": "envs.multi_agent",
+    "true_building": "envs.truth",
     "make_task": "tasks",
     "register_task": "tasks",
     "linear_model": "tasks.linear",

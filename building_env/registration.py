@@ -15,9 +15,15 @@ TASK_IDS = (
     "SixRoomHouse-v1",
     "SixRoomGrid-v1",
     "Office-v1",
+    "Homes-v1",
 )
 # The id that takes the place of each older one. Those keep working, and keep their leaderboards.
-REPLACED_BY = {"SixRoomHouse-v0": "SixRoomHouse-v1", "SixRoomGrid-v0": "SixRoomGrid-v1", "Office-v0": "Office-v1"}
+REPLACED_BY = {
+    "SixRoomHouse-v0": "SixRoomHouse-v1",
+    "SixRoomGrid-v0": "SixRoomGrid-v1",
+    "Office-v0": "Office-v1",
+    "Homes-v0": "Homes-v1",
+}
 
 
 def register(task_id: str) -> None:

@@ -27,6 +27,7 @@ _FLAGS = {
     "tracking_weight": _Flag(float, "The weight of the tracking term."),
     "energy_weight": _Flag(float, "The weight of the energy term."),
     "building": _Flag(str, "A building file. SixRoomHouse-v1 is the task that suits most.", "FILE"),
+    "homes": _Flag(list[str], "The only homes that Homes-v1 draws, by number.", "3,14,15"),
     "rooms": _Flag(int, "The size of Tower-v0."),
     "weather": _Flag(str, "An EPW file, a table, or a shipped climate.", "FILE"),
     "price": _Flag(str, "A table, or one price for a kWh.", "FILE"),
@@ -128,7 +129,7 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
         is_one_zone = len(zones) == 1 and "=" not in zones[0]
         options["timezone"] = zones[0] if is_one_zone else named_values("timezone", zones)
 
-    if "months" in given:
-        months = re.findall(r"[^,\s]+", ",".join(given["months"]))
-        options["months"] = [int(month) if month.isdecimal() else month for month in months]
+    for flag in given.keys() & {"months", "homes"}:
+        numbers = re.findall(r"[^,\s]+", ",".join(given[flag]))
+        options[flag] = [int(number) if number.isdecimal() else number for number in numbers]
     return options

@@ -1,4 +1,4 @@
-"""Derive the ranges from which Homes-v0 draws its homes, from TABULA's table of typical dwellings.
+"""Derive the ranges from which homes are drawn, from TABULA's table of typical dwellings.
 
 python scripts/make_stock.py tabula.csv
 """
@@ -19,6 +19,7 @@ HEADER = """\
 # Source: IEE Projects TABULA + EPISCOPE (www.episcope.eu).
 # area: m² of heated floor. roof, wall, floor and bridges (with doors): W/K for each of those m². window_area: m² for
 # each. window_u: W/(m²·K). window_g: the glass's solar gain. infiltration: air changes an hour.
+# roof_u, wall_u and floor_u: W/K for each m² of that face. bridges_u: what the bridges add to each of those.
 """
 
 
@@ -36,6 +37,11 @@ def transmission_loss(table: Any, part: str) -> Any:
     return table.filter(regex=f"^H_Transmission_{part}").sum(axis=1)
 
 
+def face_area(table: Any, part: str) -> Any:
+    """The m² of those elements."""
+    return table.filter(regex=f"^A_Calc_{part}_[0-9]").sum(axis=1)
+
+
 def houses(path: str) -> Any:
     """The detached and terraced example houses, each with its age class and the quantities that are drawn."""
     table = pd.read_csv(path, low_memory=False).query(
@@ -44,6 +50,7 @@ def houses(path: str) -> Any:
     )
     area = table.A_C_Ref
     glass = table.A_Calc_Window_1 + table.A_Calc_Window_2
+    opaque = face_area(table, "Roof") + face_area(table, "Wall") + face_area(table, "Floor")
     derived = {
         "age_class": pd.cut(typical_year(table), [0, *AGE_CLASSES.values()], labels=list(AGE_CLASSES)),
         "area": area,
@@ -55,6 +62,10 @@ def houses(path: str) -> Any:
         "window_u": (table.H_Transmission_Window_1 + table.H_Transmission_Window_2) / glass,
         "window_g": table.g_gl_n,
         "infiltration": table.n_air_infiltration,
+        "roof_u": transmission_loss(table, "Roof") / face_area(table, "Roof"),
+        "wall_u": transmission_loss(table, "Wall") / face_area(table, "Wall"),
+        "floor_u": transmission_loss(table, "Floor") / face_area(table, "Floor"),
+        "bridges_u": (table.H_Transmission_ThermalBridging + table.H_Transmission_Door_1) / opaque,
     }
     return pd.concat([pd.DataFrame(derived, table.index), table], axis=1)
 
@@ -63,7 +74,7 @@ def main(path: str) -> None:
     text = HEADER
     for name, group in houses(path).groupby("age_class", observed=True):
         text += f'\n["{name}"]  # {len(group)} houses\n'
-        for column in group.loc[:, "area":"infiltration"]:
+        for column in group.loc[:, "area":"bridges_u"]:
             quantiles = [float(f"{value:.3g}") for value in group[column].quantile(QUANTILES)]
             text += f"{column} = {quantiles}\n"
     STOCK.write_text(text, encoding="utf-8")

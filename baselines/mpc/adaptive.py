@@ -7,10 +7,13 @@ import numpy as np
 
 from building_env.arrays import Bools, Floats, Values
 from building_env.baselines.mpc.base import MPC, MPCSettings, Problem, Solution
+from building_env.baselines.mpc.by_plan import Plan
 from building_env.baselines.mpc.centralized import MOST_DENSE_STATES
-from building_env.baselines.mpc.identification import Estimate, Identifier, Noises, Parameters, Prior, training_prior
+from building_env.baselines.mpc.identification import Estimate, Identifier, Noises, Parameters, Prior
+from building_env.baselines.mpc.priors import plan_prior, training_prior, vector_of_plan
 from building_env.baselines.mpc.riccati import RiccatiSolver
 from building_env.engine.batch import Batch
+from building_env.tasks.definition import Task
 from building_env.tasks.forecast import Reading
 from building_env.validation import whole_number
 
@@ -39,10 +42,13 @@ class AdaptiveSettings(InformedSettings):
     widening: float = 1.0  # of the parameters' spread among training episodes, which is the prior
     doubt: float = 0.1  # a further spread on each, for buildings that are unlike those
     caution: float = 0.3  # the error of linearising, as a share of what their uncertainty does to a step
+    by_storeys: bool = False  # where plans are drawn, whether one storey and two are hypotheses of their own
 
 
 class _OwnPlantMPC(MPC):
     """Each row of a batch has its own filter and its own solver, both on the exact step of the whole network."""
+
+    _prior_of_plan: Prior | None = None  # which the MPC of one plan gets from the MPC that made it
 
     def __init__(self, env: Any, kind: type[InformedSettings], given: dict[str, Any]) -> None:
         super().__init__(env, kind, given)
@@ -53,7 +59,7 @@ class _OwnPlantMPC(MPC):
             raise ValueError(f"{self.family} takes buildings of up to {MOST_DENSE_STATES} states, not {states}.")
 
         settings = self.settings
-        self._parameters = Parameters(self.task.model)
+        self._parameters = Parameters.of(self.task)
         self._observer = None  # each row's `Identifier` takes its place
         self._noises = Noises(
             sensor=max(self.task.sensors.noise_sigma, 1e-3),
@@ -70,10 +76,20 @@ class _OwnPlantMPC(MPC):
         """What is known of the hidden parameters when this row begins an episode."""
         raise NotImplementedError
 
+    def _prior_for(self, plan: Plan, row: int) -> Prior:
+        """The same for the task of this row's plan."""
+        raise NotImplementedError
+
+    def _for_plan(self, task: Task, plan: Plan, row: int) -> MPC:
+        mpc = type(self)(task, **self.settings)
+        mpc._prior_of_plan = self._prior_for(plan, row)
+        return mpc
+
     def allocate(self, rows: int) -> None:
         super().allocate(rows)
         self._identifiers: dict[int, Identifier] = {}
         self._strength = np.ones((rows, self.models.rooms, 1))
+        self._rise = np.ones((rows, self.models.rooms, 1))
         self._solvers = [RiccatiSolver(self) for _ in range(rows)]
         for solver in self._solvers:
             solver.allocate(1)
@@ -83,6 +99,8 @@ class _OwnPlantMPC(MPC):
         """The hidden factors on the building's description that it now plans with, by name: (row, channel)."""
         if not self._rows:
             raise ValueError("Nothing has been estimated yet: call predict() first.")
+        if self._by_plan:
+            raise ValueError("Each episode has other rooms here, so ask the MPC of its plan: of_plan(row).factors.")
         factors = np.array([self._identifiers[row].best().factors for row in range(self._rows)])
         return {name: factors[:, channels] for name, channels in self._parameters.slices.items()}
 
@@ -96,7 +114,7 @@ class _OwnPlantMPC(MPC):
         for row in range(rows):
             measured = seen.temperature[row]
             if starting[row]:
-                prior = self._prior(row)
+                prior = self._prior_of_plan or self._prior(row)
                 first = disturbances[row, 0]
                 self._identifiers[row] = Identifier(self._parameters, prior, self._noises, measured, first)
             else:
@@ -121,7 +139,10 @@ class _OwnPlantMPC(MPC):
             transition=to_rooms @ estimate.step.transition @ to_rooms.T,
             response=response @ to_rooms.T,
         )
-        self._strength[row, :, 0] = estimate.factors[self._parameters.slices["strength"]]  # type: ignore[index]
+        slices = self._parameters.slices
+        self._strength[row, :, 0] = estimate.factors[slices["strength"]]  # type: ignore[index]
+        if "rise" in slices:
+            self._rise[row, :, 0] = estimate.factors[slices["rise"]]  # type: ignore[index]
 
     def _expected_heat(self, estimate: Estimate, disturbances: Floats) -> Floats:
         """The W from the forecast disturbances and from the fading unknown heat: (node, step)."""
@@ -150,7 +171,7 @@ class AdaptiveMPC(_OwnPlantMPC):
 
     Values that were tuned for the task replace the defaults below. It also takes these settings of `CentralizedMPC`:
     `horizon` in steps, `margin`, `drift` and `process_sigma` in K, `disturbance_hours`, `move_weight`, `smoothing`,
-    `terminal_weight` and `preheat`.
+    `terminal_weight`, `preheat` and `forecast_memory`.
 
     Args:
         env: An environment or a task id.
@@ -162,6 +183,8 @@ class AdaptiveMPC(_OwnPlantMPC):
             are unlike those. The default is 0.1.
         caution: The error of linearising, as a share of what the parameters' uncertainty does to a step. The default
             is 0.3.
+        by_storeys: Where plans are drawn, whether homes of one storey and of two are hypotheses of their own, as the
+            kinds of emitter are. The default is False.
         jump_sigmas: A surprise of more standard deviations than this is put down to a jump in the unknown heat, as
             when a window opens. The default is 3.
         tolerance: The solver's stopping tolerance. The default is 1e-4.
@@ -172,10 +195,13 @@ class AdaptiveMPC(_OwnPlantMPC):
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env, AdaptiveSettings, settings)
-        self._learned = training_prior(self.task, self.settings["widening"], self.settings["doubt"])
 
     def _prior(self, row: int) -> Prior:
-        return self._learned
+        return training_prior(self.task, self.settings["widening"], self.settings["doubt"])
+
+    def _prior_for(self, plan: Plan, row: int) -> Prior:
+        settings = self.settings
+        return plan_prior(self.task, plan, settings["widening"], settings["doubt"], settings["by_storeys"])
 
 
 class InformedMPC(_OwnPlantMPC):
@@ -186,7 +212,7 @@ class InformedMPC(_OwnPlantMPC):
 
     Values that were tuned for the task replace the defaults below. It also takes these settings of `CentralizedMPC`:
     `horizon` in steps, `margin`, `drift` and `process_sigma` in K, `disturbance_hours`, `move_weight`, `smoothing`,
-    `terminal_weight` and `preheat`.
+    `terminal_weight`, `preheat` and `forecast_memory`.
 
     Args:
         env: The environment that it will act in.
@@ -207,7 +233,12 @@ class InformedMPC(_OwnPlantMPC):
         self._batch = getattr(unwrapped, "batch", None)
 
     def _prior(self, row: int) -> Prior:
+        return Prior.certain(self._parameters.vector(self._first_signals(row))[0])
+
+    def _prior_for(self, plan: Plan, row: int) -> Prior:
+        return Prior.certain(vector_of_plan(self.task, plan, self._first_signals(row))[0])
+
+    def _first_signals(self, row: int) -> dict[str, Floats]:
         if not isinstance(self._batch, Batch) or self._batch.size != self._rows:
             raise ValueError("informed reads the true building, so make it for the very environment that it acts in.")
-        first_step = self._batch.signals(row, slice(1))
-        return Prior.certain(self._parameters.vector(first_step)[0])
+        return self._batch.signals(row, slice(1))

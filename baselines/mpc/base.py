@@ -1,12 +1,13 @@
 """What both MPCs share: from an observation to each room's problem, and from its solution to an action."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from building_env.arrays import Bools, Floats, Singles, Values
+from building_env.baselines.mpc.by_plan import ByPlan, Plan
 from building_env.baselines.mpc.observer import Observer
 from building_env.baselines.mpc.room_models import RoomModels
 from building_env.baselines.policy import Policy, Settings
@@ -40,14 +41,18 @@ class MPCSettings(Settings):
     drift: float = 0.03  # this and the next two are the observer's
     disturbance_hours: float = 2.0
     process_sigma: float = 0.05
+    forecast_memory: float = field(default=0.0, kw_only=True)  # the last step's share in the weather that it expects
 
     def __post_init__(self) -> None:
         super().__post_init__()
         whole_number("horizon", self.horizon, 1)
         if self.control_horizon is not None:
             whole_number("control_horizon", self.control_horizon, 1, self.horizon)
-        if self.smoothing >= 1:
-            raise ValueError(f"smoothing must be below 1, not {self.smoothing}.")
+        for name in ("smoothing", "forecast_memory"):
+            if getattr(self, name) >= 1:
+                raise ValueError(f"{name} must be below 1, not {getattr(self, name)}.")
+        if self.terminal_weight not in (True, False) or self.observer not in (True, False, None):
+            raise ValueError("terminal_weight and observer must be True or False.")
         if not (self.preheat and self.disturbance_hours):
             raise ValueError("preheat and disturbance_hours must be above 0.")
 
@@ -135,6 +140,8 @@ class MPC(Policy):
 
     family: str  # under which tuned.json may hold settings for this kind alone
     _strength: Floats | float = 1.0  # of the equipment, as a factor on its description
+    _rise: Floats | float = 1.0  # of each room's water at full heating, likewise
+    _by_plan: ByPlan | None = None
 
     def __init__(self, env: Any, kind: type[MPCSettings], given: dict[str, Any]) -> None:
         super().__init__(env)
@@ -190,8 +197,41 @@ class MPC(Policy):
         has_masses = self.models.states > 1
         return bool(self.task.sensors.noise_sigma or generator.parameters or generator.openings or has_masses)
 
+    def _allocate(self, rows: int) -> None:
+        if self.task.generator.draws_plans:
+            self._by_plan = ByPlan(self.task, self._for_plan)
+        else:
+            self.allocate(rows)
+
+    def _act(self, observation: Singles, starting: Bools) -> Singles:
+        if self._by_plan is None:
+            return self.act(observation, starting)
+        actions, failed = self._by_plan.act(observation, starting)
+        self.failed_solves += failed
+        return actions
+
+    def _for_plan(self, task: Task, plan: Plan, row: int) -> "MPC":
+        """The same kind of MPC for the task of one row's plan."""
+        return type(self)(task, **self.settings)  # type: ignore[call-arg, arg-type, unused-ignore]
+
+    def of_plan(self, row: int = 0) -> "MPC":
+        """Return the MPC that acts in one row of the batch.
+
+        Args:
+            row: The row.
+
+        Returns:
+            Where plans are drawn, an MPC for only that episode's rooms. Elsewhere it is this one.
+        """
+        if not self.task.generator.draws_plans:
+            return self
+        if self._by_plan is None or row not in self._by_plan.members:
+            raise ValueError(f"Row {row} has no plan yet: call predict() first.")
+        return self._by_plan.members[row].mpc  # type: ignore[no-any-return]
+
     def allocate(self, rows: int) -> None:
         rooms = self.models.rooms
+        self._expected: dict[str, Floats] = {}
         actuator = self.task.actuator
         self._last_action = np.zeros((rows, self.task.action_space().shape[0]), np.float32)
         self._last_heat = np.zeros((rows, rooms, self.models.states))
@@ -226,7 +266,10 @@ class MPC(Policy):
         return self._last_action.copy()
 
     def applied(self, action: Singles) -> None:
-        self._last_action = np.array(action, np.float32).reshape(self._last_action.shape)
+        if self._by_plan:
+            self._by_plan.applied(action)
+        else:
+            self._last_action = np.array(action, np.float32).reshape(self._last_action.shape)
 
     def problem(self, observation: Singles, starting: Bools) -> Problem:
         """Set up the rooms' problems from a batch of observations. This moves the observer on by a step.
@@ -240,6 +283,8 @@ class MPC(Policy):
         """
         seen = self._forecaster.read(observation)
         signals = self._forecaster.signals(seen)
+        if self.settings["forecast_memory"]:
+            self._average_forecasts(signals, seen, starting)
         state, heat = self._estimate(seen, starting, signals)
         air = state[..., 0]
         if starting.any():
@@ -250,7 +295,7 @@ class MPC(Policy):
             signals["occupied"] **= 1 / self.settings["preheat"]
         terms = self.task.model.cost.terms(signals)
         if self._prices_go_negative:
-            terms = terms.convex(self.task.model.highest_command(signals["outdoor"]), -self.task.actuator.low)
+            terms = terms.convex(self.task.model.highest_command(signals), -self.task.actuator.low)
         setpoint = terms.setpoint.swapaxes(1, 2)
         if self.settings["smoothing"]:
             self._smooth(setpoint, air)
@@ -288,6 +333,19 @@ class MPC(Policy):
         # The solvers are compiled for one layout of arrays.
         return Problem._make(map(np.ascontiguousarray, problem))
 
+    def _average_forecasts(self, signals: dict[str, Floats], seen: Reading, starting: Bools) -> None:
+        """Blend the weather's forecasts, in place, with the earlier ones for the same times, whose errors differ."""
+        per_hour = self.task.clock.steps_per_hour
+        ahead = np.arange(self.horizon)
+        is_forecast = {"outdoor": ahead > 0, "sun": seen.step[:, None] % per_hour + ahead >= per_hour}
+        for name in is_forecast.keys() & signals.keys():
+            latest = signals[name]
+            if name in self._expected:
+                earlier = np.concatenate([self._expected[name][:, 1:], latest[:, -1:]], axis=1)
+                share = self.settings["forecast_memory"] * is_forecast[name] * ~starting[:, None]
+                signals[name] = latest + share[..., None] * (earlier - latest)
+            self._expected[name] = signals[name]
+
     def _smooth(self, setpoint: Floats, air: Floats) -> None:
         """Turn the set-points, in place, into a first-order reference trajectory that starts from the present air."""
         alpha = self.settings["smoothing"]
@@ -309,7 +367,7 @@ class MPC(Policy):
         if not self.task.model.pump.follows_lift:
             return self._no_steps, self._no_steps
         scale = self._price_scale / self.models.kelvin_per_watt[:, None] * self._strength
-        return self._by_room(terms.heating_square) * scale, self._by_room(terms.cooling_square) * scale
+        return self._by_room(terms.heating_square) * scale * self._rise, self._by_room(terms.cooling_square) * scale
 
     def _draws(self, signals: Values) -> Consumption:
         """The shares of the power limit that the problem's inputs and their squares take."""
@@ -345,7 +403,7 @@ class MPC(Policy):
         """The `empty_weight` of the problem. Past the episode's end, no band holds."""
         if not self.task.model.cost.has_empty_band:
             return self._no_steps
-        in_episode = seen.step[:, None, None] + np.arange(self.horizon) < self.task.clock.steps
+        in_episode = self._forecaster.in_episode(seen)[:, None]
         return np.asarray(self._by_room(terms.empty_weight) * self.weight_scale * in_episode)
 
     def _last_commands(self) -> Floats:

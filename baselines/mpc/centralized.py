@@ -56,7 +56,7 @@ class CentralizedMPC(MPC):
     """An MPC that makes one plan for the whole building.
 
     Values that were tuned for the task replace the defaults below. The other MPCs share the settings from `horizon` to
-    `process_sigma`.
+    `forecast_memory`.
 
     Args:
         env: An environment or a task id.
@@ -78,6 +78,8 @@ class CentralizedMPC(MPC):
             would add in a step. The default is 0.03.
         disturbance_hours: The time constant with which that heat is expected to fade, in hours. The default is 2.
         process_sigma: The filter's standard deviation for the other errors in a step, in K. The default is 0.05.
+        forecast_memory: The share of the last step's weather forecast that it keeps in each step, from 0 to below 1.
+            Each hour's forecast has new errors, which then partly cancel. The default is 0.
         solver: "gradient" or "riccati", which use the problem's structure, or "osqp", which is the reference for them.
             The default, "auto", takes the first that fits, and `settings["solver"]` then names it.
         tolerance: The solver's stopping tolerance. The default is 1e-4.

@@ -10,9 +10,11 @@ import numpy as np
 from building_env.arrays import Bools, Floats, Ints, Singles
 from building_env.baselines.mpc import goal_coordination as kernel
 from building_env.baselines.mpc.base import MPC, MPCSettings, Problem, Solution
+from building_env.baselines.mpc.by_plan import Plan
 from building_env.baselines.mpc.room_models import RoomModels
 from building_env.compiled import Bound
 from building_env.errors import unknown_name
+from building_env.tasks.definition import Task
 from building_env.tasks.episodes.draws import Draws, stream_key
 from building_env.validation import amount, choice, whole_number
 
@@ -80,7 +82,8 @@ class DistributedMPC(MPC):
 
     `goal_coordination.py` has the method. Values that were tuned for the task replace the defaults below. It also takes
     these settings of `CentralizedMPC`: `horizon` and `control_horizon` in steps, `margin`, `drift` and `process_sigma`
-    in K, `disturbance_hours`, `move_weight`, `smoothing`, `terminal_weight`, `preheat` and `observer`.
+    in K, `disturbance_hours`, `move_weight`, `smoothing`, `terminal_weight`, `preheat`, `observer`
+    and `forecast_memory`.
 
     Args:
         env: An environment or a task id.
@@ -117,6 +120,11 @@ class DistributedMPC(MPC):
         self.dead_rooms = dead_rooms
         self._coordinate = Bound(kernel.coordinate)
         self._rooms = self._describe_rooms()
+
+    def _for_plan(self, task: Task, plan: Plan, row: int) -> MPC:
+        agents = [agent for agent, exists in zip(self.task.agents, plan.present, strict=True) if exists]
+        dead_rooms = [own for own, agent in zip(task.agents, agents, strict=True) if agent in self.dead_rooms]
+        return type(self)(task, dead_rooms, **self.settings)
 
     def _describe_rooms(self) -> kernel.Rooms:
         """Work out what the rooms know in advance. `kernel.Rooms` says what each quantity is."""

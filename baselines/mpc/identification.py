@@ -1,21 +1,18 @@
 """Estimating a building's temperatures and its hidden parameters together, with extended Kalman filters."""
 
-from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from building_env.arrays import Floats, Ints, Values
 from building_env.model.discretisation import StepMatrices, discretise
 from building_env.model.model import Model
-from building_env.tasks.catalogue import make_task
 from building_env.tasks.definition import Task
-from building_env.tasks.episodes.draws import stream_key
 
-_SAMPLES = 3000  # training episodes that a prior is taken from
 _START_MASS_SIGMA = 1.0  # K
 _HOPELESS = 60.0  # how far a hypothesis's log-likelihood may fall behind before it is dropped
 _LARGEST_LOGARITHM = 7  # of a factor or its inverse, so that a stray estimate still gives a usable model
+_LEAST_FACTOR = 1e-6  # in place of 0, for a path that a home lacks
 
 
 class _Feeds(NamedTuple):
@@ -33,18 +30,24 @@ class Parameters:
     The vector holds the logarithms of the factors on capacities, conductances and equipment, which must stay positive,
     and then the factors on gains.
 
+    Args:
+        model: The nominal model.
+        rises: Whether the vector also holds the factors on the rise of each room's water. They change no temperature,
+            so a filter learns them only through its prior.
+
     Attributes:
         slices: Where each kind of factor lies in the vector, by name.
         size: The length of the vector.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, rises: bool = False) -> None:
         self.model = model
         network = model.network
         counts = {
             "capacity": network.nodes,
             "conductance": len(network.conductance),
             "strength": network.rooms,
+            **({"rise": network.rooms} if rises else {}),
             "internal": network.nodes,
             "aperture": len(model.gains["sun"].node) if "sun" in model.gains else 0,
         }
@@ -53,7 +56,7 @@ class Parameters:
         for name, count in counts.items():
             self.slices[name] = slice(self.size, self.size + count)
             self.size += count
-        self._logarithms = self.slices["strength"].stop
+        self._logarithms = self.slices["internal"].start
 
         # The incidence matrix, (path, node): the paths to outdoors, between nodes, and to the other boundaries
         identity = np.eye(network.nodes)
@@ -70,6 +73,28 @@ class Parameters:
         self._fed = identity[feeds.node] * feeds.weight[:, None]  # feed, node
         self._by_factor = np.eye(self.size)[feeds.factor]  # feed, factor
         self._heated = identity[:, model.actuator.node] * model.actuator.source_per_command  # node, room
+
+    @classmethod
+    def of(cls, task: Task) -> "Parameters":
+        """Those that a task may hide."""
+        return cls(task.model, rises=task.generator.any_home)
+
+    @property
+    def names(self) -> list[tuple[str, ...]]:
+        """For each entry of the vector, its kind and the names of what it is a factor on."""
+        network = self.model.network
+        nodes = [(name,) for name in network.node_names]
+        sun = self.model.gains.get("sun")
+        lit = zip(sun.node, sun.channel, strict=True) if sun else ()
+        owners: dict[str, list[Any]] = {
+            "capacity": nodes,
+            "conductance": network.path_names,
+            "strength": nodes[: network.rooms],
+            "rise": nodes[: network.rooms],
+            "internal": nodes,
+            "aperture": [(network.node_names[node], network.sun_planes[plane].name) for node, plane in lit],
+        }
+        return [(kind, *owner) for kind in self.slices for owner in owners[kind]]
 
     def _feeds(self) -> _Feeds:
         """All ways in which a disturbance reaches a node: from outdoors, from the other boundaries, and as a gain."""
@@ -101,7 +126,7 @@ class Parameters:
         factors = np.ones((*shape, self.size))
         for name in self.slices.keys() & signals.keys():
             factors[..., self.slices[name]] = signals[name]
-        factors[..., : self._logarithms] = np.log(factors[..., : self._logarithms])
+        factors[..., : self._logarithms] = np.log(factors[..., : self._logarithms].clip(min=_LEAST_FACTOR))
         return factors
 
     def factors(self, vector: Floats) -> Floats:
@@ -168,28 +193,6 @@ class Prior(NamedTuple):
     def certain(cls, vector: Floats) -> "Prior":
         """One hypothesis that leaves nothing to estimate."""
         return cls(mean=vector[None], spread=np.zeros((1, len(vector), 0)), log_weight=np.zeros(1))
-
-
-@lru_cache(maxsize=8)
-def training_prior(task: Task, widening: float, doubt: float) -> Prior:
-    """A Gaussian for each kind of emitter in training episodes, scaled by `widening`. `doubt` adds to each spread."""
-    parameters = Parameters(task.model)
-    training = make_task(task, split="train")
-    keys = np.uint64(stream_key(2**64, "train")) + 2 * np.arange(_SAMPLES, dtype=np.uint64)
-    signals = training.generator.draw(training.scenario, keys)
-    drawn = {name: signal.values[0].T for name, signal in signals.items()}  # episode, channel
-    drawn["outdoor"] = np.zeros((_SAMPLES, 1))  # from which `vector` takes the number of episodes
-    vectors = parameters.vector(drawn)
-
-    emitters = drawn["emitter"][:, 0] if "emitter" in drawn else np.zeros(_SAMPLES)
-    groups = [vectors[emitters == kind] for kind in np.unique(emitters)]
-    added_covariance = (doubt**2 + 1e-12) * np.eye(parameters.size)
-    covariances = np.array([widening**2 * np.cov(group.T) + added_covariance for group in groups])
-    return Prior(
-        mean=np.array([group.mean(axis=0) for group in groups]),
-        spread=np.linalg.cholesky(covariances),
-        log_weight=np.log([len(group) for group in groups]),
-    )
 
 
 class Noises(NamedTuple):

@@ -57,7 +57,7 @@ class ExactEpisode:
         self.model = model
         self.start = signals["start"][0]
         steps = len(signals["start"])
-        self.high = model.highest_command(signals["outdoor"])
+        self.high = model.highest_command(signals)
         strength = signals.get("strength", 1.0)
         terms = _with_one_band(model.cost.terms(signals)).convex(strength * self.high, -strength * model.actuator.low)
         self.terms = CostTerms(*np.broadcast_arrays(*terms))

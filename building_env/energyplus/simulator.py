@@ -61,9 +61,15 @@ class EngineBatch(Batch):
         self._substeps = math.ceil(_FEWEST_STEPS / task.clock.steps_per_hour)
         self._run: EngineRun | None = None
 
-    def reset(self, episodes: Ints | None = None, seeds: Sequence[int | None] | None = None, start: Any = None) -> None:
+    def reset(
+        self,
+        episodes: Ints | None = None,
+        seeds: Sequence[int | None] | None = None,
+        start: Any = None,
+        home: Any = None,
+    ) -> None:
         """Draw an episode as any batch does, and run a new engine through the lead-in to its start."""
-        super().reset(episodes, seeds, start)
+        super().reset(episodes, seeds, start, home)
         self.close()
         self._run = self._start_engine()
         self._stop = weakref.finalize(self, self._run.stop)
@@ -110,8 +116,8 @@ class EngineBatch(Batch):
                 bands[zone] = (low, high)
         return bands
 
-    def reset_one(self, seed: int | None, start: Any) -> None:
-        self.reset(seeds=[seed], start=start)
+    def reset_one(self, seed: int | None, start: Any, home: Any = None) -> None:
+        self.reset(seeds=[seed], start=start, home=home)
 
     def close(self) -> None:
         """Stop the engine, if it runs."""

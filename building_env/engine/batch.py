@@ -13,18 +13,22 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from building_env.arrays import Floats, Ints, Keys, Singles
+from building_env.arrays import Bools, Floats, Ints, Keys, Singles
 from building_env.compiled import specialised
 from building_env.engine import kernel
 from building_env.engine.native import new_buffer
 from building_env.engine.table_builder import BLOCK, ONE, TableBuilder
 from building_env.engine.tables import Memory, Ports, Tables
 from building_env.engine.threads import hand_over
+from building_env.model.building import Building
 from building_env.tasks.clock import checked_start
 from building_env.tasks.definition import SIMULATORS, Task
+from building_env.tasks.episodes import Generator
 from building_env.tasks.episodes.draws import Draws, next_keys, stream_key
-from building_env.tasks.episodes.signals import Scenario
-from building_env.tasks.info import SIGNAL_OF_TOTAL, room_fields
+from building_env.tasks.episodes.signals import Signals
+from building_env.tasks.info import SIGNAL_OF_TOTAL, nominal_marks, room_fields
+from building_env.tasks.options import with_homes
+from building_env.tasks.truth import building_of_episode
 from building_env.validation import whole_number
 from building_env.weather.prices import WEEK_HOURS
 
@@ -60,6 +64,7 @@ class Batch:
     """
 
     simulator = "network"
+    _marks: dict[str, Bools] | None = None
 
     def __init__(self, task: Task, size: int, threads: int = 1) -> None:
         assert task.simulator == self.simulator, "make_batch chooses the kind of batch"
@@ -164,14 +169,22 @@ class Batch:
         for array, given in zip(self.memory, state["memory"], strict=True):
             np.copyto(cast(Floats, array), given)
 
-    def reset(self, episodes: Ints | None = None, seeds: Sequence[int | None] | None = None, start: Any = None) -> None:
+    def reset(
+        self,
+        episodes: Ints | None = None,
+        seeds: Sequence[int | None] | None = None,
+        start: Any = None,
+        home: Any = None,
+    ) -> None:
         """Restart some episodes (by default all): each from its seed, or else as the next of its stream.
 
-        With `start` they begin on that date or named period, whatever the task's calendar says.
+        With `start` they begin on that date or named period, whatever the task's calendar says. With `home` they are
+        all in the home of that number.
         """
         scenario = self.task.scenario
         if start is not None:
             scenario = replace(scenario, clock=scenario.clock.changed(start=checked_start(start), months=None))
+        generator = self.task.generator if home is None else self._generator_of(home)
         if episodes is None:
             episodes = np.arange(self.size)
         keys = self._coming_keys(episodes, seeds)
@@ -181,7 +194,7 @@ class Batch:
         for first in range(0, len(episodes), at_once):
             part = slice(first, first + at_once)
             columns = _as_slice_if_adjacent(episodes[part])
-            self._draw(scenario, keys[part], memory.tape, memory.noise_key, columns)
+            self._write(generator.draw(scenario, keys[part]), keys[part], memory.tape, memory.noise_key, columns)
             memory.temperature[:, columns] = memory.tape[self.rows["start"], columns]
             memory.heat[:, columns] = 0
 
@@ -189,6 +202,15 @@ class Batch:
         self.started[episodes] = True
         memory.step[episodes] = 0
         self.finished = int(np.count_nonzero(memory.step == self.task.clock.steps))
+        self._marks = None
+
+    def _generator_of(self, home: Any) -> Generator:
+        """The generator of one home, which must be among the task's own."""
+        generator = with_homes(self.task.generator, [home])
+        numbers = getattr(self.task.generator.homes, "numbers", None)
+        if numbers is not None and home not in numbers:
+            raise ValueError(f"This environment has only the homes {list(numbers)}, and not {home}.")
+        return generator
 
     def _coming_keys(self, episodes: Ints, seeds: Sequence[int | None] | None) -> Keys:
         """The keys that these episodes restart with. One that has neither a seed nor a stream yet gets a random one."""
@@ -204,7 +226,7 @@ class Batch:
                 keys[index] = stream_key(secrets.randbits(128), self.task.split)
         return keys
 
-    def reset_one(self, seed: int | None, start: Any) -> None:
+    def reset_one(self, seed: int | None, start: Any, home: Any = None) -> None:
         """`reset` for a batch of one.
 
         Drawing many short episodes takes little longer than drawing one. So when resets go on along a stream or along
@@ -215,8 +237,8 @@ class Batch:
         going_on = self.started[0] and self._last_seed == previous_seed
         self._last_seed = seed
         count = min(_VALUES_PER_DRAW // len(memory.tape), _AHEAD)
-        if start is not None or not going_on or count < 2:
-            self.reset(seeds=[seed], start=start)
+        if start is not None or home is not None or not going_on or count < 2:
+            self.reset(seeds=[seed], start=start, home=home)
             return
 
         key = self._key_ahead(seed, 0)
@@ -230,6 +252,7 @@ class Batch:
         memory.heat[:] = 0
         memory.step[0] = 0
         self.keys[0] = key
+        self._marks = None
         self.finished = 0
 
     def _key_ahead(self, seed: int | None, later: int) -> int:
@@ -242,13 +265,14 @@ class Batch:
         """Draw these episodes, and keep them for the resets to come."""
         tape = np.tile(self.memory.tape, len(keys))
         noise_keys = np.zeros(len(keys), np.uint32)
-        self._draw(self.task.scenario, np.array(keys, np.uint64), tape, noise_keys, slice(None))
+        wanted = np.array(keys, np.uint64)
+        self._write(self.task.generator.draw(self.task.scenario, wanted), wanted, tape, noise_keys, slice(None))
         drawn = zip(tape.T.copy(), noise_keys, strict=True)
         self._ahead = dict(zip(keys, drawn, strict=True))
 
-    def _draw(self, scenario: Scenario, keys: Keys, tape: Singles, noise_keys: NDArray[Any], columns: Any) -> None:
-        """Draw the episodes with these keys into some columns of a tape."""
-        for name, signal in self.task.generator.draw(scenario, keys).items():
+    def _write(self, signals: Signals, keys: Keys, tape: Singles, noise_keys: NDArray[Any], columns: Any) -> None:
+        """Put the episodes with these signals and keys into some columns of a tape."""
+        for name, signal in signals.items():
             tape[self.rows[name], columns] = signal.values.reshape(-1, signal.values.shape[2])
         if len(self.tables.noises):
             noise_keys[columns] = Draws(keys).integers("noise", 2**32)
@@ -284,7 +308,21 @@ class Batch:
         if "day_of_year" in self.rows:
             info["day_of_year"] = self.memory.tape[self.rows["day_of_year"].start].astype(np.float64)
             info["hour_of_day"] = np.zeros(self.size)
-        return info
+        return info | self.marks()
+
+    def marks(self) -> dict[str, Bools]:
+        """Which rooms exist and which are heated, episode by room, if the task's `info` says that. They are copies."""
+        if self._marks is None:
+            self._marks = {}
+            for name, nominal in nominal_marks(self.task).items():
+                drawn = self.memory.tape[self.rows[name]].T if name in self.rows else np.ones((self.size, 1))
+                self._marks[name] = nominal & (drawn > 0)
+        return {name: marked.copy("K") for name, marked in self._marks.items()}
+
+    def true_building(self, episode: int) -> Building:
+        """The building that an episode really has. Not for policies."""
+        first_step = {name: values[0] for name, values in self.signals(episode, slice(1)).items()}
+        return building_of_episode(self.task, int(self.keys[episode]), first_step)
 
     def signal(self, name: str, episode: int, steps: slice | None = None) -> Floats | None:
         """One episode's true values, step by channel, if the task has that signal. Not for policies."""

@@ -216,6 +216,10 @@ def _actuate(tables: Tables, memory: Memory, action: Singles, step: int, first: 
             for e in _each(count):
                 tape[noted, first + e] = _level(out[COMMAND, room, e])
 
+        if tables.settings[0].draws_plans:
+            heated = _row(tables, step, equipment.heated)
+            for e in _each(count):
+                out[COMMAND, room, e] *= tape[heated, first + e]
         if fades:  # then the control is by power, where a level is a share of the full heating
             for e in _each(count):
                 out[COMMAND, room, e] = min(out[COMMAND, room, e], capacity[e])
@@ -280,6 +284,7 @@ def _request_by_lift(tables: Tables, memory: Memory, step: int, first: Index, co
         cooling_base = emitter.cooling_base
         heating_square = emitter.heating_square
         cooling_square = emitter.cooling_square
+        rise = _row(tables, step, emitter.rise)
         for e in _each(count):
             heat_kw = KW_PER_WATT * out[SOURCE, room, e]
             outside = memory.tape[outdoor, first + e]
@@ -288,7 +293,8 @@ def _request_by_lift(tables: Tables, memory: Memory, step: int, first: Index, co
             cooling_per_watt = (outside - cooling_base) * per_cooling_lift
             per_watt = max(heating_per_watt if heats else cooling_per_watt, 1 / HIGHEST_COP)
             # The load on the emitter follows the command, whatever the hidden strength.
-            quadratic = heat_kw * out[COMMAND, room, e] * (heating_square if heats else cooling_square)
+            square = heating_square * memory.tape[rise, first + e] if heats else cooling_square
+            quadratic = heat_kw * out[COMMAND, room, e] * square
             out[QUADRATIC, room, e] = quadratic
             out[REQUESTED, room, e] = abs(heat_kw) * per_watt + quadratic
 
@@ -448,6 +454,7 @@ def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) 
     for room, comfort in enumerate(tables.rooms):
         setpoint = _row(tables, step, comfort.setpoint)
         occupied = _row(tables, step, comfort.occupied)
+        heated = _row(tables, step, comfort.heated)
         half_band = comfort.half_band
         counts = comfort.comfort_counts
         empty_centre = comfort.empty_centre
@@ -458,7 +465,8 @@ def _score(tables: Tables, memory: Memory, step: int, first: Index, count: int) 
             target = tape[setpoint, first + e]
             present = tape[occupied, first + e]
             discomfort = _outside_band(end, target, half_band) * present * counts
-            discomfort += _outside_band(end, empty_centre, empty_half_band) * (1 - present) * empty_counts
+            empty = np.float64(tape[heated, first + e]) - present
+            discomfort += _outside_band(end, empty_centre, empty_half_band) * empty * empty_counts
             out[END, room, e] = end
             out[SETPOINT, room, e] = target
             out[OCCUPIED, room, e] = present
@@ -542,6 +550,10 @@ def _observe(tables: Tables, memory: Memory, observation: Singles, step: int, fi
             for e in _each(count):
                 value = weight * tape[read, first + e] + second_weight * tape[second_read, first + e]
                 observation[place + e] = min(max(base + value, low), high)
+        if entry.mask[0]:
+            mask = _row(tables, step, entry.mask)
+            for e in _each(count):
+                observation[place + e] *= tape[mask, first + e]
 
 
 @spliced

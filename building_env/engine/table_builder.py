@@ -98,6 +98,7 @@ class TableBuilder:
             heating_constant=pump.heating_constant,
             cooling_constant=pump.cooling_constant,
             fade=pump.fade,
+            draws_plans=task.generator.draws_plans,
             step_hours=task.clock.step_hours,
         )
 
@@ -187,6 +188,8 @@ class TableBuilder:
             tables.ROOM,
             len(rooms),
             strength=self._refer("strength", rooms),
+            rise=self._refer("rise", rooms),
+            heated=self._refer("heated", rooms),
             setpoint=self._refer("setpoint", rooms),
             occupied=self._refer("occupied", rooms),
             last_action=self._refer("action", rooms, absent=ZERO),
@@ -215,6 +218,7 @@ class TableBuilder:
         entries = _table(
             tables.ENTRY,
             len(rooms),
+            mask=self._refer(feature.mask or "", rooms, absent=ZERO),
             node=rooms,
             noise=0 if feature.noise is None else 1 + feature.noise + rooms,
             known=0 if feature.known is None else self._know(feature.known),

@@ -38,6 +38,7 @@ SETTINGS = np.dtype(
         ("heating_constant", "f8"),  # as in `Pump`, and so are the next two
         ("cooling_constant", "f8"),
         ("fade", "f8"),
+        ("draws_plans", "i8"),  # if so, the rooms' `heated` holds their commands at 0
         ("step_hours", "f8"),
         ("power_limit", "f8"),  # kW, or 0 for none
         ("limit", _REFERENCE),  # the share of it that holds
@@ -85,6 +86,8 @@ ROOM = np.dtype(
     [
         ("node", "u8"),  # that the equipment heats
         ("strength", _REFERENCE),  # the factor on the equipment
+        ("rise", _REFERENCE),  # the factor on `heating_square`
+        ("heated", _REFERENCE),  # 0 in an episode in which the room has neither equipment nor bands
         ("setpoint", _REFERENCE),
         ("occupied", _REFERENCE),
         ("last_action", _REFERENCE),  # where the step notes it, unless that is group 0
@@ -116,6 +119,7 @@ NOISE = np.dtype(
 ENTRY = np.dtype(
     [
         ("reads", "i8", (2, 2)),  # two references
+        ("mask", _REFERENCE),  # on the finished entry, unless that is group 0
         ("node", "u8"),
         ("noise", "u8"),  # a row of `Memory.noise_work`
         ("known", "i8"),  # a column of `known`, which is scaled by the gain and moved by the bias

@@ -65,17 +65,17 @@ def plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def start_option(options: Mapping[str, Any] | None, *others: str) -> Any:
-    """The `start` among a reset's options. Unknown ones only warn, since libraries pass their own."""
+def reset_options(options: Mapping[str, Any] | None, *others: str) -> tuple[Any, Any]:
+    """The `start` and the `home` among a reset's options. Unknown ones only warn, since libraries pass their own."""
     if options is None:
-        return None
+        return None, None
     if not isinstance(options, Mapping):
         raise ValueError(f'options must be a dict, such as {{"start": "01-15"}}, not {options!r}.')
-    known = ("start", *others)
+    known = ("start", "home", *others)
     for name in options:
         if name not in known:
             warnings.warn(f"{unknown_name('reset option', name, known)} It is ignored.", stacklevel=3)
-    return options.get("start")
+    return options.get("start"), options.get("home")
 
 
 class Seeded:
@@ -134,6 +134,7 @@ class StepParts:
         holders: Memory views of `action`, through which the environment writes it.
         totals: The episode's totals, which read as Python's floats.
         total_rows: The name and the row of each total that `info` shows.
+        has_marks: Whether `info` marks rooms too.
     """
 
     advance: Callable[[bool], int]
@@ -143,6 +144,7 @@ class StepParts:
     holders: Any
     totals: Any
     total_rows: tuple[tuple[str, int], ...]
+    has_marks: bool
 
 
 class OneBuilding(Seeded):
@@ -161,6 +163,7 @@ class OneBuilding(Seeded):
             holders=self._holders(ports.action),
             totals=self.batch.memory.totals[:, 0].data,
             total_rows=tuple(self.batch.total_fields.items()),
+            has_marks=self.batch.task.generator.any_home,
         )
 
     def _holders(self, action: Singles) -> Any:

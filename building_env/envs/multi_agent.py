@@ -14,7 +14,7 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from building_env.arrays import Singles
 from building_env.engine.batch import checked_action, make_batch
 from building_env.engine.kernel import REWARD
-from building_env.envs.common import OneBuilding, start_option, task_with
+from building_env.envs.common import OneBuilding, reset_options, task_with
 from building_env.errors import unknown_name
 from building_env.render.renderer import RENDER_METADATA, Renderer
 from building_env.tasks.agent_view import LocalView
@@ -88,14 +88,15 @@ class BuildingParallelEnv(OneBuilding, ParallelEnv):  # type: ignore[misc]
 
         Args:
             seed: Chooses the episode. Later resets without a seed draw that seed's next episodes.
-            options: May hold "start", the date or named period on which this episode begins.
+            options: May hold "start", the date or named period on which this episode begins, and "home", the
+                number of its home.
 
         Returns:
             Each agent's observation, and each agent's `info`. That has every key of a step's, since TorchRL takes its
             specs from it. What only a step can give is zero.
         """
-        start = start_option(options)
-        self.batch.reset_one(self._reseed(seed), start)
+        start, home = reset_options(options)
+        self.batch.reset_one(self._reseed(seed), start, home)
         self.agents = list(self.possible_agents)
 
         infos = {agent: dict.fromkeys(self._info, 0.0) for agent in self.agents}
@@ -148,6 +149,10 @@ class BuildingParallelEnv(OneBuilding, ParallelEnv):  # type: ignore[misc]
         # `setitem` returns None, so `any` runs the pass to its end.
         room_infos = list(map(dict.copy, [template] * len(agents)))
         any(map(setitem, cycle(room_infos), self._reported, parts.report.ravel().tolist()))
+        if parts.has_marks:
+            for name, marked in self.batch.marks().items():
+                for info, is_marked in zip(room_infos, marked[0].tolist(), strict=True):
+                    info[name] = is_marked
         if self.render_mode == "human":
             self.render()
 

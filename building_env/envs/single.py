@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from building_env.arrays import Singles
 from building_env.engine.batch import checked_action, make_batch
 from building_env.engine.kernel import REWARD
-from building_env.envs.common import OneBuilding, WithSpec, start_option, task_with
+from building_env.envs.common import OneBuilding, WithSpec, reset_options, task_with
 from building_env.render.renderer import RENDER_METADATA, Renderer
 from building_env.tasks.definition import Task
 
@@ -40,13 +40,14 @@ class BuildingEnv(WithSpec, OneBuilding, gymnasium.Env[NDArray[Any], ArrayLike])
 
         Args:
             seed: Chooses the episode. Later resets without a seed draw that seed's next episodes.
-            options: May hold "start", the date or named period on which this episode begins.
+            options: May hold "start", the date or named period on which this episode begins, and "home", the
+                number of its home.
 
         Returns:
             The observation, and an `info` with the rooms' temperatures in °C and, if the task has dates, the time.
         """
-        start = start_option(options)
-        self.batch.reset_one(self._reseed(seed), start)
+        start, home = reset_options(options)
+        self.batch.reset_one(self._reseed(seed), start, home)
         self._running = True
         if self.render_mode == "human":
             self.render()
@@ -88,6 +89,9 @@ class BuildingEnv(WithSpec, OneBuilding, gymnasium.Env[NDArray[Any], ArrayLike])
         info = dict(zip(self.batch.room_fields, parts.report.copy()))  # noqa: B905 (strict costs a fifth of the step)
         for name, row in parts.total_rows:
             info[name] = totals[row]
+        if parts.has_marks:
+            for name, marked in self.batch.marks().items():
+                info[name] = marked[0]
         if self.render_mode == "human":
             self.render()
         return parts.observation.copy(), totals[REWARD], False, finished > 0, info

@@ -12,6 +12,7 @@ from building_env.engine.batch import Batch, checked_action
 from building_env.envs.single import BuildingEnv
 from building_env.tasks.clock import Clock
 from building_env.tasks.definition import Task
+from building_env.tasks.info import counted_rooms
 
 Trace = dict[str, Floats]  # step first
 PEAK_MINUTES = 15  # over which the peak power is a mean
@@ -66,6 +67,7 @@ def run_batch(
     reports = np.empty((steps, len(batch.room_fields), task.network.rooms, batch.size))
     totals = np.empty((steps, *batch.memory.totals.shape))
 
+    marks = batch.marks()
     observation = batch.observe()
     for step in range(steps):
         # In this order an episode's entries lie together, so that NumPy sums them as it would for that episode alone.
@@ -84,6 +86,8 @@ def run_batch(
             trace[name] = reports[:, field, :, episode].copy()
         for name, row in batch.total_fields.items():
             trace[name] = totals[:, row, episode].copy()
+        for name, marked in marks.items():
+            trace[name] = np.tile(marked[episode], (steps, 1))
         yield trace
 
 
@@ -125,7 +129,7 @@ def dates_and_sun(batch: Batch, episode: int = 0) -> dict[str, NDArray[Any]]:
 def measure(task: Task, trace: Trace) -> dict[str, float]:
     """The figures of an episode, or of its first steps, from its `info` alone."""
     values = completed(trace)
-    counts = task.network.comfort_counts
+    counts = counted_rooms(task, trace)
     tracking_cost = values["tracking_cost"].sum()
     energy_cost = values["energy_cost"].sum()
     discomfort = values["discomfort"]

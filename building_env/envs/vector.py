@@ -8,10 +8,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from building_env.arrays import Bools, Floats, Singles
+from building_env.arrays import Bools, Floats, Ints, Singles
 from building_env.engine.batch import checked_action, make_batch
 from building_env.engine.kernel import REWARD
-from building_env.envs.common import Seeded, WithSpec, start_option, task_with
+from building_env.envs.common import Seeded, WithSpec, reset_options, task_with
 from building_env.render.renderer import RENDER_METADATA, Renderer
 from building_env.tasks.definition import Task
 from building_env.validation import choice, whole_number
@@ -77,18 +77,19 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
 
         Args:
             seed: A seed or None for each environment, or one seed from which they count up.
-            options: May hold "start", the date or named period on which the episodes begin, and "reset_mask", a
-                boolean for each environment that says whether it restarts.
+            options: May hold "start", the date or named period on which the episodes begin; "home", the number
+                of their home or one for each; and "reset_mask", a boolean for each that says whether it restarts.
 
         Returns:
             The observations, environment by entry, and the `info` of the environments that restarted.
         """
-        start = start_option(options, "reset_mask")
+        start, home = reset_options(options, "reset_mask")
         seeds = self._seeds(seed)
         mask = self._reset_mask(options)
 
         chosen = np.flatnonzero(mask)
-        self.batch.reset(chosen, [seeds[index] for index in chosen.tolist()], start)
+        for number, episodes in self._by_home(home, chosen):
+            self.batch.reset(episodes, [seeds[index] for index in episodes.tolist()], start, number)
         self._started = True
         if self.render_mode == "human":
             self.render()
@@ -120,6 +121,7 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
         terminated = np.zeros(self.num_envs, np.bool_)
         truncated = memory.step == steps if batch.finished else np.zeros(self.num_envs, np.bool_)
         values = {name: memory.totals[row].copy() for name, row in batch.total_fields.items()}
+        values.update(batch.marks())
         if self.room_info:
             for row, name in enumerate(batch.room_fields):
                 values[name] = self._by_environment(report[row])
@@ -183,6 +185,14 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
             return [None] * self.num_envs
         return range(first_seed, first_seed + self.num_envs)
 
+    def _by_home(self, home: Any, episodes: Ints) -> list[tuple[Any, Ints]]:
+        """Each home that a reset's option names, with those of the episodes that get it."""
+        if not isinstance(home, list | tuple | range | np.ndarray):
+            return [(home, episodes)]
+        if len(home) != self.num_envs:
+            raise ValueError(f"Expected one home or {self.num_envs} of them, but got {len(home)}.")
+        return [(home[index], np.array([index])) for index in episodes.tolist()]
+
     def _reset_mask(self, options: Info | None) -> Bools:
         """Which environments a reset with these options restarts."""
         if options is None or "reset_mask" not in options:
@@ -201,7 +211,9 @@ class BuildingVectorEnv(WithSpec, Seeded, VectorEnv[Singles, ArrayLike, Any]):
     def _start_values(self) -> Info:
         """What `info` shows of episodes that have just been reset."""
         start_info = self.batch.start_info()
-        return {name: values for name, values in start_info.items() if self.room_info or values.ndim == 1}
+        if not self.room_info:
+            del start_info["temperature"]
+        return start_info
 
     def _final_info(self, observation: Singles, values: Info, ended: Bools) -> Info:
         """The last observations and `info` of episodes that restart in the step that ends them."""
@@ -229,5 +241,5 @@ def _masked(values: Info, mask: Bools) -> Info:
     """Gymnasium's form for info that only some environments have: zeros for the others, and a mask for each key."""
     if not mask.any():
         return {}
-    info = {name: np.where(mask, value.T, 0.0).T for name, value in values.items()}
+    info = {name: np.where(mask, value.T, value.dtype.type(0)).T for name, value in values.items()}
     return info | {f"_{name}": mask.copy() for name in values}

@@ -15,7 +15,7 @@ from building_env.model.actuator import clipped
 from building_env.tasks.catalogue import make_task
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes.draws import stream_key
-from building_env.tasks.info import SIGNAL_OF_TOTAL, room_fields
+from building_env.tasks.info import SIGNAL_OF_TOTAL, nominal_marks, room_fields
 from building_env.validation import choice, whole_number
 
 MOST_NODES = 500
@@ -44,6 +44,7 @@ class State(NamedTuple):
 class _Constants:
     physics: Physics
     observer: Observer
+    marks: dict[str, Array]
 
 
 class FunctionalEnv:
@@ -80,7 +81,9 @@ class FunctionalEnv:
         self._shapes = {name: values.shape[1:] for name, values in example.items()}
         channels = {name: shape[-1] for name, shape in self._shapes.items()}
         channels.update({TEMPERATURE: task.network.rooms, "action": task.network.rooms, "granted": 1})
-        self._in_numpy = _Constants(Physics(task.model, task.stiffness), Observer(task.layout, channels, self.steps))
+        physics = Physics(task.model, task.stiffness)
+        marks = {name: nominal * 1.0 for name, nominal in nominal_marks(task).items()}
+        self._in_numpy = _Constants(physics, Observer(task.layout, channels, self.steps), marks)
         self._converted: dict[tuple[Any, Any], _Constants] = {}
         self._room_fields = room_fields(task)
 
@@ -175,6 +178,8 @@ class FunctionalEnv:
         info = {name: outcome.rooms[name] for name in self._room_fields}
         info.update(self._conditions(signals, state.step))
         info = {name: while_running(value) for name, value in info.items()}
+        for name, nominal in self._constants(episodes).marks.items():
+            info[name] = signals.get(name, xp.ones_like(state.action)) * nominal > 0
         return following, self.observe(episodes, following), while_running(outcome.reward), info
 
     def _conditions(self, signals: Signals, step: Array) -> dict[str, Array]:

@@ -38,11 +38,14 @@ class Observer:
         self.added_noise = np.zeros(layout.size)
         self.relative_noise = np.zeros(layout.size)
         weights: dict[str, dict[int, Floats]] = {}  # by signal and lead, each channel by entry
+        self.masks: dict[str, Floats] = {}  # by signal, its channel by entry
 
         for feature in layout.features:
             entries = np.arange(layout.size)[layout.slices[feature.name]]
             rooms = np.arange(len(entries))  # just 0 for a feature that belongs to no room
             self.lowest[entries] = feature.lowest
+            if feature.mask:
+                self.masks.setdefault(feature.mask, np.zeros((layout.rooms, layout.size)))[rooms, entries] = 1
             if feature.known is not None:
                 self.known[:, entries] = feature.known[: steps + 1]
             if feature.noise is not None:
@@ -77,4 +80,6 @@ class Observer:
         value = value + xp.reshape(known, value.shape)
 
         scaled = (xp.maximum(value, self.lowest) - self.offset) / self.scale
+        for signal, to_entry in self.masks.items():
+            scaled = scaled * (1 - (1 - signals[signal][..., 0, :]) @ to_entry)
         return xp.clip(scaled, -BOUND, BOUND)

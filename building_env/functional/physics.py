@@ -82,18 +82,16 @@ class Physics:
         xp = namespace(temperature)
         actuator = self.actuator
         pump = self.cost.pump
-        outdoor = signals["outdoor"]
-        command = actuator.command(action)
+        command = actuator.command(action) * signals.get("heated", 1.0)
         if pump.fade:
-            highest = actuator.high * pump.capacity(outdoor)
+            highest = actuator.high * pump.capacity(signals["outdoor"])
             command = xp.where(command > highest, highest, command)
         airflow_share = actuator.airflow_share(action)
-        hidden_strength = signals.get("strength", 1.0)
-        strength = airflow_share * hidden_strength
+        strength = airflow_share * signals.get("strength", 1.0)
         source = strength * actuator.source_per_command * command  # W, to a room at 0 °C
         supply = strength * actuator.conductance  # W/K
 
-        linear, quadratic = pump.electricity(source, outdoor, hidden_strength)
+        linear, quadratic = pump.electricity(source, signals)
         granted = self._granted(signals, linear, quadratic)
         command = granted * command
         source = granted * source
@@ -108,7 +106,7 @@ class Physics:
         reward = -self.cost.reward_scale * xp.sum(tracking_cost + energy_cost, axis=-1)
 
         everywhere = xp.ones_like(air)
-        bought = sum(pump.electricity(heat, outdoor, hidden_strength))
+        bought = sum(pump.electricity(heat, signals))
         rooms = {
             "temperature": air,
             "setpoint": terms.setpoint,

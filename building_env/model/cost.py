@@ -108,6 +108,12 @@ class CostTerms(NamedTuple):
         )
 
 
+def _occupied_and_empty(signals: Values) -> tuple[Array, Array]:
+    """How much each room's two bands count. Neither does in a room that the episode does not heat."""
+    occupied = signals.get("occupied", 1.0)
+    return occupied, signals.get("heated", 1.0) - occupied
+
+
 class StageCost:
     """A task's `Cost` for one building and one length of step, as arrays.
 
@@ -163,14 +169,14 @@ class StageCost:
     def discomfort(self, signals: Values, temperature: Array) -> Array:
         """The K by which each room lies outside the band that holds, if it has one."""
         xp = namespace(temperature)
-        occupied = signals.get("occupied", 1.0)
+        occupied, empty_share = _occupied_and_empty(signals)
         comfort = Band(signals["setpoint"], self.half_band, occupied * self.counts)
-        empty = Band(self.empty_centre, self.empty_half_band, (1 - occupied) * self.empty_counts)
+        empty = Band(self.empty_centre, self.empty_half_band, empty_share * self.empty_counts)
         return sum(band.weight * xp.abs(band.distance(temperature)) for band in (comfort, empty))
 
     def terms(self, signals: Values) -> CostTerms:
         """The coefficients under these signals. Without a signal for them, every room is occupied and a kWh costs 1."""
-        occupied = signals.get("occupied", 1.0)
+        occupied, empty = _occupied_and_empty(signals)
         nothing = self._nothing
         terms = CostTerms(
             setpoint=signals["setpoint"],
@@ -183,7 +189,7 @@ class StageCost:
             cooling_square=nothing,
             empty_centre=self.empty_centre,
             empty_half_band=self.empty_half_band,
-            empty_weight=self.tracking_weight * self.empty_counts * (1 - occupied) if self.has_empty_band else nothing,
+            empty_weight=self.tracking_weight * self.empty_counts * empty if self.has_empty_band else nothing,
         )
         if not self.kwh_weight:
             return terms
@@ -195,6 +201,6 @@ class StageCost:
             return terms
         per_square = per_watt / signals.get("strength", 1.0)
         return terms._replace(
-            heating_square=per_square * self.pump.heating_square,
+            heating_square=per_square * self.pump.heating_square * signals.get("rise", 1.0),
             cooling_square=per_square * self.pump.cooling_square,
         )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from building_env.arrays import Array, Floats, namespace
+from building_env.arrays import Array, Floats, Values, namespace
 from building_env.model.actuator import Actuator, inverse
 from building_env.model.building import EMITTER_WATER
 from building_env.model.network import Network
@@ -107,20 +107,21 @@ class Pump:
         cooling = self.lines.cooling - self.lines.slope * outdoor
         return xp.clip(heating, 1.0, None), xp.clip(cooling, 1.0, None)  # no worse than a resistance heater
 
-    def consumption(self, outdoor: Array, strength: Array = 1.0) -> Consumption:
-        """At an outdoor temperature in °C, for equipment whose full load is `strength` times the described one."""
-        heating_cop, cooling_cop = self.coefficients_of_performance(outdoor)
+    def consumption(self, signals: Values) -> Consumption:
+        """Under a step's outdoor temperature, and the hidden factors on each room's full load and water's rise."""
+        heating_cop, cooling_cop = self.coefficients_of_performance(signals["outdoor"])
+        strength = signals.get("strength", 1.0)
         return Consumption(
             heating=1 / heating_cop,
             cooling=1 / cooling_cop,
-            heating_square=self.heating_square / strength,
+            heating_square=self.heating_square * signals.get("rise", 1.0) / strength,
             cooling_square=self.cooling_square / strength,
         )
 
-    def electricity(self, heat: Array, outdoor: Array, strength: Array = 1.0) -> tuple[Array, Array]:
+    def electricity(self, heat: Array, signals: Values) -> tuple[Array, Array]:
         """The W bought for so many W of heat, or of cooling if negative: the linear part, and the quadratic one."""
         xp = namespace(heat)
-        bought = self.consumption(outdoor, strength)
+        bought = self.consumption(signals)
         heats = heat >= 0
         linear = heat * xp.where(heats, bought.heating, -bought.cooling)
         return linear, heat**2 * xp.where(heats, bought.heating_square, bought.cooling_square)

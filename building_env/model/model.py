@@ -203,13 +203,13 @@ class Model:
         return Consumption(
             heating=1 / (heating_cop * watts),
             cooling=1 / (cooling_cop * watts),
-            heating_square=self.pump.heating_square * per_square,
+            heating_square=self.pump.heating_square * per_square * signals.get("rise", 1.0),
             cooling_square=self.pump.cooling_square * per_square,
         )
 
-    def highest_command(self, outdoor: Floats) -> Floats:
-        """The most that each room's equipment follows, at outdoor temperatures in °C whose last axis has length 1."""
-        return np.asarray(self.actuator.high * self.pump.capacity(outdoor))
+    def highest_command(self, signals: Values) -> Floats:
+        """The most that each room's equipment follows, under the outdoor temperature and any marks of heated rooms."""
+        return np.asarray(self.actuator.high * self.pump.capacity(signals["outdoor"]) * signals.get("heated", 1.0))
 
     def disturbances(self, signals: Values) -> Floats:
         """Side by side along the last axis. The signals' other axes must agree."""

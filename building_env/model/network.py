@@ -37,6 +37,9 @@ class SunPlane(NamedTuple):
         return weather.hourly_sun(self.azimuth, self.tilt, self.glazed)
 
 
+FACADES = tuple(SunPlane(azimuth, 90.0, glazed=True) for azimuth in (0.0, 90.0, 180.0, 270.0))
+
+
 class _Paths:
     """A network's paths while they are laid. All that join the same two ends add up to one path."""
 
@@ -72,6 +75,10 @@ class Network:
     Path i leads from node i to outdoors. The paths that link two nodes follow, and then those from a node to a
     boundary. Doors and windows are in their usual positions.
 
+    Args:
+        building: The building.
+        planes: Planes whose sun is to be a channel of the signal, even if none of it enters the building.
+
     Attributes:
         building: The building, in plain parts.
         rooms: The number of rooms.
@@ -95,13 +102,14 @@ class Network:
         leak_room: Each leak's room.
         usual_leakage: Each leak's W/K at the mean of its schedule, which `conductance` includes.
         opening_path: The path of each door and window.
+        usual_opening: The W/K that it adds to that path in its usual position.
         opening_change: The W/K that this path gains when the opening is moved from its usual position.
         opening_rooms: The rooms on each opening's two sides. One that leads outdoors has its room twice.
         sun_planes: The channels of the sun's signal: the planes, and then the building's sources.
         aperture: The m² by which each of those heats each node, node by channel.
     """
 
-    def __init__(self, building: Building) -> None:
+    def __init__(self, building: Building, planes: tuple[SunPlane, ...] = ()) -> None:
         self.building = in_plain_parts(building)
         rooms = self.building.rooms
         masses = self.building.masses
@@ -129,7 +137,7 @@ class Network:
         self.usual_leakage = np.array([leak.usual_conductance for leak in leaks]) * mean_shares
 
         self._connect()
-        self._place_sun()
+        self._place_sun(planes)
         self._refuse_instant_nodes()
 
     def _shares(self, key: str) -> Floats:
@@ -183,26 +191,29 @@ class Network:
     def _lay_openings(self, paths: _Paths) -> None:
         """Add the doors and windows in their usual positions, and note what moving each would change."""
         opening_paths = []
+        usuals = []
         changes = []
         sides = []
         for opening in self.building.openings:
             usual, moved = _usual_and_moved(opening)
             opening_paths.append(paths.join(opening.between, usual))
+            usuals.append(usual)
             changes.append(moved - usual)
             inside = [self._node[name] for name in opening.between if name != OUTDOORS]
             sides.append((inside[0], inside[-1]))
         self.opening_path: Ints = np.array(opening_paths, dtype=np.int64)
+        self.usual_opening = np.array(usuals)
         self.opening_change = np.array(changes)
         self.opening_rooms: Ints = np.array(sides, dtype=np.int64).reshape(-1, 2)
 
-    def _place_sun(self) -> None:
+    def _place_sun(self, further: tuple[SunPlane, ...]) -> None:
         """Find the planes on which the sun falls, and each node's aperture to them."""
         building = self.building
         windows = [window for window in building.windows if window.area * window.solar_gain]
         surfaces = [surface for surface in building.surfaces if surface.area * surface.solar_gain]
         window_planes = [SunPlane(window.azimuth % 360, window.tilt, glazed=True) for window in windows]
         surface_planes = [SunPlane(surface.azimuth % 360, surface.tilt, glazed=False) for surface in surfaces]
-        planes = sorted(set(window_planes + surface_planes))
+        planes = sorted({*window_planes, *surface_planes, *further})
         if len(planes) > MAX_SUN_PLANES:
             raise ValueError(f"The building faces the sun in more than {MAX_SUN_PLANES} ways: round the azimuths.")
         self.sun_planes: tuple[SunPlane | Source, ...] = (*planes, *building.sources)
@@ -217,6 +228,16 @@ class Network:
             self.aperture[self._node[surface.heats], planes.index(plane)] += surface.area * surface.solar_gain
         for channel, source in enumerate(building.sources, len(planes)):
             self.aperture[:, channel] = self.by_node(source.heats)
+
+    @cached_property
+    def path_names(self) -> list[tuple[str, str]]:
+        """The names of each path's two ends."""
+        nodes = self.node_names
+        boundaries = self.building.boundaries
+        names = [(node, OUTDOORS) for node in nodes]
+        names += [(nodes[near], nodes[far]) for near, far in self.link_ends]
+        names += [(nodes[node], boundaries[boundary].name) for node, boundary in self.boundary_ends]
+        return names
 
     def by_node(self, heats: Heats) -> Floats:
         """Pairs of a node's name and a value, as one value for each node."""

@@ -222,7 +222,7 @@ def _hours(seconds: float) -> float | None:
 
 def _pump_figures(model: Model, service: str, heat: Floats, outdoor: float) -> list[dict[str, float | None]]:
     """Each room's COP at so many W of heat in this weather, and the °C of its water at full load, where that counts."""
-    linear, quadratic = model.pump.electricity(heat, np.array(outdoor))
+    linear, quadratic = model.pump.electricity(heat, {"outdoor": np.array(outdoor)})
     figures = []
     for room, watts, bought in zip(model.network.building.rooms, np.abs(heat), linear + quadratic, strict=True):
         water = None

@@ -15,6 +15,7 @@ from building_env.model.fields import COMPASS
 from building_env.model.network import SunPlane
 from building_env.render.charts import STYLE, hours, mark_time, short_name
 from building_env.tasks import Task
+from building_env.tasks.info import counted_rooms
 
 MOST_ROOMS = 12
 _COLUMNS = 2
@@ -28,7 +29,7 @@ _Lines = dict[str, Floats]  # a value for each step, by the line's name
 def draw_target(axes: Axes, task: Task, trace: Mapping[str, Any], room: int) -> None:
     """A room's set-point or band, darker while someone is in, and any wider band while nobody is, under its name."""
     axes.set_title(f"{short_name(task.network.node_names[room])} (°C)")
-    if not task.network.comfort_counts[room]:
+    if not counted_rooms(task, trace)[room]:
         return
     edges = hours(task.clock)
     target = trace["setpoint"][:, room]
@@ -60,13 +61,14 @@ def _fill_band(axes: Axes, edges: Floats, middle: Floats, half_band: float, colo
 def episode_figure(task: Task, trace: Mapping[str, Any], title: str) -> Figure:
     """A panel for each of up to `MOST_ROOMS` evenly spread rooms, above those for the whole building."""
     edges = hours(task.clock)
-    rooms = np.unique(np.linspace(0, task.network.rooms - 1, MOST_ROOMS).round().astype(int))
+    present = np.flatnonzero(trace["present"][0]) if "present" in trace else np.arange(task.network.rooms)
+    rooms = present[np.unique(np.linspace(0, len(present) - 1, MOST_ROOMS).round().astype(int))]
     panels = _building_panels(task, trace)
     room_rows = math.ceil(len(rooms) / _COLUMNS)
     rows = room_rows + math.ceil(len(panels) / _COLUMNS)
     heading = printable(title)
-    if len(rooms) < task.network.rooms:
-        heading += f" ({len(rooms)} of {task.network.rooms:,} rooms)"
+    if len(rooms) < len(present):
+        heading += f" ({len(rooms)} of {len(present):,} rooms)"
 
     with rc_context(STYLE):
         figure = Figure((13, 0.9 + 1.75 * rows), layout="constrained")

@@ -39,7 +39,7 @@ _PLAN_SIZE = np.array([WIDTH - 60, HEIGHT - 180])
 _CORNERS_OF_BOX = [[0, 1], [2, 1], [2, 3], [0, 3]]  # as places in (left, bottom, right, top)
 _SEAT_INSET = 13  # pixels from a room's top right corner to the dot for its people
 _ILLEGIBLE_FONT = 4  # pixels
-_TITLE_LETTERS = 44
+_TITLE_LETTERS = 52
 
 
 class _RoomLabel(NamedTuple):
@@ -196,6 +196,7 @@ class Picture:
             for artist in self._changing:
                 artist.set_animated(True)
             canvas.draw()
+        self.task = scene.task
         self._figure = figure
         self._canvas = canvas
         self._background = canvas.copy_from_bbox(figure.bbox)

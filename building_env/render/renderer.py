@@ -53,7 +53,7 @@ class Renderer:
     def _frame(self, scene: Scene) -> "Frame":
         from building_env.render.picture import Picture
 
-        if self._picture is None:
+        if self._picture is None or self._picture.task is not scene.task:
             self._picture = Picture(scene)
         return self._picture.frame(scene)
 

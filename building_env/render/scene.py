@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +12,12 @@ from building_env.arrays import Floats
 from building_env.engine.batch import Batch
 from building_env.escaping import printable
 from building_env.tasks.definition import Task
+from building_env.tasks.plans import with_known_building
 
 MAX_PLAN_ROOMS = 24  # a larger building is shown as a heat map
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _LEAST_HEAT = 0.5  # W; less than this is shown as "off"
+_LAST_HOME: WeakKeyDictionary[Batch, tuple[Any, Task]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -39,16 +43,23 @@ class Scene:
         signals = batch.signals(episode, slice(last_step, last_step + 1))
         held = {name: values[0] for name, values in signals.items()}
         low, high = task.model.cost.band_edges(held)
+        rooms = np.flatnonzero(held.get("present", np.ones(task.network.rooms)))
+        moved = held.get("moved", np.zeros(0))
+
+        shown = task
+        if task.generator.homes:  # each of whose rooms has one window that opens
+            shown = _task_of_home(batch, episode)
+            moved = moved[rooms] if len(moved) else moved
         return cls(
-            task,
+            shown,
             step,
             outdoor=float(held["outdoor"][0]),
-            temperature=batch.memory.temperature[: task.network.rooms, episode].copy(),
-            low=low,
-            high=high,
-            heat=batch.memory.heat[:, episode] / task.model.cost.kwh_per_watt,
-            occupied=held["occupied"] > 0 if "occupied" in held else None,
-            open=_open_now(task, held.get("moved", np.zeros(0))),
+            temperature=batch.memory.temperature[rooms, episode],
+            low=low[rooms],
+            high=high[rooms],
+            heat=batch.memory.heat[rooms, episode] / task.model.cost.kwh_per_watt,
+            occupied=held["occupied"][rooms] > 0 if "occupied" in held else None,
+            open=_open_now(shown, moved),
         )
 
     @property
@@ -92,6 +103,15 @@ class Scene:
             return "off"
         service = "heating" if heat > 0 else "cooling"
         return f"{service} {_power(heat)}"
+
+
+def _task_of_home(batch: Batch, episode: int) -> Task:
+    """The task on an episode's drawn home. It is the same object from frame to frame, and so keeps its picture."""
+    home = batch.signal("home", episode, slice(1))
+    identity = (episode, int(batch.keys[episode]), None if home is None else home.item())
+    if _LAST_HOME.get(batch, (None,))[0] != identity:
+        _LAST_HOME[batch] = (identity, with_known_building(batch.task, batch.true_building(episode)))
+    return _LAST_HOME[batch][1]
 
 
 def _open_now(task: Task, moved: Floats) -> NDArray[np.bool_]:

@@ -107,6 +107,10 @@ class LocalView:
         self._source = _source_entries(layout)
         self._links = _neighbour_links(network)
         self._gather = Bound(_gather)
+        self._present = layout.slices["present"] if task.generator.draws_plans else None
+        self._neighbour_weights = np.zeros((self.rooms, self.rooms) if self._present else 0)
+        if self._present:
+            self._neighbour_weights[self._links["room"], self._links["neighbour"]] = self._links["weight"]
         # Each observation starts as a copy of this, in which only the constants are filled in.
         self._blank = np.zeros((self.rooms, len(self.features)), np.float32)
         self._blank[:, -len(_ROOM_CONSTANTS) :] = _room_constants(network)
@@ -125,13 +129,24 @@ class LocalView:
         out = np.tile(self._blank, (len(observation), 1))
         flat = np.require(observation, np.float32, ["C", "W"]).ravel()
         self._gather(flat, self._source, self._links, out)
-        return out.reshape(len(observation), self.rooms, -1)
+        by_room = out.reshape(len(observation), self.rooms, -1)
+        if self._present:
+            self._leave_out_absent(observation, by_room)
+        return by_room
 
     def observe_one(self, observation: Singles) -> Singles:
         """The same for one observation as the batch gives it, which needs no checks."""
         out = self._blank.copy()
         self._gather.code(observation, self._source, self._links, out)
+        if self._present:
+            self._leave_out_absent(observation[None], out[None])
         return out
+
+    def _leave_out_absent(self, observation: Singles, by_room: Singles) -> None:
+        """Make the neighbours' means, in place, those of the rooms that exist."""
+        share = (observation[:, None, self._present] * self._neighbour_weights).sum(axis=2)
+        first = self._source.shape[1]
+        by_room[..., first : first + len(_OF_NEIGHBOURS)] /= share[..., None]
 
     def join(self, actions: NDArray[Any]) -> NDArray[Any]:
         """Turn the rooms' actions into the joint one, from (episode, room, input) to (episode, entry)."""

@@ -10,7 +10,7 @@ from building_env.errors import unknown_name
 from building_env.model.cost import Cost
 from building_env.registration import TASK_IDS, register
 from building_env.tasks import paper_day
-from building_env.tasks.buildings import HOME, HOUSE, HOUSE_V1, OFFICE, OFFICE_V1, SIX_ROOM, tower
+from building_env.tasks.buildings import DWELLING, HOME, HOUSE, HOUSE_V1, OFFICE, OFFICE_V1, SIX_ROOM, tower
 from building_env.tasks.clock import Clock
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes import (
@@ -19,6 +19,7 @@ from building_env.tasks.episodes import (
     DayAheadPrices,
     DrawnSetpoints,
     DrawnStart,
+    Dwellings,
     Generator,
     HiddenParameters,
     HomeStock,
@@ -144,6 +145,8 @@ _GRID = replace(
     test_episodes=20,
 )
 
+_WINDOWS = Openings(moves_per_hour=0.05, mean_hours=1.25)
+
 _HOMES = Task(
     id="Homes-v0",
     building=HOME,
@@ -153,7 +156,7 @@ _HOMES = Task(
         setpoints=BandCentres(shift=1.0),
         start=SettledStart((-2.0, -1.0)),
         occupancy=Routine(),
-        openings=Openings(moves_per_hour=0.05, mean_hours=1.25, first=6),
+        openings=replace(_WINDOWS, first=len(HOME.rooms)),
         prices=_HOUSE.generator.prices,
         climate=ShiftedWeather(2.5),
         homes=HomeStock(),
@@ -249,8 +252,30 @@ _OFFICE_V1 = replace(
     test_episodes=60,
 )
 
-_RELEASED = (_SIX_ROOM, _PAPER, _UNCERTAIN, _HOUSE, _TOWER, _GRID, _HOMES, _OFFICE, _HOUSE_V1, _GRID_V1, _OFFICE_V1)
-TASKS = {task.id: task for task in _RELEASED}
+_HOMES_V1 = Task(
+    id="Homes-v1",
+    building=DWELLING,
+    clock=_HOMES.clock,
+    generator=Generator(
+        outdoors=SeasonalWeather(_CLIMATES + _TEST_CLIMATES, ranges=((-3.5, 12.5),), shift=_SHIFT),
+        setpoints=BandCentres(),
+        start=SettledStart((-2.0, -1.0)),
+        occupancy=Routine(shifts=(-1.0, 0.0, 1.0, 2.0), waits=True),
+        openings=replace(_WINDOWS, first=len(DWELLING.rooms)),
+        market=DayAheadPrices(),
+        homes=Dwellings(),
+        retail=_FEES,
+        any_home=True,
+    ),
+    control="power",
+    cost=replace(_HOMES.cost, empty_band=_EMPTY_BAND),
+    sensors=replace(_GRID.sensors, habit_lead_minutes=(30, 60, 120, 240, 480)),
+    summary="Two weeks in a home that the controller has never seen, with a floor plan of its own.",
+    test_episodes=200,
+)
+
+_FIRST_VERSIONS = (_SIX_ROOM, _PAPER, _UNCERTAIN, _HOUSE, _TOWER, _GRID, _HOMES, _OFFICE)
+TASKS = {task.id: task for task in (*_FIRST_VERSIONS, _HOUSE_V1, _GRID_V1, _OFFICE_V1, _HOMES_V1)}
 
 
 def make_task(task: str | Task, **options: Any) -> Task:

@@ -12,7 +12,7 @@ from building_env.model.building import Building
 from building_env.model.cost import Cost
 from building_env.model.discretisation import LEAST_STIFFNESS
 from building_env.model.model import Model
-from building_env.model.network import Network
+from building_env.model.network import FACADES, Network
 from building_env.tasks.clock import Clock
 from building_env.tasks.episodes import Generator, RecordedWeather
 from building_env.tasks.episodes.signals import Scenario
@@ -65,7 +65,7 @@ class Task:
         clock = self.clock
         generator = self.generator
         return Model(
-            Network(self.building),
+            Network(self.building, FACADES if generator.any_home else ()),
             self.control,
             self.cost,
             clock.step_seconds,

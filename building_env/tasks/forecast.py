@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from building_env.arrays import Floats, Ints, Singles
+from building_env.arrays import Bools, Floats, Ints, Singles
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes import Routine
 from building_env.tasks.episodes.people import ROUTINE_CHANNELS
@@ -107,6 +107,9 @@ class Forecaster:
             signals["boundary"] = self._boundaries(seen)
         if seen.occupied is not None:
             signals["occupied"] = self.occupancy(seen)
+        if self._task.generator.draws_plans:
+            signals["heated"] = seen.values[:, None, self._layout.slices["heated"]].round()
+            signals["occupied"] *= signals["heated"]
 
         tariff = self._task.generator.tariff
         if tariff is not None or "schedule" in model.channels:
@@ -145,8 +148,12 @@ class Forecaster:
         factors = self._memory.take(steps, axis=0, mode="clip")
         factors[:, 0] = seen.occupied - habit[:, 0]
         chance = (habit + factors.cumprod(axis=1)).clip(0, 1)
-        in_episode = steps < self._task.clock.steps
-        return np.asarray(chance * in_episode[..., None])
+        return np.asarray(chance * self.in_episode(seen)[..., None])
+
+    def in_episode(self, seen: Reading) -> Bools:
+        """Whether each coming step counts. Someone who asks after the episode's last step goes on, so then all do."""
+        steps = self._task.clock.steps
+        return np.asarray((seen.step[:, None] + self._ahead < steps) | (seen.step[:, None] == steps))
 
     def _boundaries(self, seen: Reading) -> Floats:
         """The °C beyond each boundary. Those that change with the month keep their observed values."""

@@ -218,7 +218,7 @@ class LinearModel:
             cooling_square=terms.cooling_square,
             heating_square_kw=np.tile(1e-3 * pump.heating_square, (horizon, 1)),
             cooling_square_kw=np.tile(1e-3 * pump.cooling_square, (horizon, 1)),
-            high=model.highest_command(signals["outdoor"]),
+            high=model.highest_command(signals),
         )
 
     def _read(self, observation: ArrayLike) -> Reading:

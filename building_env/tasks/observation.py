@@ -1,6 +1,6 @@
 """What agents see: each entry's name, unit, scale and source."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from building_env.tasks.episodes.signals import Scenario
 
 BOUND = 20.0  # scaled entries are clipped to ± this
 
+_LAST_HOURS = 48
 _MIN_PRICE_SCALE = 1e-9  # for prices that are all zero
 # The name, unit and meaning of each channel of the signal "routine"
 _ROUTINE = (
@@ -97,6 +98,7 @@ class Feature:
         noise_weight: The weight on that noise.
         noise_is_relative: Whether the noise is a share of the value, and takes no weight.
         lowest: The value is raised to this where it lies below.
+        mask: A signal that is 0 for the rooms whose entry is then 0, and 1 for the others.
     """
 
     name: str
@@ -112,6 +114,7 @@ class Feature:
     noise_weight: float = 1.0
     noise_is_relative: bool = False
     lowest: float = -np.inf
+    mask: str | None = None
 
 
 class Layout:
@@ -134,10 +137,11 @@ class Layout:
         self._generator = generator
         self._scenario = scenario
         self.features = [
-            *self._temperature_features(),
+            *self._masked(self._temperature_features(), "present"),
             *self._setpoint_features(),
-            *self._occupancy_features(),
-            *self._action_features(),
+            *self._masked(self._occupancy_features(), "heated"),
+            *self._masked(self._action_features(), "heated"),
+            *self._room_features(),
             *self._outdoor_features(),
             *self._sun_features(),
             *self._boundary_features(),
@@ -209,6 +213,12 @@ class Layout:
 
     def _size_of(self, feature: Feature) -> int:
         return self.rooms if feature.per_room else 1
+
+    def _masked(self, features: list[Feature], mask: str) -> list[Feature]:
+        """Where plans are drawn, these features are 0 in the rooms that lack this mark."""
+        if not self._generator.draws_plans:
+            return features
+        return [replace(feature, mask=mask) for feature in features]
 
     def _sensor_noise(self, count: int) -> int | None:
         """Add the noise of so many sensors to `noises`, and return its first row. Exact sensors have none."""
@@ -297,12 +307,34 @@ class Layout:
             else:
                 meaning = "Usual chance of someone being in by then"
                 features.append(presence(name, meaning=meaning, known=present[lead:]))
+
+        if isinstance(people, Routine) and people.waits:
+            wait = partial(Feature, unit="h", scale=8, per_room=True)
+            features.append(wait("due", meaning="Time until someone is in, up to 24 h", reads=(Read("due"),)))
+            features.append(wait("stay", meaning="For how long they will then stay, up to 24 h", reads=(Read("stay"),)))
         return features
 
     def _action_features(self) -> list[Feature]:
-        if self._generator.homes is None:
+        if not self._generator.notes_action:
             return []
         return [Feature("last_action", "1", "That of the step before", per_room=True, reads=(Read("action"),))]
+
+    def _room_features(self) -> list[Feature]:
+        """What a controller for any home is told of each room."""
+        if not self._generator.any_home:
+            return []
+        model = self._scenario.model
+
+        def always(by_room: NDArray[Any]) -> NDArray[Any]:
+            return np.broadcast_to(by_room * 1.0, (len(self._scenario.clock.span), self.rooms))
+
+        meaning = "Half the width of the comfort band"
+        half_band = Feature("half_band", "K", meaning, 2, 2, per_room=True, known=always(model.cost.half_band))
+        present = Feature("present", "1", "1 if the room exists", per_room=True, known=always(np.ones(1)))
+        is_heated = model.actuator.equipped & model.cost.counts
+        meaning = "1 if it has a heater, and its comfort counts"
+        heated = Feature("heated", "1", meaning, per_room=True, known=always(is_heated))
+        return [*self._masked([half_band, heated], "heated"), *self._masked([present], "present")]
 
     def _outdoor_features(self) -> list[Feature]:
         sensor_noise = self._sensor_noise(1)
@@ -434,4 +466,8 @@ class Layout:
             weekday = step // clock.steps_per_day % 7
             weekend = (weekday >= SATURDAY).astype(np.float64)
             features.append(Feature("weekend", "1", "1 on Saturday and Sunday", offset=0.5, scale=0.5, known=weekend))
+        if self._generator.any_home:  # unlike `elapsed`, it also suits a run of any length, or one without end
+            remaining = (2 * halfway - elapsed).clip(0, _LAST_HOURS)
+            meaning = f"Time until the episode ends, up to {_LAST_HOURS} h"
+            features.append(Feature("remaining", "h", meaning, _LAST_HOURS, _LAST_HOURS / 2, known=remaining))
         return features

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,8 +16,9 @@ from building_env.model.building_file import read_building
 from building_env.model.cost import KWH_WEIGHT, PAPER_EFFORT_WEIGHT, REWARDS
 from building_env.tasks.clock import checked_start
 from building_env.tasks.definition import SIMULATORS, Task
-from building_env.tasks.episodes import PowerLimit, RecordedWeather, Retail
+from building_env.tasks.episodes import Dwellings, Generator, PowerLimit, RecordedWeather, Retail, SeasonalWeather
 from building_env.tasks.episodes.draws import SPLITS
+from building_env.tasks.episodes.dwellings import HIGHEST_HOME
 from building_env.validation import amount, choice, finite_numbers, whole_number
 from building_env.weather.carbon import with_carbon
 from building_env.weather.keywords import KEYWORDS, read_files
@@ -50,7 +52,7 @@ def _simulator(task: Task, value: Any) -> Task:
 
 def _control(task: Task, value: Any) -> Task:
     control = choice("control", value, CONTROLS)
-    if control != "power" and task.generator.homes:
+    if control != "power" and task.generator.notes_action:
         raise ValueError(f'The homes of {task.id} have heaters and no supply air, so it needs control="power".')
     return replace(task, control=value)
 
@@ -74,10 +76,45 @@ def _energy_weight(task: Task, value: Any) -> Task:
 def _building(task: Task, value: Any) -> Task:
     if not isinstance(value, Building | str | os.PathLike):
         raise ValueError(f"building must be the path of a building file, not {type(value).__name__}.")
-    if task.generator.homes:
-        raise ValueError(f"{task.id} draws its own homes. For a building of yours, use SixRoomHouse-v1.")
+    generator = task.generator
+    if generator.homes and not generator.any_home:
+        raise ValueError(f"{task.id} draws its own homes. For a building of yours, use Homes-v1.")
     building = value if isinstance(value, Building) else read_building(value)
-    return replace(task, building=building)
+    if generator.draws_plans:
+        generator = _without_drawn_homes(generator, building)
+    return replace(task, building=building, generator=generator)
+
+
+def _without_drawn_homes(generator: Generator, building: Building) -> Generator:
+    """The household keeps the building's own schedules, and the days before an episode warm it up."""
+    occupancy = generator.occupancy and replace(generator.occupancy, random=False)
+    can_open = any(opening.airflow for opening in building.openings)
+    openings = replace(generator.openings, first=None) if generator.openings and can_open else None
+    assert isinstance(generator.outdoors, RecordedWeather)
+    outdoors = replace(generator.outdoors, warm_up=True)
+    return replace(generator, homes=None, start=None, occupancy=occupancy, openings=openings, outdoors=outdoors)
+
+
+def with_homes(generator: Generator, numbers: Iterable[Any]) -> Generator:
+    """The generator that draws only these homes."""
+    if not isinstance(generator.homes, Dwellings):
+        raise ValueError("Only Homes-v1 has numbered homes, and not with building=.")
+    checked = tuple(whole_number("A home's number", number, 0, HIGHEST_HOME) for number in numbers)
+    if not checked:
+        raise ValueError("homes must hold at least one number, as [3, 14, 15] does.")
+    return replace(generator, homes=replace(generator.homes, numbers=checked))
+
+
+def _homes(task: Task, value: Any) -> Task:
+    return replace(task, generator=with_homes(task.generator, _listed(value)))
+
+
+def with_all_homes(task: Task) -> Task:
+    """The task without the option `homes`, which a policy that is told the task must not learn."""
+    homes = task.generator.homes
+    if not isinstance(homes, Dwellings) or homes.numbers is None:
+        return task
+    return _with_generator(task, homes=replace(homes, numbers=None))
 
 
 def _rooms(task: Task, value: Any) -> Task:
@@ -114,8 +151,18 @@ def _already_used(task: Task, value: Any) -> Task:
 
 
 def _weather(task: Task, value: Any) -> Task:
-    outdoors = RecordedWeather((as_weather(value),), warm_up=task.generator.start is None)
-    return _with_generator(task, outdoors=outdoors)
+    generator = task.generator
+    records = (as_weather(value),)
+    warm_up = generator.start is None
+    if not (generator.any_home and isinstance(generator.outdoors, SeasonalWeather)):
+        return _with_generator(task, outdoors=RecordedWeather(records, warm_up=warm_up))
+
+    # Its heating season is kept as it was recorded, and drawn homes get heating that suits it.
+    outdoors = SeasonalWeather(records, warm_up=warm_up, ranges=((-math.inf, generator.outdoors.ranges[-1][1]),))
+    homes = generator.homes
+    if isinstance(homes, Dwellings):
+        homes = replace(homes, design_temperature=None)
+    return _with_generator(task, outdoors=outdoors, homes=homes)
 
 
 def _price(task: Task, value: Any) -> Task:
@@ -216,6 +263,7 @@ OPTIONS: dict[str, Callable[[Task, Any], Task]] = {
     "tracking_weight": _tracking_weight,
     "energy_weight": _energy_weight,
     "building": _building,
+    "homes": _homes,
     "rooms": _rooms,
     "heat_pump": _heat_pump,
     "empty_band": _empty_band,
@@ -241,6 +289,13 @@ def apply_options(task: Task, options: Mapping[str, Any]) -> Task:
             raise unknown_name("option", name, [*OPTIONS, "render_mode", "team_reward"])
     if options.get("building") is not None and options.get("rooms") is not None:
         raise ValueError("Give building= or rooms=, not both.")
+
+    if task.generator.climate and options.get("weather") is not None:
+        warnings.warn(
+            f"{task.id} moves your temperatures by up to {task.generator.climate.kelvin:g} K, and draws episodes from "
+            "every season unless months= says otherwise. Homes-v1 keeps your heating season as it is.",
+            stacklevel=1,
+        )
 
     options = {**options, **read_files(options)}
     for name, change in OPTIONS.items():

@@ -12,6 +12,7 @@ from building_env.escaping import printable
 from building_env.model.building import Room
 from building_env.tasks.clock import Clock
 from building_env.tasks.definition import Task
+from building_env.tasks.info import counted_rooms
 
 # °C, for an empty room that has no band. It is that of BOPTEST's bestest_hydronic_heat_pump.
 EMPTY_BAND = (15.0, 30.0)
@@ -102,8 +103,9 @@ def _kelvin_hours(task: Task, values: Trace) -> float:
     occupied = values["occupied"] > 0
     temperature = values["temperature"]
     within = temperature.clip(np.where(occupied, low, empty_low), np.where(occupied, high, empty_high))
-    outside = np.abs(temperature - within) * cost.counts
-    return float(outside.sum() * task.clock.step_hours / max(cost.counts.sum(), 1))
+    counts = counted_rooms(task, values)
+    outside = np.abs(temperature - within) * counts
+    return float(outside.sum() * task.clock.step_hours / max(counts.sum(), 1))
 
 
 def _peak_kw(bought_kwh: Floats, clock: Clock) -> float:

@@ -22,6 +22,7 @@ from building_env.envs.vector import BuildingVectorEnv
 from building_env.leaderboard.scoring.code_files import code_files, files_read
 from building_env.leaderboard.scoring.protocol import as_json
 from building_env.tasks.definition import Task
+from building_env.tasks.options import with_all_homes
 
 Kind = Literal["built-in", "onnx", "code", "object"]
 _TEXT_SUFFIXES = (".py", ".json", ".toml", ".yaml", ".yml", ".txt", ".csv")
@@ -110,7 +111,7 @@ class Contestant:
         elif self.kind != "object":
             self.policy = os.fspath(policy)
         self.task = task
-        self._training_task = replace(task, split="train", simulator="network")
+        self._training_task = replace(with_all_homes(task), split="train", simulator="network")
 
     def make(self, acting_in: BuildingEnv | BuildingVectorEnv | None = None) -> Any:
         """A fresh copy of the policy. Only a reference gets the environment that it acts in."""

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from building_env.arrays import Floats
 from building_env.leaderboard.scoring.rollouts import Rollout
+from building_env.tasks.info import counted_rooms
 
 # °C
 COLDEST = 13.0
@@ -27,9 +29,12 @@ class Habitability(NamedTuple):
 def habitability(runs: Sequence[Rollout]) -> Habitability:
     """Of some episodes of one task."""
     task = runs[0].task
-    lived_in = task.network.comfort_counts
-    temperature = np.concatenate([run.trace["temperature"] for run in runs])[:, lived_in]
-    watts = np.concatenate([run.trace["heat_kwh"] for run in runs])[:, lived_in] / task.model.cost.kwh_per_watt
+
+    def of_counted_rooms(name: str) -> Floats:
+        return np.concatenate([run.trace[name][:, counted_rooms(task, run.trace)].ravel() for run in runs])
+
+    temperature = of_counted_rooms("temperature")
+    watts = of_counted_rooms("heat_kwh") / task.model.cost.kwh_per_watt
     while_heated = np.where(watts > _IDLE_WATTS, temperature, -np.inf)
     while_cooled = np.where(watts < -_IDLE_WATTS, temperature, np.inf)
     within = (temperature >= COLDEST) & (while_heated <= WARMEST_HEATED) & (while_cooled >= COLDEST_COOLED)

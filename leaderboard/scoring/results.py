@@ -7,10 +7,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from building_env.arrays import Floats
 from building_env.baselines.record import Record
 from building_env.envs.trace import Trace, measure
 from building_env.tasks.definition import Task
+from building_env.tasks.info import counted_rooms
 
 Figure = Annotated[float, Field(ge=-1e30, le=1e30)]
 TIMINGS = ("decision_ms", "decision_ratio")  # the figures that differ from one run to the next
@@ -68,14 +68,16 @@ MEANS = tuple(name for name in Episode.model_fields if name not in _NOT_AVERAGED
 def episode_figures(task: Task, trace: Trace) -> dict[str, float]:
     """The fields of an `Episode` that follow from its actions and its `info` alone."""
     figures = {name: value for name, value in measure(task, trace).items() if name in Episode.model_fields}
-    figures["actuator_travel"] = _travel(task, trace["action"])
+    figures["actuator_travel"] = _travel(task, trace)
     return figures
 
 
-def _travel(task: Task, actions: Floats) -> float:
+def _travel(task: Task, trace: Trace) -> float:
     """How many times its whole range an input moves, on average over the inputs that do something."""
+    actions = trace["action"]
+    equipped = counted_rooms(task, trace) if task.generator.draws_plans else task.actuator.equipped
     by_room = actions.clip(-1, 1).reshape(len(actions), task.actuator.inputs_per_room, -1)
-    levels = by_room[..., task.actuator.equipped]
+    levels = by_room[..., equipped]
     if task.control == "full":  # the third input is a switch, so only its sign counts
         levels[:, 2] = np.where(levels[:, 2] > 0, 1, -1)
 

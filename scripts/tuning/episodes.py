@@ -6,6 +6,7 @@ import numpy as np
 from building_env.arrays import Floats, Values
 from building_env.baselines.mpc.identification import Parameters
 from building_env.model.model import Model
+from building_env.tasks.plans import with_known_building
 
 POOL_FACTOR = 8  # episodes that are drawn for each one that is chosen
 
@@ -36,7 +37,10 @@ def pool_traits(task_id: str, size: int) -> dict[str, Floats]:
     for episode in range(size):
         signals = envs.batch.signals(episode)
         traits = {}
-        if "capacity" in signals:
+        if envs.task.generator.draws_plans:
+            own = with_known_building(envs.task, envs.batch.true_building(episode))
+            traits = building_traits(own.model, {"outdoor": np.zeros((1, 1))})
+        elif "capacity" in signals:
             first_step = {name: values[:1] for name, values in signals.items()}
             traits = building_traits(envs.task.model, first_step)
         traits["outdoor"] = signals["outdoor"].mean()

@@ -49,6 +49,7 @@ _IDENTIFICATION = {
     "widening": Ladder([0, 1, 2, 4], open_above=True),
 }
 _MOVES = {"move_weight": Ladder([0, 3e-6, 3e-5, 3e-4, 3e-3], open_above=True)}
+_FORECASTS = {"forecast_memory": Ladder([0, 0.5, 0.8, 0.9, 0.97, 0.999])}
 _PREHEAT = {"preheat": Ladder([0.25, 0.35, 0.5, 0.7, 1, 1.4, 2], open_below=True, open_above=True)}
 _SHARES = {
     "overbooking": Ladder([1, 1.5, 2, 3, 4, 6, 10], open_below=True, open_above=True),
@@ -84,6 +85,8 @@ def _mpc(task: Task, name: str) -> Ladders:
     ladders |= _OBSERVER
     if name == "adaptive":
         ladders |= _JUMPS | _IDENTIFICATION
+    if task.sensors.outdoor_error:
+        ladders |= _FORECASTS
     return ladders | _MOVES
 
 

@@ -1,10 +1,12 @@
 """The buildings that the tasks use."""
 
+import math
 from collections.abc import Iterable, Mapping
+from itertools import combinations
 from pathlib import Path
 from typing import TypeVar
 
-from building_env.model.building import OUTDOORS, Building, Door, Equipment, HeatPump, Link, Room, Window
+from building_env.model.building import OUTDOORS, Building, Door, Equipment, HeatPump, Link, Room, Wall, Window
 from building_env.model.building_file import read_building
 
 SIX_ROOM = read_building(Path(__file__).with_name("six_room.toml"))
@@ -50,6 +52,41 @@ def _refitted(building: Building, areas: Mapping[str, float], heating: float, co
 
 HOUSE_V1 = _refitted(HOUSE, _HOUSE_AREAS, heating=1.0, cooling=0.6)
 OFFICE_V1 = _refitted(OFFICE, _OFFICE_AREAS, heating=1.5, cooling=1.0)
+
+# What the homes that Homes-v1 draws usually have, for a m² of a room's floor
+_OPAQUE_LOSS = 1.1  # W/K
+_PARTY_LOSS = 0.45  # W/K, to the neighbours
+_GLASS = 0.038  # m², on each of the four sides
+_PARTITION = 0.65  # W/K to each other room, for the geometric mean of their areas
+_LARGE_PUMP = 0.85  # the share of the emitters' power that a heat pump gives at −7 °C, when it is chosen for the cold
+_VENT_AIRFLOW = 0.02  # kg/s through a window that someone has opened
+
+
+def _typical_dwelling() -> Building:
+    """A drawn home may face any way and have any room beside any other, so this one has a little of each."""
+    building = read_building(Path(__file__).with_name("dwelling.toml"))
+    area = {room.name: room.area or 0.0 for room in building.rooms}
+    walls = [Wall(room=room, area=area[room], u_value=_OPAQUE_LOSS) for room in area]
+
+    windows = [Window(room=room, conductance=0.0, airflow=_VENT_AIRFLOW) for room in area]
+    for room in area:
+        for azimuth in (0.0, 90.0, 180.0, 270.0):
+            windows.append(Window(room=room, area=_GLASS * area[room], azimuth=azimuth, u_value=2.8, solar_gain=0.3))
+
+    links = []
+    for one, other in combinations(area, 2):
+        links.append(Link(between=(one, other), conductance=_PARTITION * math.sqrt(area[one] * area[other])))
+    links += [Link(between=(room, "neighbours"), conductance=_PARTY_LOSS * area[room]) for room in area]
+    parts = {
+        "walls": tuple(walls),
+        "windows": tuple(windows),
+        "links": tuple(links),
+    }
+    pump = AIR_TO_WATER.model_copy(update={"cold_capacity": _LARGE_PUMP})
+    return building.model_copy(update={**parts, "heat_pump": pump})
+
+
+DWELLING = _typical_dwelling()
 
 
 def tower(rooms: int) -> Building:

@@ -8,6 +8,7 @@ import numpy as np
 from building_env.arrays import Floats, Keys
 from building_env.tasks.episodes.boundaries import boundary_signals
 from building_env.tasks.episodes.draws import Draws
+from building_env.tasks.episodes.dwellings import Dwellings
 from building_env.tasks.episodes.grid import PowerLimit
 from building_env.tasks.episodes.homes import HomeStock
 from building_env.tasks.episodes.market import DayAheadPrices, PriceLevels
@@ -27,6 +28,7 @@ __all__ = [
     "DayAheadPrices",
     "DrawnSetpoints",
     "DrawnStart",
+    "Dwellings",
     "FixedSetpoints",
     "Generator",
     "HiddenParameters",
@@ -60,6 +62,8 @@ class Generator:
         climate: Shifts each episode's outdoor temperatures.
         homes: Draws the hidden factors of whole homes, in place of `parameters`.
         retail: The fees and the tax that are added to either kind of price.
+        any_home: Whether the task is for controllers that serve any home. It then takes any building as well as its
+            drawn ones, and its observation says all that a thermostat knows of each room.
     """
 
     outdoors: CosineDay | RecordedWeather
@@ -72,8 +76,9 @@ class Generator:
     market: DayAheadPrices | None = None
     limit: PowerLimit | None = None
     climate: ShiftedWeather | None = None
-    homes: HomeStock | None = None
+    homes: HomeStock | Dwellings | None = None
     retail: Retail | None = None
+    any_home: bool = False
 
     def draw(self, setting: Scenario, keys: Keys) -> Signals:
         """Draw one episode for each key.
@@ -90,14 +95,32 @@ class Generator:
         if self.climate is not None:
             signals |= self.climate.draw(draws, signals)
 
-        for part in (self.setpoints, self.homes, self.parameters, self.start, self.occupancy, self.limit):
-            if isinstance(part, HomeStock | SettledStart):  # these depend on what has been drawn before them
-                signals |= part.draw(setting, draws, signals)
-            elif part is not None:
-                signals |= part.draw(setting, draws)
-        if self.homes is not None:  # the plant notes the last action here
+        signals |= self.setpoints.draw(setting, draws)
+        of_home = draws  # which a home that is kept takes with it from episode to episode
+        if isinstance(self.homes, Dwellings):
+            numbers, of_home = self.homes.of_homes(setting.split, draws)
+            signals["home"] = Signal.constant(numbers[None], setting.clock)
+        if self.homes is not None:
+            signals |= self.homes.draw(setting, of_home, signals)
+        if self.parameters is not None:
+            signals |= self.parameters.draw(setting, draws)
+        if isinstance(self.start, SettledStart):
+            signals |= self.start.draw(setting, draws, signals)
+        elif self.start is not None:
+            signals |= self.start.draw(setting, draws)
+
+        if self.occupancy is not None:
+            signals |= self.occupancy.draw(setting, of_home)
+            if "heated" in signals:  # nobody stays in the other rooms
+                occupied, knot_of_step = signals["occupied"]
+                signals["occupied"] = Signal(occupied * signals["heated"].values.astype(np.float32), knot_of_step)
+        if self.limit is not None:
+            signals |= self.limit.draw(setting, draws)
+        if self.notes_action:
             signals["action"] = Signal.constant(np.zeros((setting.network.rooms, 1)), setting.clock)
         if self.openings is not None:
+            if self.occupancy is None:
+                raise ValueError("It is people who move doors and windows, so openings need an occupancy.")
             signals |= self.openings.draw(setting, draws, signals["occupied"])
 
         if self.prices is not None and self.prices.dates is None:
@@ -120,6 +143,16 @@ class Generator:
         weather = self.outdoors.draw(scenario, draws)
         windows = price_windows(self.prices, scenario.clock, scenario.split)
         return weather | one_window(windows, draws)
+
+    @property
+    def notes_action(self) -> bool:
+        """Whether the plant notes each action in the signal "action", for the next observation."""
+        return self.any_home or self.homes is not None
+
+    @property
+    def draws_plans(self) -> bool:
+        """Whether the signals "present" and "heated" say which of the building's rooms an episode has."""
+        return isinstance(self.homes, Dwellings)
 
     @cached_property
     def price_levels(self) -> PriceLevels | None:

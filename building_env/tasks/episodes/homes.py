@@ -1,15 +1,15 @@
-"""A home of its own for each episode, as hidden factors on the network of the typical one."""
+"""The homes of Homes-v0, which all have the typical one's six rooms."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from building_env.arrays import Floats, Ints
+from building_env.arrays import Floats
 from building_env.model import fabric
-from building_env.model.building import Building, Equipment, Room, Wall, Window
-from building_env.model.fields import AIR_HEAT_CAPACITY
+from building_env.model.building import Building, Equipment, Mass, Room, Wall, Window
 from building_env.tasks.episodes.draws import Draws
+from building_env.tasks.episodes.home_factors import WARMEST_DESIGN, Homes, airing, factors, turned
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
 from building_env.tasks.episodes.stock import AIRING, EMITTERS, Survey, survey
 
@@ -21,26 +21,9 @@ _FLOOR_LOAD = 100.0  # W/m², the most that a heated floor may give (EN 1264)
 _SIDES = 4
 _GLAZING_WEIGHTS = np.array([1, 1, 2, 1])[:, None]  # by side: the south has more glass
 _INDOOR_DESIGN = 20  # °C
-_WARMEST_DESIGN = -2.0  # °C outdoors
 _USUAL_DESIGN = -10.0  # °C outdoors, where the weather gives none
 _AIR_HEATER_SECONDS = 400.0
 _HOME_SPREAD = (0.6, 1.4)  # of the factors on a whole home's partitions, and on its people and appliances
-_TINY_CONDUCTANCE = 1e-9  # W/K, in place of 0 in a divisor
-
-
-class Homes(NamedTuple):
-    """Drawn homes, room by episode."""
-
-    area: Floats  # m²
-    envelope: Floats  # W/K through all that is opaque
-    windows: Floats  # W/K
-    air_changes: Floats  # an hour; one for each episode
-    aperture: Floats  # m² that let the sun in, room by side (north first) by episode
-    heating: Floats  # W
-    emitter: Ints  # one for each episode
-    mass_class: Ints  # likewise
-    links: Floats  # a factor on each link between two rooms
-    internal: Floats  # and on each room's people and appliances
 
 
 class _Losses(NamedTuple):
@@ -88,10 +71,10 @@ class HomeStock:
         retrofit_chance = self.retrofit_chance if scenario.split == "test" else 0.0
         retrofitted = draws.unit("retrofit") < retrofit_chance
         design = signals["design_temperature"].values[0, 0] if "design_temperature" in signals else _USUAL_DESIGN
-        homes = self.homes(scenario, draws, survey(draws, retrofitted), np.minimum(design, _WARMEST_DESIGN))
+        homes = self.homes(scenario, draws, survey(draws, retrofitted), np.minimum(design, WARMEST_DESIGN))
 
         hidden = {
-            **_factors(scenario, homes),
+            **factors(scenario, homes, *emitters(homes)),
             "emitter": homes.emitter[None],
             "floor_area": homes.area.sum(axis=0, keepdims=True),
             "unseen": retrofitted[None],
@@ -119,16 +102,14 @@ class HomeStock:
 
         glass = _FACADES * draws.uniform("glass", (0.2, 1), len(rooms), _SIDES) * _GLAZING_WEIGHTS
         glass *= home_area * surveyed.fabric["window_area"] / glass.sum(axis=(0, 1))
-        side_before_turning = (np.arange(_SIDES)[:, None] - surveyed.turns) % _SIDES
-        turned_glass = np.take_along_axis(glass, side_before_turning[None], axis=1)
 
         unevenness = draws.uniform("envelope", room_spread, len(rooms))
         as_built = _losses(surveyed.fabric_as_built, home_area, area_share, glass, unevenness)
         today = _losses(surveyed.fabric, home_area, area_share, glass, unevenness)
 
         # The heating was sized for the home as it was built.
-        airing = _airing(room_area * rooms[0].height, as_built.air_changes)
-        load = (as_built.envelope + as_built.windows + airing) * (_INDOOR_DESIGN - design_temperature)
+        aired = airing(room_area * rooms[0].height, as_built.air_changes)
+        load = (as_built.envelope + as_built.windows + aired) * (_INDOOR_DESIGN - design_temperature)
         margin = draws.uniform("oversizing", self.oversizing) * draws.uniform("sizing", room_spread, len(rooms))
         wants_floor = surveyed.emitter == EMITTERS.index("floor")
         too_cold_for_floors = wants_floor & (load.sum(axis=0) > _FLOOR_LOAD * home_area)
@@ -142,7 +123,7 @@ class HomeStock:
             envelope=today.envelope,
             windows=today.windows,
             air_changes=today.air_changes,
-            aperture=turned_glass * surveyed.sun_share,
+            aperture=turned(glass, surveyed.turns) * surveyed.sun_share,
             heating=load * margin + _REHEAT * home_area * area_share,
             emitter=np.where(too_cold_for_floors, EMITTERS.index("radiator"), surveyed.emitter),
             mass_class=surveyed.mass_class,
@@ -166,43 +147,7 @@ def _losses(
     )
 
 
-def _airing(volume: Floats, air_changes: Floats) -> Floats:
-    """The W/K that so many air changes an hour take from so many m³."""
-    return AIR_HEAT_CAPACITY * fabric.AIR_DENSITY * volume * air_changes / 3600
-
-
-def _factors(scenario: Scenario, homes: Homes) -> dict[str, Floats]:
-    """What `model/fabric.py` would make of these homes, over what it made of the typical one."""
-    network = scenario.network
-    rooms = network.building.rooms
-    capacity_per_m2, active_mass_per_m2 = np.array(list(fabric.MASS_CLASSES.values()))[homes.mass_class].T
-    emitter_capacity, emitter_to_air = _emitters(homes)
-
-    air_capacity_per_m2 = [[network.capacity[index] / (room.area or 1)] for index, room in enumerate(rooms)]
-    air_capacity = homes.area * air_capacity_per_m2
-    capacity = np.concatenate([air_capacity, _by_mass(homes.area * capacity_per_m2, emitter_capacity)])
-
-    # The paths lead from each node to outdoors, and then from each mass to its room's air.
-    structure_to_air = fabric.inner_conductance(homes.area, active_mass_per_m2)
-    structure_factor, air_factor = fabric.envelope_routes(homes.envelope, structure_to_air)
-    airing = _airing(homes.area * rooms[0].height, homes.air_changes)
-    air_to_outdoors = homes.windows + homes.envelope * air_factor + airing
-    masses_to_outdoors = _by_mass(homes.envelope * structure_factor, np.zeros_like(air_to_outdoors))
-    masses_to_air = _by_mass(structure_to_air, emitter_to_air)
-    paths = np.concatenate([air_to_outdoors, masses_to_outdoors, masses_to_air])
-    typical_paths = network.conductance[: len(paths), None]
-    path_factors = np.where(typical_paths > 0, paths / typical_paths.clip(_TINY_CONDUCTANCE), 1.0)
-
-    return {
-        "capacity": capacity / network.capacity[:, None],
-        "conductance": np.concatenate([path_factors, homes.links]),
-        "strength": homes.heating / scenario.model.actuator.high[:, None],
-        "aperture": _aperture_factors(scenario, homes),
-        "internal": homes.internal[network.room_of_node],
-    }
-
-
-def _emitters(homes: Homes) -> tuple[Floats, Floats]:
+def emitters(homes: Homes) -> tuple[Floats, Floats]:
     """Each emitter's capacity in J/K, and its conductance to the room's air in W/K."""
     is_floor = homes.emitter == EMITTERS.index("floor")
     is_air = homes.emitter == EMITTERS.index("air")
@@ -210,23 +155,6 @@ def _emitters(homes: Homes) -> tuple[Floats, Floats]:
     seconds = np.where(is_air, _AIR_HEATER_SECONDS, fabric.RADIATOR_SECONDS)
     capacity = np.where(is_floor, fabric.SCREED * homes.area, conductance * seconds)
     return capacity, conductance
-
-
-def _by_mass(structure: Floats, emitter: Floats) -> Floats:
-    """Values in the order of the network's masses, where each room's structure is followed by its emitter."""
-    return np.stack([structure, emitter], axis=1).reshape(-1, structure.shape[1])
-
-
-def _aperture_factors(scenario: Scenario, homes: Homes) -> Floats:
-    """The factor on each row of the model's gains from the sun, row by episode."""
-    sun = scenario.model.gains.get("sun")
-    if sun is None:
-        return np.zeros((0, homes.area.shape[1]))
-    room = scenario.network.room_of_node[sun.node]
-    side = sun.channel
-    window = _SIDES * room + side
-    typical_aperture = np.bincount(window, sun.weight)[window, None]
-    return np.asarray(homes.aperture[room, side] / typical_aperture)
 
 
 def described(typical: Building, homes: Homes, episode: int) -> Building:
@@ -247,6 +175,20 @@ def described(typical: Building, homes: Homes, episode: int) -> Building:
     return typical.model_copy(
         update={"rooms": tuple(rooms), "walls": tuple(walls), "windows": tuple(windows), "links": tuple(links)}
     )
+
+
+def with_air_heaters(building: Building, homes: Homes) -> Building:
+    """The described home of a draw of one, with the small masses through which its air heaters act, if it has those."""
+    if homes.emitter[0] != EMITTERS.index("air"):
+        return building
+    rooms = []
+    masses = []
+    for room, capacity, conductance in zip(building.rooms, *emitters(homes), strict=True):
+        assert room.equipment
+        name = f"{room.name} heater"
+        masses.append(Mass(name=name, room=room.name, capacity=capacity.item(), conductance=conductance.item()))
+        rooms.append(room.model_copy(update={"equipment": room.equipment.model_copy(update={"heats": name})}))
+    return building.model_copy(update={"rooms": tuple(rooms), "masses": tuple(masses)})
 
 
 def _described_room(typical: Room, home: Homes, index: int) -> Room:

@@ -34,7 +34,7 @@ def harshest_day_kw(scenario: Scenario, signals: Signals) -> Floats:
     actuator = model.actuator
     heating = (balance.at_low_edge - relief).clip(min=0) * _shares(actuator.high)
     cooling = (relief - balance.at_high_edge).clip(min=0) * _shares(-actuator.low)
-    linear, quadratic = model.pump.electricity(heating - cooling, daily["outdoor"])
+    linear, quadratic = model.pump.electricity(heating - cooling, {"outdoor": daily["outdoor"]})
     return np.asarray((linear + quadratic).sum(axis=-1).max(axis=0) / 1000)
 
 

@@ -16,6 +16,7 @@ from building_env.weather.prices import WEEK_HOURS
 
 STEPS_PER_SLOT = 2  # of the task's own steps; people act once a slot
 ROUTINE_CHANNELS = 3  # the morning's shift, the evening's shift, and whether the household is at home by day
+LONGEST_WAIT = 24.0  # hours
 _TINY_CHANCE = 1e-12  # in place of 0 in a divisor
 
 
@@ -167,11 +168,13 @@ class Routine:
         shifts: The times from which the two are drawn, in hours later than the schedules.
         at_home_chance: The chance that a household is at home by day.
         random: Whether households differ. If not, every one keeps the schedules as they are.
+        waits: Whether it also tells for how long each room stays empty, and then occupied.
     """
 
     shifts: tuple[float, ...] = (-1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5)
     at_home_chance: float = 0.3
     random: bool = True
+    waits: bool = False
 
     def habits(self, scenario: Scenario) -> Habits:
         """Tell the habits of a household that keeps the schedules as they are.
@@ -218,6 +221,7 @@ class Routine:
 
         Returns:
             The signal "occupied" by room, and the constant signal "routine" with the values that `programme` takes.
+            With `waits` there are "due" and "stay" too, as `waiting_hours` gives them.
         """
         count = len(self.shifts)
         morning = draws.integers("morning", count)
@@ -226,22 +230,42 @@ class Routine:
 
         routines, weeks = _programmes(self, scenario)
         chosen = np.ravel_multi_index((morning, evening, at_home), (count, count, 2))
-        return {
-            "occupied": Signal(weeks.take(chosen, axis=2), scenario.clock.span % len(weeks)),
-            "routine": Signal.constant(routines[chosen].T, scenario.clock),
-        }
+        signals = {"routine": Signal.constant(routines[chosen].T, scenario.clock)}
+        for name, week in weeks.items():
+            signals[name] = Signal(week.take(chosen, axis=2), scenario.clock.span % len(week))
+        return signals
 
 
 @lru_cache(maxsize=8)
-def _programmes(part: Routine, scenario: Scenario) -> tuple[Floats, Singles]:
-    """Every routine, and its week: step by room by routine."""
+def _programmes(part: Routine, scenario: Scenario) -> tuple[Floats, dict[str, Singles]]:
+    """Every routine, and its week of each signal: step by room by routine."""
     clock = scenario.clock
     routines = np.array(list(product(part.shifts, part.shifts, (0.0, 1.0))))
     if not part.random:
         routines *= 0.0
-    first_week = clock.span[None, : 7 * clock.steps_per_day]
-    weeks = part.programme(scenario, routines, first_week)
-    return routines, weeks.transpose(1, 2, 0).astype(np.float32, order="C")
+    steps = np.arange(7 * clock.steps_per_day)
+    occupied = part.programme(scenario, routines, steps[None]).transpose(1, 2, 0).astype(np.float32, order="C")
+    weeks = {"occupied": occupied}
+    if part.waits:
+        weeks["due"], weeks["stay"] = waiting_hours(occupied, clock.step_hours)
+    return routines, {name: week[: len(clock.span)] for name, week in weeks.items()}
+
+
+def waiting_hours(occupied: Singles, step_hours: float) -> tuple[Singles, Singles]:
+    """For a programme that repeats, with its steps first: the hours until someone is in, and for how long they stay.
+
+    Each is at most `LONGEST_WAIT`. While someone is in, the first is 0 and the second is what is left of that stay.
+    """
+    due = np.full_like(occupied, LONGEST_WAIT)
+    stay = np.zeros_like(occupied)
+    left = np.zeros_like(occupied[0])
+    for step in [*reversed(range(len(occupied)))] * 2:  # the second pass carries the start round to the end
+        following = (step + 1) % len(occupied)
+        is_in = occupied[step] > 0
+        left = np.minimum(left + step_hours, LONGEST_WAIT) * is_in
+        due[step] = np.minimum(due[following] + step_hours, LONGEST_WAIT) * ~is_in
+        stay[step] = np.where(is_in, left, stay[following])
+    return due, stay
 
 
 @lru_cache(maxsize=8)

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from building_env.arrays import Floats
+from building_env.arrays import Bools, Floats
 from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.signals import Scenario, Signal, Signals
 
 _TINY_CONDUCTANCE = 1e-9  # W/K, in place of 0 in a divisor
+_SWEEPS = 3
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,42 @@ class SettledStart:
         mean_outdoor = first_day.cumsum(axis=0, dtype=np.float64)[-1] / steps_per_day
         factors = signals["conductance"].values[0] if "conductance" in signals else 1.0
         conductance = network.conductance[:, None] * factors
-        return {"start": Signal.constant(_settled(scenario, air, mean_outdoor, conductance), scenario.clock)}
+        if "heated" not in signals:
+            return {"start": Signal.constant(_settled(scenario, air, mean_outdoor, conductance), scenario.clock)}
+
+        heated = signals["heated"].values[0] > 0
+        present = signals["present"].values[0] > 0
+        air = _with_floating_rooms(scenario, air, heated, mean_outdoor, conductance)
+        air = np.where(present, air, signals["setpoint"].values[0])
+        start = _settled(scenario, air, mean_outdoor, conductance)
+        emitter = scenario.model.actuator.node
+        start[emitter] = np.where(heated, start[emitter], air)
+        return {"start": Signal.constant(start, scenario.clock)}
+
+
+def _with_floating_rooms(
+    scenario: Scenario, air: Floats, heated: Bools, outdoor: Floats, conductance: Floats
+) -> Floats:
+    """Let the unheated rooms settle between outdoors and what lies beside them, by Jacobi's method."""
+    network = scenario.network
+    between_rooms = network.link_ends[:, 1] < network.rooms
+    ends = network.link_ends[between_rooms]
+    room, neighbour = np.concatenate([ends, ends[:, ::-1]]).T
+    to_neighbour = np.tile(conductance[network.links][between_rooms], (2, 1))
+    bounded, boundary = network.boundary_ends.T
+    to_boundary = conductance[network.boundary_paths]
+
+    total = np.zeros_like(air)
+    np.add.at(total, network.room_of_node, conductance[: network.nodes])
+    from_outside = total * outdoor
+    np.add.at(from_outside, bounded, to_boundary * network.boundary_temperature[0, boundary, None])
+    np.add.at(total, bounded, to_boundary)
+    np.add.at(total, room, to_neighbour)
+    for _ in range(_SWEEPS):
+        flow = from_outside.copy()
+        np.add.at(flow, room, to_neighbour * air[neighbour])
+        air = np.where(heated, air, flow / np.maximum(total, _TINY_CONDUCTANCE))
+    return air
 
 
 def _settled(scenario: Scenario, air: Floats, outdoor: Floats, conductance: Floats) -> Floats:

@@ -16,8 +16,11 @@ EMITTERS = ("air", "radiator", "floor")
 AIRING = 0.4  # air changes an hour that people cause, on top of the infiltration (TABULA)
 FRAME = 0.3  # the frame's share of a window, and the sun that reaches it (TABULA: 0.3 and 0.6)
 SHADE = (0.4, 0.8)
-_INSULATION = ("roof", "wall", "floor", "bridges", "window_u", "window_g")  # which go together within an age class
 _SIZES = ("area", "window_area")  # which a retrofit leaves as they are
+_UNRELATED = (*_SIZES, "infiltration")  # the other quantities are of insulation, and go together within an age class
+# The two ways to survey a home: by the losses for a m² of floor, or by the U-values of its faces
+BY_FLOOR_AREA = (*_UNRELATED, "window_u", "window_g", "roof", "wall", "floor", "bridges")
+BY_U_VALUES = (*_UNRELATED, "window_u", "window_g", "roof_u", "wall_u", "floor_u", "bridges_u")
 _QUANTILES = 5  # that the stock gives of each quantity
 _HEAVY_CLASSES = 2  # of mass, from the heaviest
 _OLD_CLASSES = 2  # those that a retrofit starts from
@@ -42,7 +45,7 @@ def stock() -> dict[str, dict[str, list[float]]]:
     return tomllib.loads(STOCK.read_text(encoding="utf-8"))
 
 
-def survey(draws: Draws, retrofitted: Bools) -> Survey:
+def survey(draws: Draws, retrofitted: Bools, quantities: tuple[str, ...] = BY_FLOOR_AREA) -> Survey:
     """A retrofitted home is an old and heavy one that has been given the newest fabric, and has kept its radiators."""
     classes = list(stock().values())
     age = np.where(retrofitted, draws.integers("age", _OLD_CLASSES), draws.integers("age", len(classes)))
@@ -50,9 +53,9 @@ def survey(draws: Draws, retrofitted: Bools) -> Survey:
     insulation_rank = draws.unit("insulation")
     as_built = {}
     fabric = {}
-    for name in classes[0]:
+    for name in quantities:
         rank = draws.unit(name)
-        if name in _INSULATION:
+        if name not in _UNRELATED:
             rank = _folded(insulation_rank + 1.1 * (rank - 0.5))
         position = (_QUANTILES - 1) * rank
         by_class = np.array([np.interp(position, range(_QUANTILES), age_class[name]) for age_class in classes])
