@@ -129,9 +129,7 @@ def tuned_for(task: Task, family: str) -> dict[str, Any]:
     """A copy of the settings that were tuned for a family of controllers on the task. It may be empty."""
     by_family = tuned_settings().get(task.based_on or task.id, {})
     settings = by_family.get(family, {})
-    if (
-        task.generator.any_home and not task.generator.homes
-    ):  # its model is right, which calls for other settings
+    if task.generator.any_home and not task.generator.homes:  # its model is right, which calls for other settings
         settings = by_family.get(f"{family}, own building", settings)
     return dict(settings)
 

@@ -1,6 +1,7 @@
 """What a network sees and how its output becomes an action: the JSON file beside a learned policy's ONNX file."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,6 +11,7 @@ from pydantic import Field, JsonValue, ValidationError
 from building_env.arrays import Bools, Singles
 from building_env.baselines.controllers import CONTROLLERS, released_arguments
 from building_env.baselines.learned.memory import History, Response
+from building_env.baselines.learned.room_view import RoomView
 from building_env.baselines.policy import Policy
 from building_env.baselines.record import Record, first_problem
 from building_env.files import read_text
@@ -59,28 +61,35 @@ class Manifest(Record):
 
     Attributes:
         format_version: The version of the file's format, which is 1.
-        view: Whether the network sees the whole building ("global"), or is run for each room ("local").
+        view: Whether the network sees the whole building ("global"), or is run for each room, on what its
+            agent sees ("local") or on the named `features` ("rooms").
         control: The control mode that it acts in. By default that is whichever the task has.
         history: The time constants of the `History` that it sees, in steps.
         response: Whether it sees each room's `Response`.
         base: The built-in controller whose action it corrects, if there is one.
         actions: How its output is translated, if that is not the task's own action.
         provenance: Notes on how the policy was made. They do not affect its actions.
+        features: Under the view "rooms", the features of the observation that a room's row holds.
+        pooled: Under that view, the size of the first state, if its mean over the rooms follows them in the row.
+        step_minutes: The length of step that it needs, if it needs one.
     """
 
     format_version: Annotated[int, Field(ge=1, le=1)]
-    view: Literal["global", "local"] = "global"
+    view: Literal["global", "local", "rooms"] = "global"
     control: Literal["temperature", "full", "power"] | None = None
     history: list[Annotated[int, Field(ge=1, le=10_000)]] = Field(default_factory=list, max_length=32)
     response: bool = False
     base: Base | None = None
     actions: Annotated[Levels | Setpoints, Field(discriminator="kind")] | None = None
     provenance: dict[str, JsonValue] = Field(default_factory=dict)
+    features: list[Annotated[str, Field(max_length=200)]] = Field(default_factory=list, max_length=10_000)
+    pooled: Annotated[int, Field(ge=0, le=100_000)] = 0
+    step_minutes: Annotated[int, Field(ge=1, le=60)] | None = None
 
     @property
     def _unused(self) -> set[str]:
         """A key that release 1.0 lacks is left out unless needed, so that its files and entries still match."""
-        return set() if self.actions else {"actions"}
+        return {name for name in ("actions", "features", "pooled", "step_minutes") if not getattr(self, name)}
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -110,6 +119,19 @@ def _make_base(task: Task, base: Base) -> Policy:
         raise ValueError(f"The base's settings do not fit {base.policy}: {error}.") from None
 
 
+def _room_view(task: Task, manifest: Manifest) -> RoomView | None:
+    """The view "rooms", if that is the manifest's."""
+    if manifest.view != "rooms":
+        if manifest.features or manifest.pooled:
+            raise ValueError('Only a manifest with the view "rooms" can have features or pooled.')
+        return None
+    if not manifest.features or task.control != "power":
+        raise ValueError('The view "rooms" needs a list of features, and control="power".')
+    if manifest.history or manifest.response or manifest.base or manifest.actions:
+        raise ValueError('The view "rooms" takes no history, response, base or actions.')
+    return RoomView(task, manifest.features, manifest.pooled)
+
+
 class Wiring:
     """Connects a network to a batch of episodes as a manifest says, in the same way for training and for use.
 
@@ -127,6 +149,7 @@ class Wiring:
         self._task = task
         self._view = LocalView(task) if manifest.view == "local" else None
         self._manifest = manifest
+        self._rooms = _room_view(task, manifest)
         self.base = _make_base(task, manifest.base) if manifest.base else None
 
         # A block has one entry for each room.
@@ -143,6 +166,10 @@ class Wiring:
         observed = len(self._view.features) if self._view else task.layout.size
         self.input_size = observed + blocks * rooms_per_row
         self.output_size = action_blocks * rooms_per_row
+        if self._rooms:
+            self.rows_per_episode = rooms
+            self.input_size = self._rooms.size
+            self.output_size = 1
         if manifest.actions:
             if self._view or self.base:
                 raise ValueError("A manifest with actions can have neither a base nor the local view.")
@@ -159,8 +186,10 @@ class Wiring:
         actions = self._manifest.actions
         self._translators = [actions.translator(self._task) for _ in range(episodes)] if actions else []
 
-    def inputs(self, observation: Singles, starting: Bools) -> Singles:
-        """Take in the next observation of each episode, and return the network's input: (row, entry)."""
+    def inputs(self, observation: Singles, starting: Bools, state: Sequence[Any] = ()) -> Singles:
+        """Take in each episode's next observation and the network's states, and return its input: (row, entry)."""
+        if self._rooms:
+            return self._rooms.observe(observation, state).reshape(-1, self.input_size)
         layout = self._task.layout
         episodes = len(observation)
         entries = layout.slices["temperature"]
@@ -191,6 +220,8 @@ class Wiring:
                 for translator, row, temperature in rows
             ]
         action = np.clip(output, -1, 1).astype(np.float32)
+        if self._rooms:
+            action = action.reshape(-1, self.rows_per_episode)
         if self._view:
             action = self._view.join(action.reshape(-1, self.rows_per_episode, self.output_size))
         if base := self._manifest.base:

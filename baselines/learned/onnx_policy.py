@@ -53,6 +53,10 @@ class OnnxPolicy(Policy):
         self._at_nominal_airflow = manifest.control == "temperature" and self.task.control == "full"
         if manifest.control not in (None, self.task.control) and not self._at_nominal_airflow:
             raise ValueError(f'{self._name} is for control="{manifest.control}", not "{self.task.control}".')
+        if manifest.step_minutes not in (None, self.task.clock.step_minutes):
+            raise ValueError(
+                f"{self._name} acts every {manifest.step_minutes} minutes, so it takes no other step_minutes."
+            )
         wiring = Wiring(make_task(self.task, control=manifest.control), manifest)
         self._wiring = wiring
         self.base = wiring.base
@@ -77,7 +81,7 @@ class OnnxPolicy(Policy):
     def act(self, observation: Singles, starting: Bools) -> Singles:
         for state in self._state:
             state[starting.repeat(self._wiring.rows_per_episode)] = 0
-        inputs = self._wiring.inputs(observation, starting)
+        inputs = self._wiring.inputs(observation, starting, self._state)
         network = self._network if self._exact is None else self._exact
         output, self._state = network.run(inputs, self._state)
         if not np.isfinite(output).all():

@@ -45,7 +45,8 @@ def validation_cost(task: Task, episodes: int, learner: Any) -> float:
     memory = [torch.zeros(episodes * wiring.rows_per_episode, *shape) for shape in learner.states]
 
     def act(observation: Singles, starting: Bools) -> Singles:
-        output = learner.actor(torch.tensor(wiring.inputs(observation, starting)), *memory)
+        inputs = wiring.inputs(observation, starting, [state.numpy() for state in memory])
+        output = learner.actor(torch.tensor(inputs), *memory)
         if memory:
             output, *memory[:] = output
         return wiring.action(output.numpy())

@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError
 from building_env.baselines.loading import LEARNED_NAMES
 from building_env.baselines.record import Record, first_problem
 from building_env.errors import unknown_name
+from building_env.tasks.catalogue import TASKS
 from building_env.validation import choice
 
 SEEDS_PER_RUN = 2**24  # the seeds below this are left for validation
@@ -36,6 +37,10 @@ class RecurrentRecipe(_Run):
     kwh_value: Positive = 0.05  # roughly, of stored heat: the unit of the critic's answers
     probe_weight: Annotated[float, Field(ge=0)] = 0.02  # on the error with which the memory tells the true building
     imitation_steps: Annotated[int, Field(ge=0)] = 0  # the first ones copy `informed`
+
+
+class AnyHomeRecipe(RecurrentRecipe):
+    variety: Share = 0.25  # of the episodes, which are made less like the task's own homes
 
 
 class Recipe(_Run):
@@ -64,7 +69,9 @@ def recipe_for(algorithm: str, task_id: str, given: Mapping[str, Any]) -> Recipe
     """From the general to the particular: all runs, the algorithm, the task, both, and then the caller's settings."""
     choice("algorithm", algorithm, LEARNED_NAMES)
     family = algorithm.removesuffix("-local")  # whose settings a variant starts from
-    kind = RecurrentRecipe if family == "recurrent" else Recipe
+    kind: type[Recipe | RecurrentRecipe] = Recipe
+    if family == "recurrent":
+        kind = AnyHomeRecipe if task_id in TASKS and TASKS[task_id].generator.any_home else RecurrentRecipe
     for name in given:
         if name not in kind.model_fields:
             raise unknown_name("setting", name, kind.model_fields)

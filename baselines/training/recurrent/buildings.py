@@ -7,13 +7,15 @@ import numpy as np
 from building_env.arrays import Array, Bools, Floats, Ints
 from building_env.baselines.mpc.room_models import RoomModels
 from building_env.baselines.training.recipe import SEEDS_PER_RUN
-from building_env.baselines.training.recurrent.network import Memory
+from building_env.baselines.training.recurrent.layers import Memory
+from building_env.baselines.training.recurrent.variety import Variety
 from building_env.functional import FunctionalEnv, State
 from building_env.functional.episodes import Episodes
 from building_env.model.cost import JOULES_PER_KWH
 from building_env.tasks.definition import Task
 
 _DRAWN_AT_ONCE = 64  # episodes; a draw of one takes nearly as long
+_LEAST_LOGARITHM = -5.0
 _NO_CONDUCTANCE = 1e-9  # W/K, which keeps the logarithm of a node without paths finite
 
 
@@ -23,6 +25,9 @@ class Truth(NamedTuple):
     factors: Array  # building by room by entry: the logarithms of the hidden factors
     cost_scale: Array  # so that no large building drowns the others' gradients
     stored_kwh: Array  # by node: the kWh in a kelvin, times that scale
+    rise: Array  # building by room by entry: the factor on the rise of its water, where that is hidden
+    present: Array  # by room: 1 if it exists
+    cools: Array  # 1 if the building follows an action below zero
 
 
 class Running(NamedTuple):
@@ -35,6 +40,13 @@ class Running(NamedTuple):
 class Buildings:
     """Training episodes in NumPy. Each begins at a drawn step, so a batch holds old and new ones, and all times of day.
 
+    Args:
+        task: The task.
+        count: How many run side by side.
+        memory: The number of values that a room carries in each part of the policy's memory.
+        chance: The source of the seeds.
+        variety: What alters the episodes after they are drawn, if anything does.
+
     Attributes:
         episodes: Their signals.
         truth: Their hidden buildings.
@@ -43,11 +55,14 @@ class Buildings:
         are_new: Which of them `renew` has just begun.
     """
 
-    def __init__(self, task: Task, count: int, width: int, chance: np.random.Generator) -> None:
+    def __init__(
+        self, task: Task, count: int, memory: list[int], chance: np.random.Generator, variety: Variety | None
+    ) -> None:
         self._task = task
         self._env = FunctionalEnv(task, dtype="float32")
         self._room_models = RoomModels(task.model)
-        self._width = width
+        self._memory = memory
+        self._variety = variety
         self._chance = chance
         self.seeds, self.episodes, self.truth, self.running = self._draw(count)
         self.are_new: Bools = np.ones(count, np.bool_)
@@ -67,13 +82,15 @@ class Buildings:
     def _draw(self, count: int) -> tuple[Ints, dict[str, Array], Truth, Running]:
         seeds = SEEDS_PER_RUN + self._chance.integers(2**40, size=count)
         episodes = self._env.draw(seeds)
+        cools = self._variety.vary(episodes) if self._variety else np.ones(count)
         state, _ = self._env.reset(episodes)
         state = state._replace(step=self._chance.integers(self._env.steps, size=count))
         rooms = self._task.network.rooms
-        memory = Memory(np.zeros((count, rooms, self._width), np.float32), np.zeros((count, rooms, 1), np.float32))
-        return seeds, episodes, self._truth(episodes, count), Running(state, memory)
+        memory = Memory._make(np.zeros((count, rooms, size), np.float32) for size in self._memory)
+        return seeds, episodes, self._truth(episodes, cools), Running(state, memory)
 
-    def _truth(self, episodes: Episodes, count: int) -> Truth:
+    def _truth(self, episodes: Episodes, cools: Array) -> Truth:
+        count = len(cools)
         network = self._task.network
 
         def factor(name: str, channels: int) -> Floats:
@@ -90,9 +107,16 @@ class Buildings:
         conductances = network.conductance * factor("conductance", len(network.conductance))
         loss = np.array([losses(each) for each in conductances]) / losses(network.conductance)
         factors = np.concatenate([by_room(np.log(capacity)), by_room(np.log(loss)), np.log(strength)[..., None]], -1)
-        cost_scale = strength.mean(axis=1) ** -0.5
-        stored_kwh = network.capacity * capacity / JOULES_PER_KWH * cost_scale[:, None]
-        return Truth(factors.astype(np.float32), cost_scale.astype(np.float32), stored_kwh.astype(np.float32))
+        cost_scale = (strength * factor("heated", network.rooms)).mean(axis=1) ** -0.5
+        truth = Truth(
+            factors=factors.clip(min=_LEAST_LOGARITHM),
+            cost_scale=cost_scale,
+            stored_kwh=network.capacity * capacity / JOULES_PER_KWH * cost_scale[:, None],
+            rise=factor("rise", network.rooms)[..., None][..., : int(self._task.generator.draws_plans)],
+            present=factor("present", network.rooms),
+            cools=cools,
+        )
+        return Truth._make(values.astype(np.float32) for values in truth)
 
 
 def _copy_row(target: Any, target_row: int, source: Any, source_row: int) -> None:

@@ -7,13 +7,14 @@ import torch
 from torch import nn
 
 from building_env.arrays import Singles
-from building_env.baselines.learned.manifest import Manifest
 from building_env.baselines.mpc.adaptive import InformedMPC
 from building_env.baselines.mpc.room_models import RoomModels
-from building_env.baselines.training.recipe import RecurrentRecipe
+from building_env.baselines.training.recipe import AnyHomeRecipe, RecurrentRecipe
 from building_env.baselines.training.recurrent.buildings import Buildings
 from building_env.baselines.training.recurrent.derivatives import fastest_derivatives
-from building_env.baselines.training.recurrent.network import Networks, Weights
+from building_env.baselines.training.recurrent.layers import Weights
+from building_env.baselines.training.recurrent.network import Networks
+from building_env.baselines.training.recurrent.variety import Variety, with_cooling
 from building_env.baselines.training.recurrent.window import Window
 from building_env.envs.vector import BuildingVectorEnv
 from building_env.tasks.definition import Task
@@ -34,14 +35,23 @@ class RecurrentLearner:
                 "Use ppo here, or export a recurrent model of your own."
             )
         self._recipe = recipe
-        self.buildings = Buildings(task, recipe.buildings, recipe.width, np.random.default_rng([seed, done]))
         with torch.random.fork_rng():
             torch.manual_seed(seed)
             self.model = Networks(task, recipe.width, RoomModels(task.model).states, recipe.optimizer, local)
         self.actor = self.model.actor
         self.inputs = self.actor.inputs
         self.states = self.actor.states
-        self.manifest = Manifest(format_version=1, view=self.actor.view, control=task.control)  # type: ignore[arg-type]
+        self.manifest = self.actor.manifest
+
+        chance = np.random.default_rng([seed, done])
+        variety = None
+        if isinstance(recipe, AnyHomeRecipe) and recipe.variety and task.generator.draws_plans and not local:
+            if recipe.imitation_steps:
+                raise ValueError("informed knows only the task's own homes, so imitation_steps needs variety=0.")
+            task = with_cooling(task)
+            variety = Variety(task, recipe.variety, chance)
+        memory = [shape[-1] for shape in self.states]
+        self.buildings = Buildings(task, recipe.buildings, memory, chance, variety)
 
         self._steps_per_window = recipe.buildings * recipe.rollout_steps
         self._windows_per_round = -(-recipe.steps // (recipe.rounds * self._steps_per_window))
@@ -86,7 +96,7 @@ class RecurrentLearner:
     def _taught(self, weights: Weights) -> Singles:
         """What `informed` would do at each step of the coming window, while the policy is the one that acts."""
         buildings = self.buildings
-        _, steps = self._run(weights, buildings.episodes, buildings.running)
+        _, steps = self._run(weights, buildings.episodes, buildings.truth, buildings.running)
         starting = buildings.are_new
         self._teachers_env.batch.reset(np.flatnonzero(starting), buildings.seeds[starting].tolist())
         taught = []

@@ -4,33 +4,35 @@ Torch holds the weights. What they compute is written for any array library, so 
 is the very one that torch exports.
 """
 
-import math
-from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from building_env.arrays import Array, namespace
+from building_env.baselines.learned.manifest import Manifest
+from building_env.baselines.training.recurrent.any_home import AnyHomeNetwork
+from building_env.baselines.training.recurrent.layers import (
+    FIRST_LEVELS,
+    Memory,
+    Weights,
+    first_gate_bias,
+    first_weights,
+    gated_update,
+    layer,
+    relu,
+    sigmoid,
+    silu,
+    weight,
+)
 from building_env.errors import require
 from building_env.tasks.agent_view import LocalView
 from building_env.tasks.definition import Task
 
-Weights = Mapping[str, Array]  # by their names in `Networks.state_dict`
-
-_LONGEST_MEMORY = 100.0  # steps, at first
 _GAINS = {"error": 4.0, "last_action": 3.0}  # on entries that would otherwise be small
-_FIRST_LEVELS = (-1.5, -3.0)  # of heating and cooling, before the sigmoid
 _BETAS = (0.9, 0.99)
 _LIFT = 100  # K, added to remembered temperatures so that zero can mark an episode's start
-
-
-class Memory(NamedTuple):
-    """What the policy carries from step to step, building by room by entry. It starts at zero."""
-
-    cells: Array
-    temperature: Array  # the last one seen, since its changes are too small to be seen beside its level
 
 
 class MemoryNetwork(nn.Module):
@@ -39,8 +41,8 @@ class MemoryNetwork(nn.Module):
     A unit sees its room's entries of the observation, those of no room, and the mean of all rooms' cells.
 
     Attributes:
-        view: What `forward` takes rows of, as a manifest names it.
-        inputs: The number of entries in such a row.
+        manifest: How it is wired to a task.
+        inputs: The number of entries in a row of what `forward` takes.
         states: The shapes of a row's states.
     """
 
@@ -51,6 +53,7 @@ class MemoryNetwork(nn.Module):
     def __init__(self, task: Task, width: int) -> None:
         super().__init__()
         room_features = [feature for feature in task.layout.features if feature.per_room]
+        self.manifest = Manifest(format_version=1, view=self.view, control=task.control)  # type: ignore[arg-type]
         self.rooms = task.network.rooms
         self.room_entries = len(room_features)
         self.common_entries = task.layout.size - self.rooms * self.room_entries
@@ -66,13 +69,13 @@ class MemoryNetwork(nn.Module):
             "hidden": (2 * width, width),
             "output": (width, 2),
         }
-        matrices = {name: _first_weights(*shape) for name, shape in shapes.items()}
+        matrices = {name: first_weights(*shape) for name, shape in shapes.items()}
         biases = {
             "room_bias": torch.zeros(self.rooms, 1, width),
-            "output_bias": torch.tensor(_FIRST_LEVELS),
+            "output_bias": torch.tensor(FIRST_LEVELS),
             "candidate_bias": torch.zeros(width),
             "hidden_bias": torch.zeros(width),
-            "gate_bias": -torch.linspace(-1, math.log(_LONGEST_MEMORY), width) / 2,
+            "gate_bias": first_gate_bias(width),
         }
         self.weights = nn.ParameterDict(matrices | biases)
 
@@ -98,24 +101,21 @@ class MemoryNetwork(nn.Module):
         """The actions, building by room, and the next memory."""
         own, common = self.split(observation)
         mean_cells = namespace(observation).mean(memory.cells, axis=1)
-        from_building = _layer(weights, "common", common, mean_cells)
-        context = from_building[:, None] + _weight(weights, "room_bias")[:, 0]
+        from_building = layer(weights, "common", common, mean_cells)
+        context = from_building[:, None] + weight(weights, "room_bias")[:, 0]
         return self._step_units(weights, own, context, memory)
 
     def _step_units(self, weights: Weights, own: Array, context: Array, memory: Memory) -> tuple[Array, Memory]:
         """Nothing here passes between rooms. `context` is the first layer's sum over all but a room's own entries."""
         xp = namespace(own)
         temperature = self._kelvin_per_unit * own[..., :1] + _LIFT
-        warming = xp.where(memory.temperature > 0, temperature - memory.temperature, 0.0)
-        seen = _relu(_layer(weights, "own", own * weights["actor.gain"], warming) + context)
+        warming = xp.where(memory.notes > 0, temperature - memory.notes, 0.0)
+        seen = relu(layer(weights, "own", own * weights["actor.gain"], warming) + context)
 
-        gate = (1 + xp.tanh(_layer(weights, "gate", seen, memory.cells) + _weight(weights, "gate_bias"))) / 2
-        candidate = xp.tanh(_layer(weights, "candidate", seen, memory.cells) + _weight(weights, "candidate_bias"))
-        cells = memory.cells + gate * (candidate - memory.cells)
-
-        hidden = _relu(_layer(weights, "hidden", seen, cells) + _weight(weights, "hidden_bias"))
+        cells = gated_update(weights, seen, memory.cells)
+        hidden = relu(layer(weights, "hidden", seen, cells) + weight(weights, "hidden_bias"))
         # Heating less cooling. Each nears zero by itself, and the logarithm of a building's size adds to its argument.
-        levels = _sigmoid(_layer(weights, "output", hidden) + _weight(weights, "output_bias"))
+        levels = sigmoid(layer(weights, "output", hidden) + weight(weights, "output_bias"))
         action = xp.sum(levels * weights["actor.reach"][:, 0], axis=-1)
         return action, Memory(cells, temperature)
 
@@ -144,8 +144,8 @@ class LocalMemoryNetwork(MemoryNetwork):
         self.register_buffer("constants", torch.tensor(constants))
         self.register_buffer("to_surroundings", torch.tensor(slopes).flatten(1))
 
-        self.weights["common"] = _first_weights(self.common_entries, width)
-        self.weights["surroundings"] = _first_weights(constants.shape[1], width)
+        self.weights["common"] = first_weights(self.common_entries, width)
+        self.weights["surroundings"] = first_weights(constants.shape[1], width)
         self.weights["room_bias"] = torch.zeros(width)
         self.reach = self.reach.sum(dim=0, keepdim=True).sign()  # a row does not say which room it is
 
@@ -166,8 +166,8 @@ class LocalMemoryNetwork(MemoryNetwork):
         return self._step_units(weights, own, context, memory)
 
     def _context(self, weights: Weights, common: Array, surroundings: Array) -> Array:
-        from_building = _layer(weights, "common", common) + _weight(weights, "room_bias")
-        return from_building[:, None] + _layer(weights, "surroundings", surroundings)
+        from_building = layer(weights, "common", common) + weight(weights, "room_bias")
+        return from_building[:, None] + layer(weights, "surroundings", surroundings)
 
 
 class Networks(nn.Module):
@@ -186,8 +186,13 @@ class Networks(nn.Module):
 
     def __init__(self, task: Task, width: int, states: int, optimizer: str, local: bool = False) -> None:
         super().__init__()
-        self.actor = LocalMemoryNetwork(task, width) if local else MemoryNetwork(task, width)
-        self.of_own = nn.Linear(self.actor.room_entries + 3 * states, width)
+        self.actor: MemoryNetwork | AnyHomeNetwork
+        if local:
+            self.actor = LocalMemoryNetwork(task, width)
+        else:
+            self.actor = AnyHomeNetwork(task, width) if task.generator.any_home else MemoryNetwork(task, width)
+        further = 1 if task.generator.draws_plans else 0  # the rise of each room's water
+        self.of_own = nn.Linear(self.actor.room_entries + 3 * states + further, width)
         self.of_common = nn.Linear(self.actor.common_entries, width, bias=False)
         self.critic = nn.ModuleDict({"1": nn.Linear(width, width), "3": nn.Linear(width, states)})  # as checkpoints say
         self.probe = nn.Linear(width, 2 * states + 1)
@@ -199,8 +204,8 @@ class Networks(nn.Module):
         own, common = self.actor.split(observation)
         from_room = _linear(weights, "of_own", xp.concat([own * weights["actor.gain"], privileged], axis=-1))
         from_building = _linear(weights, "of_common", common)
-        hidden = _silu(from_room + from_building[:, None])
-        hidden = _silu(_linear(weights, "critic.1", hidden))
+        hidden = silu(from_room + from_building[:, None])
+        hidden = silu(_linear(weights, "critic.1", hidden))
         return _linear(weights, "critic.3", hidden)
 
     def guess_building(self, weights: Weights, memory: Memory) -> Array:
@@ -223,30 +228,5 @@ def _optimizer(name: str, parameters: list[nn.Parameter]) -> torch.optim.Optimiz
     return soap(parameters, betas=_BETAS, weight_decay=0.0, precondition_frequency=20)  # type: ignore[no-any-return]
 
 
-def _first_weights(inputs: int, outputs: int) -> Tensor:
-    return torch.randn(inputs, outputs) / math.sqrt(2 * inputs)
-
-
-def _weight(weights: Weights, name: str) -> Array:
-    return weights[f"actor.weights.{name}"]
-
-
-def _layer(weights: Weights, name: str, *inputs: Array) -> Array:
-    """One of the policy's matrices, applied to the inputs side by side."""
-    return namespace(inputs[0]).concat(inputs, axis=-1) @ _weight(weights, name)
-
-
 def _linear(weights: Weights, name: str, inputs: Array) -> Array:
     return inputs @ weights[f"{name}.weight"].T + weights.get(f"{name}.bias", 0.0)
-
-
-def _relu(values: Array) -> Array:
-    return namespace(values).where(values > 0, values, 0.0)
-
-
-def _sigmoid(values: Array) -> Array:
-    return (1 + namespace(values).tanh(values / 2)) / 2
-
-
-def _silu(values: Array) -> Array:
-    return values * _sigmoid(values)

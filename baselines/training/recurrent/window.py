@@ -9,7 +9,8 @@ from building_env.baselines.mpc.room_models import RoomModels
 from building_env.baselines.training.recipe import RecurrentRecipe
 from building_env.baselines.training.recurrent.buildings import Running, Truth
 from building_env.baselines.training.recurrent.derivatives import Derivatives
-from building_env.baselines.training.recurrent.network import Networks, Weights
+from building_env.baselines.training.recurrent.layers import Weights
+from building_env.baselines.training.recurrent.network import Networks
 from building_env.functional import FunctionalEnv, State
 from building_env.functional.episodes import Episodes
 from building_env.tasks.definition import Task
@@ -44,7 +45,7 @@ class Window:
         self._is_mass = room_models.is_real[:, 1:]
 
     def run(
-        self, weights: Weights, episodes: Episodes, running: Running, nudges: Array = None
+        self, weights: Weights, episodes: Episodes, truth: Truth, running: Running, nudges: Array = None
     ) -> tuple[Running, Steps]:
         """Take the window's steps. Each step's `nudges` are added to the temperatures at its start."""
 
@@ -52,7 +53,9 @@ class Window:
             state = running.state._replace(temperature=running.state.temperature + nudge)
             observation = self._env.observe(episodes, state)
             action, memory = self._act(weights, observation, running.memory)
-            following, _, reward, _ = self._env.step(episodes, state, action)
+            followed = namespace(action).where(action < 0, action * truth.cools[:, None], action)
+            following, _, reward, _ = self._env.step(episodes, state, followed)
+            following = following._replace(action=action)  # as a plant that cannot cool would note it
             cost = -reward / self._env.task.cost.reward_scale
             return Running(following, memory), Steps(state, observation, action, cost)
 
@@ -64,7 +67,7 @@ class Window:
         """The gradients of the window's cost and of the aids' losses, and where the episodes stand afterwards."""
 
         def loss(weights: Weights, nudges: Array) -> tuple[Array, tuple[Running, Steps]]:
-            after, steps = self.run(weights, episodes, running, nudges)
+            after, steps = self.run(weights, episodes, truth, running, nudges)
             total = (truth.cost_scale * steps.cost).sum() + self._probe_loss(weights, truth, after)
             if self._recipe.critic:
                 total = total + self._later_cost(weights, episodes, truth, after.state)
@@ -84,7 +87,7 @@ class Window:
         """The same for the distance from a teacher's actions, which run step by building by room."""
 
         def loss(weights: Weights) -> tuple[Array, Running]:
-            after, steps = self.run(weights, episodes, running)
+            after, steps = self.run(weights, episodes, truth, running)
             misses = (steps.action - taught) * (steps.state.step < self._env.steps)[..., None]
             return (misses**2).sum() / 2 + self._probe_loss(weights, truth, after), after
 
@@ -96,6 +99,7 @@ class Window:
 
     def _probe_loss(self, weights: Weights, truth: Truth, after: Running) -> Array:
         errors = self._networks.guess_building(weights, after.memory) - truth.factors
+        errors = errors * truth.present[..., None]
         steps = self._recipe.buildings * self._recipe.rollout_steps
         return self._recipe.probe_weight * steps * (errors**2).mean()
 
@@ -125,6 +129,6 @@ class Window:
         buildings, rooms, _ = truth.factors.shape
         by_room = xp.reshape(temperature @ to_rooms, (buildings, rooms, -1))
         lead = (by_room[..., 1:] - by_room[..., :1]) * is_mass / _MASS_LEAD_KELVIN
-        privileged = xp.concat([truth.factors, xp.asinh(lead)], axis=-1)
+        privileged = xp.concat([truth.factors, truth.rise, xp.asinh(lead)], axis=-1)
         costates = self._networks.costates(weights, observation, privileged)
         return xp.reshape(costates, (buildings, -1)) @ to_rooms.T
