@@ -15,6 +15,7 @@ from building_env.baselines.simple import PIController, RandomPolicy, Thermostat
 from building_env.errors import require
 
 if TYPE_CHECKING:
+    from building_env.baselines.live import LiveController
     from building_env.baselines.training.export import export_policy
     from building_env.baselines.training.run import train
 
@@ -24,6 +25,7 @@ __all__ = [
     "CentralizedMPC",
     "DistributedMPC",
     "InformedMPC",
+    "LiveController",
     "PIController",
     "Policy",
     "RandomPolicy",
@@ -36,13 +38,14 @@ __all__ = [
     "train",
 ]
 
-_NEEDING_TORCH = {"export_policy": "training.export", "train": "training.run"}
+# These need torch or pandas, and so are loaded when they are asked for.
+_MODULE_OF = {"export_policy": "training.export", "train": "training.run", "LiveController": "live"}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _NEEDING_TORCH:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name == "train":
         require("stable_baselines3", "train")
-    module = importlib.import_module(f"{__name__}.{_NEEDING_TORCH[name]}")
+    module = importlib.import_module(f"{__name__}.{_MODULE_OF[name]}")
     return getattr(module, name)

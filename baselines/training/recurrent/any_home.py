@@ -183,7 +183,7 @@ def _squashed(kelvin: Array) -> Array:
 
 
 def _traits(sums: Array) -> list[Any]:
-    """From running means: the heat that a room needs, and how it answers a move of the action at once and a step later."""
+    """From running means: the heat that a room needs, and how it answers a move at once and a step later."""
     xp = namespace(sums)
     age, action, lift, too_cold, moves, at_once, later = (sums[..., index : index + 1] for index in range(_AVERAGED))
     known = age + _TINY

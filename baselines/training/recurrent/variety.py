@@ -58,7 +58,7 @@ class Variety:
         return np.exp(self._chance.uniform(np.log(low), np.log(high), count))
 
     def _remix_weather(self, episodes: dict[str, Floats]) -> None:
-        """A long run would learn its few dozen fortnights by heart. So each is blended with another, from any day on."""
+        """A long run would learn the few fortnights by heart. So each is blended with another, from any day on."""
         per_day = self._task.clock.steps_per_day
         count, steps, _ = episodes["outdoor"].shape
         days = steps // per_day

@@ -1,0 +1,67 @@
+"""A controller's memory across a restart.
+
+The file holds what the controller saw and did, and no part of the controller itself. Going through those steps again
+restores any kind of policy, in any later release, and runs no code from the file.
+"""
+
+import io
+import json
+import zipfile
+import zlib
+from collections import deque
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from building_env.arrays import Singles
+from building_env.files import read_bytes, write_atomically
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 200_000_000
+
+
+class Step(NamedTuple):
+    """One decision."""
+
+    second: int  # its start, counted from 1970 in UTC
+    observation: Singles
+    action: Singles
+
+
+def write_memory(path: Path, entries: list[str], steps: deque[Step]) -> None:
+    """Write the steps of a controller whose observation has the named entries."""
+    heading = json.dumps({"format_version": FORMAT_VERSION, "entries": entries})
+    columns = {name: np.array(values) for name, values in zip(Step._fields, zip(*steps, strict=True), strict=True)}
+    file = io.BytesIO()
+    np.savez(file, heading=np.frombuffer(heading.encode(), np.uint8), **columns)  # type: ignore[arg-type]
+    write_atomically(path, file.getvalue())
+
+
+def read_memory(path: Path, entries: list[str], rooms: int) -> list[Step]:
+    """The steps in a file, which must be those of a controller with the same entries."""
+    content = read_bytes(path, _MAX_BYTES)
+    advice = "Move it away to start afresh, or choose another file."
+    try:
+        with np.load(io.BytesIO(content), allow_pickle=False) as stored:
+            if sum(member.file_size for member in stored.zip.infolist()) > _MAX_BYTES:
+                raise ValueError("too large")
+            heading = dict(json.loads(stored["heading"].tobytes()))
+            seconds = stored["second"].astype(np.int64)
+            observations = stored["observation"].astype(np.float32)
+            actions = stored["action"].astype(np.float32)
+    except (EOFError, KeyError, MemoryError, OSError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
+        raise ValueError(f"{path} is damaged, or not a controller's memory. {advice}") from None
+
+    if heading.get("format_version") != FORMAT_VERSION:
+        raise ValueError(f"{path} is not a controller's memory of format {FORMAT_VERSION}. {advice}")
+    if heading.get("entries") != entries:
+        raise ValueError(f"{path} is the memory of a controller with other rooms, or for another task. {advice}")
+    shapes = (seconds.shape, observations.shape, actions.shape)
+    count = seconds.size
+    if (
+        shapes != ((count,), (count, len(entries)), (count, rooms))
+        or not np.isfinite(np.c_[observations, actions]).all()
+    ):
+        raise ValueError(f"{path} is damaged. {advice}")
+    return [Step(int(second), *rest) for second, *rest in zip(seconds, observations, actions, strict=True)]
