@@ -6,7 +6,8 @@ from scipy.linalg import expm
 from building_env.model.building import Building
 
 CP = 1005.4
-POWER_ONLY = ("SixRoomGrid-v0", "Homes-v0", "SixRoomHouse-v1", "SixRoomGrid-v1", "Office-v1")  # they have no supply air
+# They have no supply air.
+POWER_ONLY = ("SixRoomGrid-v0", "Homes-v0", "SixRoomHouse-v1", "SixRoomGrid-v1", "Office-v1", "Homes-v1")
 
 
 def random_building(seed):

@@ -91,7 +91,7 @@ class LiveController:
         self._zone = as_zone(timezone)
         self._stale_after = timedelta(minutes=amount("stale_minutes", stale_minutes))
         self._knows_powers = building is not None or not make_task(task).generator.homes
-        self._task = endless(_task_of_home(make_task(task, building=building), programme))
+        self._task = _task_of_home(endless(make_task(task, building=building)), programme)
         self._observer = LiveObserver(self._task, self._site(latitude, longitude), usual_price)
 
         self.rooms = [room.name for room in self._task.building.rooms]

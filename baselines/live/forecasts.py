@@ -89,7 +89,8 @@ class ForecastTable:
             raise ReadingError("To place the sun of the forecast's ghi, give the controller latitude= and longitude=.")
 
         # A record of weather has whole days of local standard time.
-        first = (self._hour - self._hour.dst()).tz_localize(None)
+        offset = pd.Timedelta(hours=site.utc_offset_hours) if site else self._hour.utcoffset()
+        first = self._hour.tz_convert(None) + offset
         padding = (first.hour, 3 * 24 - HOURS - first.hour)
         unknown = np.full(HOURS, np.nan)
         weather = Weather(

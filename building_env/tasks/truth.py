@@ -58,7 +58,7 @@ def _six_room_home(task: Task, home_stock: HomeStock, key: int, signals: Values)
     ):
         if change:
             airflow = float(change * factor / AIR_HEAT_CAPACITY)
-            vents.append(vent.model_copy(update={"area": 0.0, "u_value": None, "airflow": airflow}))
+            vents.append(vent.model_copy(update={"area": 0.0, "conductance": 0.0, "u_value": None, "airflow": airflow}))
     name = f"House, {drawn.area.sum():.0f} m², {list(stock())[surveyed.age_class[0]]}"
     return building.model_copy(update={"name": name, "windows": (*vents, *building.windows)})
 

@@ -43,12 +43,15 @@ def validation_costs(folder):
 
 
 @pytest.mark.parametrize(
-    ("task", "local"), [("Homes-v0", False), ("SixRoomGrid-v0", False), ("SixRoom-v0", False), (GRID, True)]
+    ("task", "local"),
+    [("Homes-v0", False), ("Homes-v1", False), ("SixRoomGrid-v0", False), ("SixRoom-v0", False), (GRID, True)],
 )
 def test_the_gradient_is_that_of_the_compiled_environments_cost(task, local, monkeypatch):
     hide_jax(monkeypatch)  # which would compile for longer than this runs; the next test holds it to torch
     task = make_task(task, days=1)
-    learner = learner_for(task, local, critic=False, probe_weight=0.0)
+    learner = learner_for(
+        task, local, critic=False, probe_weight=0.0, **({"variety": 0} if task.id == "Homes-v1" else {})
+    )
     first_step = task.clock.steps - 20  # so that the window goes past the episodes' end
     learner.buildings.running.state.step[:] = first_step
     seeds = learner.buildings.seeds.tolist()
@@ -67,7 +70,7 @@ def test_the_gradient_is_that_of_the_compiled_environments_cost(task, local, mon
         observation = env.batch.observe().reshape(-1, 2).T
         total = 0.0
         for step in range(20):
-            rows = wiring.inputs(observation, np.full(2, step == 0))
+            rows = wiring.inputs(observation, np.full(2, step == 0), [state.detach().numpy() for state in memory])
             output, *memory = actor(torch.tensor(rows), *memory)
             observation, reward, *_ = env.step(wiring.action(output.detach().numpy()))
             total -= scale @ reward / task.cost.reward_scale
