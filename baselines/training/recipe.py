@@ -40,7 +40,7 @@ class RecurrentRecipe(_Run):
 
 
 class AnyHomeRecipe(RecurrentRecipe):
-    variety: Share = 0.25  # of the episodes, which are made less like the task's own homes
+    variety: Share = 0.35  # of the episodes, which are made less like the task's own homes
 
 
 class Recipe(_Run):

@@ -8,13 +8,14 @@ from building_env.arrays import Array, Bools, Floats, Ints
 from building_env.baselines.mpc.room_models import RoomModels
 from building_env.baselines.training.recipe import SEEDS_PER_RUN
 from building_env.baselines.training.recurrent.layers import Memory
-from building_env.baselines.training.recurrent.variety import Variety
+from building_env.baselines.training.recurrent.variety import Equipment, Variety
 from building_env.functional import FunctionalEnv, State
 from building_env.functional.episodes import Episodes
 from building_env.model.cost import JOULES_PER_KWH
 from building_env.tasks.definition import Task
 
 _DRAWN_AT_ONCE = 64  # episodes; a draw of one takes nearly as long
+_USUAL_COP = 3.5
 _LEAST_LOGARITHM = -5.0
 _NO_CONDUCTANCE = 1e-9  # W/K, which keeps the logarithm of a node without paths finite
 
@@ -25,9 +26,10 @@ class Truth(NamedTuple):
     factors: Array  # building by room by entry: the logarithms of the hidden factors
     cost_scale: Array  # so that no large building drowns the others' gradients
     stored_kwh: Array  # by node: the kWh in a kelvin, times that scale
-    rise: Array  # building by room by entry: the factor on the rise of its water, where that is hidden
+    rise: Array  # building by room by entry: the factor on the rise of its water, where that is hidden; −1 if resistive
     present: Array  # by room: 1 if it exists
-    cools: Array  # 1 if the building follows an action below zero
+    cooling: Array  # this and the next are as in `Equipment`
+    resistive: Array
 
 
 class Running(NamedTuple):
@@ -82,15 +84,15 @@ class Buildings:
     def _draw(self, count: int) -> tuple[Ints, dict[str, Array], Truth, Running]:
         seeds = SEEDS_PER_RUN + self._chance.integers(2**40, size=count)
         episodes = self._env.draw(seeds)
-        cools = self._variety.vary(episodes) if self._variety else np.ones(count)
+        equipment = self._variety.vary(episodes) if self._variety else Equipment(np.ones(count), np.zeros(count))
         state, _ = self._env.reset(episodes)
         state = state._replace(step=self._chance.integers(self._env.steps, size=count))
         rooms = self._task.network.rooms
         memory = Memory._make(np.zeros((count, rooms, size), np.float32) for size in self._memory)
-        return seeds, episodes, self._truth(episodes, cools), Running(state, memory)
+        return seeds, episodes, self._truth(episodes, equipment), Running(state, memory)
 
-    def _truth(self, episodes: Episodes, cools: Array) -> Truth:
-        count = len(cools)
+    def _truth(self, episodes: Episodes, equipment: Equipment) -> Truth:
+        count = len(equipment.cooling)
         network = self._task.network
 
         def factor(name: str, channels: int) -> Floats:
@@ -107,14 +109,16 @@ class Buildings:
         conductances = network.conductance * factor("conductance", len(network.conductance))
         loss = np.array([losses(each) for each in conductances]) / losses(network.conductance)
         factors = np.concatenate([by_room(np.log(capacity)), by_room(np.log(loss)), np.log(strength)[..., None]], -1)
-        cost_scale = (strength * factor("heated", network.rooms)).mean(axis=1) ** -0.5
+        size_scale = (strength * factor("heated", network.rooms)).mean(axis=1) ** -0.5
+        rise = factor("rise", network.rooms) - equipment.resistive[:, None]
         truth = Truth(
             factors=factors.clip(min=_LEAST_LOGARITHM),
-            cost_scale=cost_scale,
-            stored_kwh=network.capacity * capacity / JOULES_PER_KWH * cost_scale[:, None],
-            rise=factor("rise", network.rooms)[..., None][..., : int(self._task.generator.draws_plans)],
+            cost_scale=size_scale / np.where(equipment.resistive, _USUAL_COP, 1),
+            stored_kwh=network.capacity * capacity / JOULES_PER_KWH * size_scale[:, None],
+            rise=rise[..., None][..., : int(self._task.generator.draws_plans)],
             present=factor("present", network.rooms),
-            cools=cools,
+            cooling=equipment.cooling,
+            resistive=equipment.resistive,
         )
         return Truth._make(values.astype(np.float32) for values in truth)
 

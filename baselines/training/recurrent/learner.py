@@ -14,7 +14,7 @@ from building_env.baselines.training.recurrent.buildings import Buildings
 from building_env.baselines.training.recurrent.derivatives import fastest_derivatives
 from building_env.baselines.training.recurrent.layers import Weights
 from building_env.baselines.training.recurrent.network import Networks
-from building_env.baselines.training.recurrent.variety import Variety, with_cooling
+from building_env.baselines.training.recurrent.variety import Variety, widened
 from building_env.baselines.training.recurrent.window import Window
 from building_env.envs.vector import BuildingVectorEnv
 from building_env.tasks.definition import Task
@@ -48,7 +48,7 @@ class RecurrentLearner:
         if isinstance(recipe, AnyHomeRecipe) and recipe.variety and task.generator.draws_plans and not local:
             if recipe.imitation_steps:
                 raise ValueError("informed knows only the task's own homes, so imitation_steps needs variety=0.")
-            task = with_cooling(task)
+            task = widened(task)
             variety = Variety(task, recipe.variety, chance)
         memory = [shape[-1] for shape in self.states]
         self.buildings = Buildings(task, recipe.buildings, memory, chance, variety)

@@ -4,32 +4,43 @@ It changes training episodes alone, and adds none of the kinds of home that are 
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from building_env.arrays import Bools, Floats
+from building_env.arrays import Floats, Ints
 from building_env.tasks.definition import Task
 from building_env.tasks.episodes.people import waiting_hours
 
-_COOLING_SHARE = 0.7  # of a room's heating power
-_QUICK_SECONDS = 150.0  # the time constant that stands for heat straight into the air
+_COOLING_SHARE = 1.3  # of a room's heating power, at most
+_QUICK_SECONDS = 100.0  # the time constant that stands for heat straight into the air
+_FASTEST_RATE = 1 / 85  # in 1/s, which allows for that
 
 
-def with_cooling(task: Task) -> Task:
-    """The task with heaters that can also cool. `Variety.vary` says in which episodes they may."""
+class Equipment(NamedTuple):
+    """What the task's signals cannot say of each episode's equipment."""
+
+    cooling: Floats  # the share of an action below zero that it follows
+    resistive: Floats  # 1 if it buys a kWh for each that it gives
+
+
+def widened(task: Task) -> Task:
+    """The task with heaters that can also cool, and with a step that allows for quicker nodes."""
     rooms = []
     for room in task.building.rooms:
         assert room.equipment
         equipment = room.equipment.model_copy(update={"cooling": _COOLING_SHARE * room.equipment.heating})
         rooms.append(room.model_copy(update={"equipment": equipment}))
-    return replace(task, building=task.building.model_copy(update={"rooms": tuple(rooms)}))
+    assert task.generator.homes
+    generator = replace(task.generator, homes=replace(task.generator.homes, fastest_rate=_FASTEST_RATE))
+    return replace(task, building=task.building.model_copy(update={"rooms": tuple(rooms)}), generator=generator)
 
 
 class Variety:
     """Alters drawn episodes in place. Their signals run episode by step by channel.
 
     Args:
-        task: A task that draws plans.
+        task: What `widened` makes of a task that draws plans.
         share: The share of episodes that get another household, another plant and other prices.
         chance: The source of random numbers.
     """
@@ -39,19 +50,30 @@ class Variety:
         self._share = share
         self._chance = chance
 
-    def vary(self, episodes: dict[str, Floats]) -> Bools:
-        """Returns which episodes can cool."""
+    def vary(self, episodes: dict[str, Floats]) -> Equipment:
+        """Remix the weather of all episodes, and alter the homes of some."""
+        chance = self._chance
         count = len(episodes["start"])
         self._remix_weather(episodes)
-        chosen = np.flatnonzero(self._chance.random(count) < self._share)
+        equipment = Equipment(np.zeros(count), np.zeros(count))
+        chosen = np.flatnonzero(chance.random(count) < self._share)
         for episode in chosen:
             signals = {name: values[episode] for name, values in episodes.items()}
+            heats_the_air = chance.random() < 0.6
+            cools = chance.random() < (0.7 if heats_the_air else 0.25)
             self._drop_rooms(signals)
-            self._change_plant(signals)
+            self._change_fabric(signals, heats_the_air)
+            self._change_gains(signals, cools)
             self._change_prices(signals)
+
+            # Most buildings' heaters do not lose efficiency under load, and many have no heat pump at all.
+            equipment.cooling[episode] = cools * chance.uniform(0.35, 1)
+            equipment.resistive[episode] = chance.random() < 0.5
+            if equipment.resistive[episode] or chance.random() < 0.3:
+                signals["rise"] *= 0.0
         if len(chosen):
             self._change_households(episodes, chosen)
-        return np.isin(np.arange(count), chosen) & (self._chance.random(count) < 0.5)
+        return equipment
 
     def _factor(self, low: float, high: float, count: int = 1) -> Floats:
         """Factors whose logarithms are uniform."""
@@ -89,7 +111,8 @@ class Variety:
         signals["internal"] *= kept[network.room_of_node]
         signals["aperture"] *= kept[network.room_of_node[self._task.model.gains["sun"].node]]
 
-    def _change_plant(self, signals: dict[str, Floats]) -> None:
+    def _change_fabric(self, signals: dict[str, Floats], heats_the_air: bool) -> None:
+        """Other masses and heaters. An imported room's air is bare, and a fitted room's may hold its walls."""
         chance = self._chance
         network = self._task.network
         rooms = network.rooms
@@ -98,23 +121,29 @@ class Variety:
         emitter = network.emitter_node
         structure = np.setdiff1d(np.arange(rooms, network.nodes), emitter)
 
-        is_lumped = chance.random(rooms) < 0.15  # with its walls in its air
-        capacity[:rooms] *= np.where(is_lumped, self._factor(3, 15, rooms), self._factor(0.8, 2.5))
-        capacity[structure] *= self._factor(0.3, 1.5)
+        is_bare = heats_the_air and chance.random() < 0.5
+        is_lumped = chance.random(rooms) < 0.15
+        capacity[:rooms] *= 0.3 if is_bare else np.where(is_lumped, self._factor(3, 15, rooms), self._factor(0.8, 2.5))
+        capacity[structure] *= self._factor(0.25, 1.5)
         conductance[network.nodes + structure - rooms] *= self._factor(0.5, 1.5)
-        signals["strength"] *= self._factor(0.8, 3) * self._factor(0.8, 1.25, rooms)
-        signals["internal"] *= self._factor(0.2, 2)
-        signals["aperture"] *= self._factor(0.6, 3.5)
+        signals["strength"] *= self._factor(0.8, 4 if heats_the_air else 2) * self._factor(0.8, 1.25, rooms)
 
-        if chance.random() < 0.5:
+        if heats_the_air:
             path = network.nodes + emitter - rooms
-            conductance[path] *= 0.1
+            conductance[path] *= 0.02
             quick = _QUICK_SECONDS * conductance[path] * network.conductance[path] / network.capacity[emitter]
             capacity[emitter] = np.where(quick > 0, quick, 1.0)
             signals["start"][0, emitter] = signals["start"][0, :rooms]
-        if chance.random() < 0.6:  # most buildings' heaters do not lose efficiency under load
-            signals["rise"] *= 0.0
-            signals["price"] *= 1.2
+
+        # No room may be quicker than the step allows for.
+        paths = conductance * network.conductance
+        least_capacity = 1.5 * (network.link_sums(paths) + network.outer_sums(paths)) / _FASTEST_RATE
+        capacity[:rooms] = np.maximum(capacity, least_capacity / network.capacity)[:rooms]
+
+    def _change_gains(self, signals: dict[str, Floats], cools: bool) -> None:
+        """A building that can cool may have the gains of an office, or a wall of glass."""
+        signals["internal"] *= self._factor(0.2, 6 if cools else 2)
+        signals["aperture"] *= self._factor(1, 7) if cools else self._factor(0.6, 3.5)
 
     def _change_prices(self, signals: dict[str, Floats]) -> None:
         """Now and then, a flat price, or one with far larger swings."""
@@ -123,7 +152,7 @@ class Variety:
             swing = self._chance.choice([0.0, 2.0, 4.0])
             signals["price"][:] = (mean + swing * (signals["price"] - mean)).clip(0.3 * mean, 4 * mean)
 
-    def _change_households(self, episodes: dict[str, Floats], chosen: np.ndarray) -> None:
+    def _change_households(self, episodes: dict[str, Floats], chosen: Ints) -> None:
         """Other bands, and other programmes. Many rooms are in use at all hours."""
         chance = self._chance
         clock = self._task.clock

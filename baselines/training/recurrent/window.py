@@ -53,10 +53,13 @@ class Window:
             state = running.state._replace(temperature=running.state.temperature + nudge)
             observation = self._env.observe(episodes, state)
             action, memory = self._act(weights, observation, running.memory)
-            followed = namespace(action).where(action < 0, action * truth.cools[:, None], action)
-            following, _, reward, _ = self._env.step(episodes, state, followed)
+            followed = namespace(action).where(action < 0, action * truth.cooling[:, None], action)
+            following, _, reward, info = self._env.step(episodes, state, followed)
             following = following._replace(action=action)  # as a plant that cannot cool would note it
             cost = -reward / self._env.task.cost.reward_scale
+            if self._env.task.generator.draws_plans:
+                further_kwh = (abs(info["heat_kwh"]) - info["electricity_kwh"]).sum(axis=-1)
+                cost = cost + truth.resistive * info["price"] * further_kwh
             return Running(following, memory), Steps(state, observation, action, cost)
 
         return self._derivatives.scan(step, running, self._no_nudges(running) if nudges is None else nudges)
