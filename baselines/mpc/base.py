@@ -14,7 +14,7 @@ from building_env.baselines.policy import Policy, Settings
 from building_env.model.cost import CostTerms
 from building_env.model.heat_pump import Consumption
 from building_env.tasks.definition import Task
-from building_env.tasks.forecast import Forecaster, Reading
+from building_env.tasks.forecast import Forecaster, ForecastMemory, Reading
 from building_env.validation import whole_number
 from building_env.weather.prices import WEEK_HOURS
 
@@ -231,7 +231,7 @@ class MPC(Policy):
 
     def allocate(self, rows: int) -> None:
         rooms = self.models.rooms
-        self._expected: dict[str, Floats] = {}
+        self._memory = ForecastMemory(self.task, self.settings["forecast_memory"])
         actuator = self.task.actuator
         self._last_action = np.zeros((rows, self.task.action_space().shape[0]), np.float32)
         self._last_heat = np.zeros((rows, rooms, self.models.states))
@@ -282,9 +282,7 @@ class MPC(Policy):
             What the solver is to minimise in this step.
         """
         seen = self._forecaster.read(observation)
-        signals = self._forecaster.signals(seen)
-        if self.settings["forecast_memory"]:
-            self._average_forecasts(signals, seen, starting)
+        signals = self._memory.averaged(self._forecaster.signals(seen), seen, starting)
         state, heat = self._estimate(seen, starting, signals)
         air = state[..., 0]
         if starting.any():
@@ -332,19 +330,6 @@ class MPC(Policy):
         )
         # The solvers are compiled for one layout of arrays.
         return Problem._make(map(np.ascontiguousarray, problem))
-
-    def _average_forecasts(self, signals: dict[str, Floats], seen: Reading, starting: Bools) -> None:
-        """Blend the weather's forecasts, in place, with the earlier ones for the same times, whose errors differ."""
-        per_hour = self.task.clock.steps_per_hour
-        ahead = np.arange(self.horizon)
-        is_forecast = {"outdoor": ahead > 0, "sun": seen.step[:, None] % per_hour + ahead >= per_hour}
-        for name in is_forecast.keys() & signals.keys():
-            latest = signals[name]
-            if name in self._expected:
-                earlier = np.concatenate([self._expected[name][:, 1:], latest[:, -1:]], axis=1)
-                share = self.settings["forecast_memory"] * is_forecast[name] * ~starting[:, None]
-                signals[name] = latest + share[..., None] * (earlier - latest)
-            self._expected[name] = signals[name]
 
     def _smooth(self, setpoint: Floats, air: Floats) -> None:
         """Turn the set-points, in place, into a first-order reference trajectory that starts from the present air."""

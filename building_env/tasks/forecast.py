@@ -164,6 +164,36 @@ class Forecaster:
         return temperatures
 
 
+class ForecastMemory:
+    """Blends each forecast of the weather with the earlier ones for the same times, whose errors differ.
+
+    Args:
+        task: The task.
+        share: The share of the last step's blend in this one. With 0, forecasts pass unchanged.
+    """
+
+    def __init__(self, task: Task, share: float) -> None:
+        self._steps_per_hour = task.clock.steps_per_hour
+        self._share = share
+        self._expected: dict[str, Floats] = {}
+
+    def averaged(self, signals: dict[str, Floats], seen: Reading, starting: Bools) -> dict[str, Floats]:
+        """Take in a step's `Forecaster.signals`. What is measured, and not forecast, stays as it is."""
+        if not self._share:
+            return signals
+        ahead = np.arange(signals["outdoor"].shape[1])
+        in_later_hour = seen.step[:, None] % self._steps_per_hour + ahead >= self._steps_per_hour
+        for name, is_forecast in (("outdoor", ahead > 0), ("sun", in_later_hour)):
+            if name in self._expected:
+                latest = signals[name]
+                earlier = np.concatenate([self._expected[name][:, 1:], latest[:, -1:]], axis=1)
+                share = self._share * is_forecast * ~starting[:, None]
+                self._expected[name] = latest + share[..., None] * (earlier - latest)
+            elif name in signals:
+                self._expected[name] = signals[name]
+        return signals | self._expected
+
+
 def _setpoint_leads(task: Task, leads: Ints, ahead: Ints) -> Ints:
     """Which of the observed leads gives the set-point, step by step ahead.
 
