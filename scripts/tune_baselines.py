@@ -13,7 +13,7 @@ from pathlib import Path
 from tuning.episodes import training_seeds
 from tuning.ladders import Ladders, ladders_for
 from tuning.search import NotTunedError, Settings, mean_cost, search
-from tuning.trials import Trials
+from tuning.trials import Trials, with_own_building
 
 import building_env
 from building_env.baselines import POLICY_NAMES, load_policy
@@ -80,9 +80,9 @@ def tune(task_id: str, name: str, options: argparse.Namespace) -> None:
     passes = options.passes or (4 if simple else 1)
 
     ladders = ladders_for(building_env.make_task(task_id), name)
-    all_present = load_policy(name, task_id).settings
+    all_present = load_policy(name, with_own_building(task_id, 0) if options.own else task_id).settings
     present = {setting: all_present[setting] for setting in ladders}
-    costs = Trials(task_id, name, training_seeds(task_id, episodes), CACHE).costs
+    costs = Trials(task_id, name, training_seeds(task_id, episodes), CACHE, options.own).costs
     before = mean_cost(costs, present)
     print(f"{task_id} {name}: {before:.4f} on {episodes} episodes with {present}", flush=True)
 
@@ -90,7 +90,9 @@ def tune(task_id: str, name: str, options: argparse.Namespace) -> None:
     results = [search(costs, start, ladders, passes) for start in starts]
     best = min(results, key=lambda settings: mean_cost(costs, settings))
     print(f"{task_id} {name}: from {before:.4f} to {mean_cost(costs, best):.4f} with {best}", flush=True)
-    if key == name or best != present:
+    if options.own:
+        store(task_id, f"{'mpc' if name == 'cmpc' else name}, own building", best)
+    elif key == name or best != present:
         store(task_id, name, best)
 
 
@@ -101,6 +103,7 @@ def main() -> None:
     parser.add_argument("--episodes", type=int, help="a multiple of 4; by default 16 for an MPC and otherwise 128")
     parser.add_argument("--passes", type=int, help="over all settings; by default 1 for an MPC and otherwise 4")
     parser.add_argument("--restarts", type=int, default=0, help="further searches, from random settings")
+    parser.add_argument("--own", action="store_true", help="for Homes-v1 with building=, on the homes that it draws")
     options = parser.parse_args()
     try:
         for name in options.controllers or usual_controllers(options.task):

@@ -8,6 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from building_env import true_building
 from building_env.arrays import Floats
 from building_env.baselines import load_policy
 from tuning.search import PARTS, Settings
@@ -21,17 +22,19 @@ class Trials:
         name: The controller.
         seeds: The training episodes. Their number must be a multiple of `PARTS`.
         folder: Where finished trials are kept. Empty it after changing the task or the controller's code.
+        own: Whether each episode's drawn home is given to the controller, as a user's own building is.
     """
 
-    def __init__(self, task_id: str, name: str, seeds: list[int], folder: Path) -> None:
+    def __init__(self, task_id: str, name: str, seeds: list[int], folder: Path, own: bool = False) -> None:
         if not seeds or len(seeds) % PARTS:
             raise ValueError(f"The number of episodes must be a multiple of {PARTS}, not {len(seeds)}.")
         self._name = name
         self._seeds = seeds
         self._envs = gym.make_vec(task_id, len(seeds) // PARTS, split="train")
+        self._own_envs = {seed: with_own_building(task_id, seed) for seed in seeds} if own else {}
 
         folder.mkdir(parents=True, exist_ok=True)
-        self._file = folder / f"{task_id}-{name}.jsonl"
+        self._file = folder / f"{task_id}-{name}{'-own' * own}.jsonl"
         self._finished = _read(self._file)
 
     def costs(self, settings: Settings, part: int) -> Floats:
@@ -47,7 +50,11 @@ class Trials:
         return np.array(self._finished[key])
 
     def _run(self, settings: Settings, seeds: list[int]) -> Floats:
-        envs = self._envs
+        if self._own_envs:
+            return np.concatenate([self._run_in(self._own_envs[seed], settings, [seed]) for seed in seeds])
+        return self._run_in(self._envs, settings, seeds)
+
+    def _run_in(self, envs: Any, settings: Settings, seeds: list[int]) -> Floats:
         policy = load_policy(self._name, envs, **settings)
         observation, _ = envs.reset(seed=seeds)
         total = np.zeros(len(seeds))
@@ -63,6 +70,14 @@ class Trials:
                 observation, reward, *_ = envs.step(action)
                 total -= reward / envs.task.cost.reward_scale
         return total
+
+
+def with_own_building(task_id: str, seed: int) -> Any:
+    """A vector environment of one episode, whose building is the home that this seed draws."""
+    drawing = gym.make(task_id)
+    drawing.reset(seed=seed)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # that some rooms have no cooling
+        return gym.make_vec(task_id, 1, building=true_building(drawing))
 
 
 def _key(settings: Settings, seeds: list[int]) -> tuple[Any, ...]:
