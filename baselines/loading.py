@@ -76,7 +76,10 @@ def _shipped(name: str, env: Any, settings: dict[str, Any]) -> OnnxPolicy:
     seeds = shipped_seeds(name, task_id)
     if not seeds:
         others = ", ".join(each for each in TASKS if shipped_seeds(name, each)) or "no task"
-        raise ValueError(f"No {name} policy is shipped for {task_id}; there is one for {others}.")
+        message = f"No {name} policy is shipped for {task_id}; there is one for {others}."
+        if name == "recurrent":
+            message += ' That of Homes-v1 runs on any building, as gym.make("Homes-v1", building=...).'
+        raise ValueError(message)
     seed = whole_number("training_seed", settings.get("training_seed", seeds[0]), 0)
     if seed not in seeds:
         raise ValueError(f"{name} is shipped for {task_id} from the training seeds {list(seeds)}, not {seed}.")

@@ -2,7 +2,7 @@
 
     python benchmarks/extremes.py TASK POLICY ... [--episodes N] [--picture FILE]
 
-The first policy should be "optimum". The picture shows two days of a winter's and of a summer's test episode.
+The first policy should be "optimum". The picture shows two days of a cold and of a warm test episode.
 """
 
 import argparse
@@ -23,7 +23,9 @@ from building_env.render.charts import STYLE, hours, save
 from building_env.render.episode import draw_target
 
 SHOWN_HOURS = (48, 96)  # Wednesday and Thursday
-SEASONS = {"A winter week": 0.0, "A summer week": 27.0}  # the episodes whose mean °C outdoors are nearest to these
+# The picture's episodes are those whose mean °C outdoors are nearest to these.
+SEASONS = {"A winter week": 0.0, "A summer week": 27.0}
+HEATING_SEASONS = {"A cold fortnight": -2.0, "A mild fortnight": 9.0}
 LINES = ({"color": "black", "ls": ":"}, {"color": "#d55e00"}, {"color": "#0072b2"}, {"color": "0.55", "lw": 1})
 
 
@@ -43,14 +45,15 @@ def print_extremes(task_id: str, policies: list[str], episodes: int) -> None:
     for policy in policies:
         found = habitability([rollout(policy, task_id, seed) for seed in seeds])
         celsius = (found.coldest, found.warmest, found.warmest_heated, found.coldest_cooled)
-        cells = [f"`{policy}`", *(f"{value:.1f} °C" for value in celsius), f"{100 * found.share:.2f} %"]
+        extremes = [f"{value:.1f} °C" if np.isfinite(value) else "" for value in celsius]
+        cells = [f"`{policy}`", *extremes, f"{100 * found.share:.2f} %"]
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def draw_season(panels: list[Axes], task_id: str, policies: list[str], season: str) -> None:
+def draw_season(panels: list[Axes], task_id: str, policies: list[str], season: str, celsius: float) -> None:
     """The first room whose comfort counts, the building's electricity, and the price."""
     task = make_task(task_id)
-    seed = int(np.abs(outdoor_means(task_id, task.test_episodes) - SEASONS[season]).argmin())
+    seed = int(np.abs(outdoor_means(task_id, task.test_episodes) - celsius).argmin())
     room = int(task.network.comfort_counts.argmax())
     edges = hours(task.clock)
     of_room, of_power, of_price = panels
@@ -75,9 +78,10 @@ def draw_season(panels: list[Axes], task_id: str, policies: list[str], season: s
 
 def picture(task_id: str, policies: list[str]) -> Figure:
     figure = Figure((11, 5.6), layout="constrained")
-    panels = figure.subplots(3, len(SEASONS), sharex=True, height_ratios=(3, 2, 1))
-    for column, season in zip(panels.T, SEASONS, strict=True):
-        draw_season(list(column), task_id, policies, season)
+    seasons = HEATING_SEASONS if make_task(task_id).generator.homes else SEASONS
+    panels = figure.subplots(3, len(seasons), sharex=True, height_ratios=(3, 2, 1))
+    for column, (season, celsius) in zip(panels.T, seasons.items(), strict=True):
+        draw_season(list(column), task_id, policies, season, celsius)
     handles = [handle for axes in panels[:, 0] for handle in axes.get_legend_handles_labels()[0]]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), columnspacing=1.2)
     return figure

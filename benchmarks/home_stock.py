@@ -1,4 +1,4 @@
-"""The homes that Homes-v0 draws, beside TABULA's: their heat losses and annual demands, by age class.
+"""The houses that Homes-v1 draws, beside TABULA's: their heat losses and annual demands, by age class.
 
 python benchmarks/home_stock.py tabula.csv
 """
@@ -8,25 +8,23 @@ import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from building_env import make_task
+from building_env import true_building
 from building_env.model.building import Building
 from building_env.model.demand import ideal_loads
 from building_env.model.network import Network
 from building_env.model.summary import summarise, with_band
-from building_env.tasks.episodes.draws import Draws
-from building_env.tasks.episodes.homes import described
-from building_env.tasks.episodes.stock import stock, survey
+from building_env.tasks.episodes.stock import stock
 from building_env.weather import Weather
 from building_env.weather.climates import load_climate
 
 CLIMATE = "sterling"  # whose degree days lie nearest to those of TABULA's houses
 INDOORS = 20.0  # °C, as TABULA takes them
 HEATING_LIMIT = 12.0  # °C; a day whose mean is lower counts towards the degree days
-DESIGN_OUTDOORS = -12.0  # °C, for which the drawn homes' heating is sized
-HOMES = 250
+HOMES = 400
 MAKE_STOCK = Path(__file__).parents[1] / "scripts" / "make_stock.py"
 
 
@@ -40,15 +38,21 @@ class House(NamedTuple):
     demand: float  # kWh a year, at a constant temperature
 
 
-def drawn_homes(count: int) -> list[tuple[str, Building]]:
-    """So many homes of the task, each with the name of its age class."""
-    task = make_task("Homes-v0")
-    assert task.generator.homes
-    draws = Draws(2 * np.arange(count, dtype=np.uint64))
-    surveyed = survey(draws, np.zeros(count, np.bool_))
-    homes = task.generator.homes.homes(task.scenario, draws, surveyed, np.full(count, DESIGN_OUTDOORS))
-    age_names = list(stock())
-    return [(age_names[age], described(task.building, homes, index)) for index, age in enumerate(surveyed.age_class)]
+def drawn_houses(count: int) -> list[tuple[str, Building]]:
+    """The terraced and detached houses among so many homes, each with the name of its age class.
+
+    Walls to neighbours are left out, as TABULA leaves them out.
+    """
+    envs = gym.make_vec("Homes-v1", count)
+    envs.reset(seed=0)
+    houses = []
+    for index in range(count):
+        home = true_building(envs, index)
+        kind, _, age = home.name.split(", ")
+        inner_links = tuple(link for link in home.links if "neighbours" not in link.between)
+        if kind != "Flat":
+            houses.append((age, home.model_copy(update={"links": inner_links})))
+    return houses
 
 
 def tabula_houses(path: str, weather: Weather) -> list[House]:
@@ -75,10 +79,10 @@ def drawn_house(age: str, home: Building, weather: Weather) -> House:
 
 
 def compared(path: str, count: int) -> Any:
-    """A data frame with the fields of `House`, for TABULA's houses and for so many drawn homes."""
+    """A data frame with the fields of `House`, for TABULA's houses and for those among so many drawn homes."""
     weather = load_climate(CLIMATE)
     houses = tabula_houses(path, weather)
-    houses += [drawn_house(age, home, weather) for age, home in drawn_homes(count)]
+    houses += [drawn_house(age, home, weather) for age, home in drawn_houses(count)]
     return pd.DataFrame(houses)
 
 

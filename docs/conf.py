@@ -39,7 +39,7 @@ SIDEBAR = {
     "Start here": ["terms", "tutorials/agent", "tutorials/mpc", "tutorials/building", "scores"],
     "Tasks": ["tasks", *(f"tasks/{task}" for task in TASK_IDS if task not in REPLACED_BY), "calendar", "wrappers"],
     "Replaced tasks": [f"tasks/{task}" for task in REPLACED_BY],
-    "Policies": ["baselines", "model", "functional", "training", "leaderboard"],
+    "Policies": ["baselines", "model", "functional", "training", "live", "leaderboard"],
     "Your own data": ["buildings", "energyplus", "fitting", "weather"],
     "Evidence": ["validation", "performance", "paper"],
     "Reference": ["api", "architecture", "../CONTRIBUTING", "../CHANGELOG"],

@@ -1,4 +1,4 @@
-"""Draw the README's picture: two test homes of Homes-v0 under three policies.
+"""Draw the README's picture: two test homes of Homes-v1 under three policies.
 
 python scripts/draw_homes.py
 """
@@ -17,11 +17,12 @@ from building_env.render.charts import STYLE, hours, save
 from building_env.render.episode import draw_target
 from building_env.tasks.episodes.stock import EMITTERS
 
-TASK = "Homes-v0"
+TASK = "Homes-v1"
 FIRST_HOUR = 8 * 24
 LAST_HOUR = 10 * 24
 SEEDS_SEARCHED = 40
 STRIP_HEIGHT = 0.04  # of the axes, for the hours of cheap power
+CHEAP_SHARE = 1 / 3  # of the hours that are shown
 LIVING_ROOM = 0
 HOMES = {"radiator": "radiators", "floor": "floor heating"}
 POLICIES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -48,12 +49,12 @@ def draw_home(axes: Axes, emitter: str, heating_name: str) -> None:
 
     draw_target(axes, best.task, best.trace, LIVING_ROOM)
     price = best.trace["price"]
-    strip = np.where(price == price.min(), STRIP_HEIGHT, 0.0)
+    shown = (step_ends >= FIRST_HOUR) & (step_ends <= LAST_HOUR)
+    strip = np.where(price <= np.quantile(price[shown], CHEAP_SHARE), STRIP_HEIGHT, 0.0)
     axes.fill_between(
         step_ends, 0, strip, label="Cheap power", transform=axes.get_xaxis_transform(), step="pre", color="0.55", lw=0
     )
 
-    shown = (step_ends >= FIRST_HOUR) & (step_ends <= LAST_HOUR)
     for policy, (label, style) in POLICIES.items():
         axes.plot(step_ends[shown], runs[policy].trace["temperature"][shown, LIVING_ROOM], label=label, **style)
 

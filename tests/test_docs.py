@@ -12,7 +12,7 @@ from building_env.registration import REPLACED_BY
 ROOT = Path(__file__).parent.parent
 MAKER = runpy.run_path(str(ROOT / "scripts" / "make_docs.py"))
 every_page = pytest.mark.parametrize("page", MAKER["PAGES"], ids=lambda page: page.name)
-RUNNABLE = ["tasks", "baselines", "training", "model", "calendar", "functional"]
+RUNNABLE = ["tasks", "baselines", "training", "model", "calendar", "functional", "live", "tasks/Homes-v1"]
 
 
 @pytest.mark.parametrize("name", ["README.md", *(f"docs/{page}.md" for page in RUNNABLE)])

@@ -41,6 +41,10 @@ class Objective:
         """The results for a step's `info` and the reward that is being replaced."""
         return self({**completed(info), "reward": reward})
 
+    def of_rooms(self, infos: Mapping[str, Values], rewards: Values) -> dict[str, dict[str, Floats]]:
+        """The results of each agent, from its own `info` and reward."""
+        return {agent: self.of(_as_numpy(infos[agent]), reward) for agent, reward in rewards.items()}
+
 
 def _plain(value: Floats) -> Any:
     """A result as environments give it: a vector in single precision, or a float."""
@@ -183,7 +187,7 @@ class RoomRewards(BaseParallelWrapper, _Applying):  # type: ignore[misc]
 
     def step(self, actions: Values) -> tuple[Values, Values, Values, Values, Values]:
         observations, rewards, terminations, truncations, infos = self.env.step(actions)
-        results = {agent: self.objective.of(_as_numpy(infos[agent]), reward) for agent, reward in rewards.items()}
+        results = self.objective.of_rooms(infos, rewards)
         self._declare()
         if self.objective.additive and self.unwrapped.team_reward:
             results = dict.fromkeys(results, self._team_results(results))

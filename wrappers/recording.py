@@ -18,6 +18,7 @@ from building_env.validation import whole_number
 from building_env.wrappers.layers import AnyEnv, core_of
 
 FORMAT_VERSION = 1
+_MEASURED = (*ROOM_FIELDS, *TOTAL_FIELDS, "heated")  # the entries of `info` from which an episode's figures follow
 
 
 class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -74,7 +75,7 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         values = {**completed(info), "reward": float(np.sum(np.asarray(reward)))}
         if not self._values:  # an episode counts from its first step
             self._episode += 1
-        recorded = {name: np.array(values[name]) for name in (*ROOM_FIELDS, *TOTAL_FIELDS) if name in values}
+        recorded = {name: np.array(values[name]) for name in _MEASURED if name in values}
         self._values.append(recorded)
 
         if self._every and self._episode % self._every == 0:

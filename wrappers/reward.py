@@ -1,6 +1,6 @@
 """A user's own reward, a vector reward, and discomfort as a cost. Each wraps any kind of environment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -110,14 +110,24 @@ class _Constraint(Objective):
 
     def __init__(self, task: Task) -> None:
         self._scale = task.cost.reward_scale
-        rooms_that_count = max(task.network.comfort_counts.sum(), 1)
-        self._hours_per_room = task.clock.step_hours / rooms_that_count
+        self._step_hours = task.clock.step_hours
+        self._draws_plans = task.generator.draws_plans
+        self._rooms_that_count = task.network.comfort_counts.sum()
 
     def __call__(self, values: Values) -> dict[str, Floats]:
+        rooms = values["heated"].sum(axis=-1) if self._draws_plans else self._rooms_that_count
         return {
             "reward": -self._scale * values["energy_cost"].sum(axis=-1),
-            "cost": self._hours_per_room * values["discomfort"].sum(axis=-1),
+            "cost": self._step_hours / np.maximum(rooms, 1) * values["discomfort"].sum(axis=-1),
         }
+
+    def of_rooms(self, infos: Mapping[str, Values], rewards: Values) -> dict[str, dict[str, Floats]]:
+        results = super().of_rooms(infos, rewards)
+        if self._draws_plans:  # one agent's values do not say how many rooms its home has
+            rooms = sum(int(info["heated"]) for info in infos.values())
+            for of_room in results.values():
+                of_room["cost"] = of_room["cost"] / rooms
+        return results
 
 
 class DiscomfortCost(BuildingRewards, RecordConstructorArgs):

@@ -1,9 +1,12 @@
 """Homes-v1 draws whole homes, which researchers can see and keep, and which its policies cannot."""
 
+import os
+import runpy
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
 from building_env import make_task, parallel_env, read_building, true_building
@@ -15,6 +18,7 @@ from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.dwellings.plans import FLAT, PAIRS
 from building_env.tasks.episodes.people import waiting_hours
 from building_env.weather.climates import load_climate
+from building_env.wrappers import DiscomfortCost, RecordCSV
 
 TASK = "Homes-v1"
 pytestmark = pytest.mark.filterwarnings("ignore:.*(has no cooling|out of date)")
@@ -154,9 +158,8 @@ def test_rooms_that_do_not_exist_are_marked_show_nothing_and_cost_nothing():
     assert np.array_equal(envs.step(np.zeros((3, 8)))[4]["present"][1], present)
     agents = parallel_env(TASK)
     assert [each["present"] for each in agents.reset(seed=1)[1].values()] == present.tolist()
-    assert [
-        each["present"] for each in agents.step(dict.fromkeys(agents.agents, [0.0]))[4].values()
-    ] == present.tolist()
+    infos = agents.step({agent: [0.0] for agent in agents.agents})[4]
+    assert [each["present"] for each in infos.values()] == present.tolist()
 
 
 def test_a_kept_home_is_that_of_its_seed_with_its_household_under_ever_new_weather():
@@ -284,3 +287,48 @@ def test_the_optimum_leaves_absent_rooms_alone_and_costs_what_the_plant_says():
     best = optimum(env)
     assert np.abs(best.actions[:, ~info["heated"]]).max() < 1e-6
     assert -sum(env.step(action)[1] for action in best.actions) / 2 == pytest.approx(best.cost, rel=1e-5)
+
+
+@pytest.mark.long
+def test_the_losses_and_demands_are_those_of_tabula():
+    file = Path(os.environ.get("BUILDING_ENV_TEST_DATA", "absent")) / "stock" / "tabula.csv"
+    if not file.is_file():
+        pytest.skip("needs TABULA's table")
+    table = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "home_stock.py"))["compared"](str(file), 80)
+    means = np.log(table[["loss", "with_setback", "demand"]]).groupby([table.kind, table.age]).mean()
+    drawn_houses, real = (np.exp(means.loc[kind].mean()) for kind in ("drawn", "TABULA"))
+    assert drawn_houses["demand"] == pytest.approx(real["with_setback"], rel=0.15)
+    assert 0.75 < drawn_houses["loss"] / real["loss"] < 1  # they are boxes, with less envelope than real houses
+
+
+def test_wrappers_take_their_means_over_the_heated_rooms_as_scores_do(tmp_path):
+    def idle(observation):
+        return np.zeros(8, np.float32)
+
+    run = rollout(idle, TASK, 0, days=1, split="train")
+    assert run.trace["heated"][0].sum() < 8
+    expected = run.trace["discomfort"].sum() / 2 / run.trace["heated"][0].sum()
+
+    single = RecordCSV(DiscomfortCost(gym.make(TASK, days=1)), tmp_path)
+    batch = DiscomfortCost(gym.make_vec(TASK, 2, days=1))
+    agents = DiscomfortCost(parallel_env(TASK, days=1))
+    for env in (single, batch, agents):
+        env.reset(seed=0)
+    totals = np.zeros(3)
+    for _ in range(48):
+        of_agents = agents.step({agent: np.zeros(1, np.float32) for agent in agents.agents})[4]
+        totals[0] += single.step(np.zeros(8))[4]["cost"]
+        totals[1] += batch.step(np.zeros((2, 8)))[4]["cost"][0]
+        totals[2] += sum(info["cost"] for info in of_agents.values())
+    single.close()
+    recorded = pd.read_csv(next(tmp_path.rglob("episodes*.csv")))["discomfort_kh"][0]
+    assert expected > 0 and [*totals, recorded] == pytest.approx([expected] * 4)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("rooms", [1, 12])
+def test_the_shipped_policy_runs_a_building_of_any_size_for_less_than_the_rule(rooms):
+    script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "own_buildings.py"))
+    building = script["row_of_rooms"](rooms)
+    learned, rule = (rollout(name, TASK, 0, building=building, split="train") for name in ("recurrent", "rule"))
+    assert learned.cost < rule.cost

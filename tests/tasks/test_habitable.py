@@ -9,16 +9,20 @@ from building_env.leaderboard import rollout
 from building_env.leaderboard.report.ranking import read_board
 from building_env.leaderboard.scoring.habitability import habitability
 
-TASKS = ["SixRoomHouse-v1", "SixRoomGrid-v1", "Office-v1"]
-LEADERS = ["optimum", "dmpc", "recurrent"]
+BEST_MPC = {"SixRoomHouse-v1": "dmpc", "SixRoomGrid-v1": "dmpc", "Office-v1": "dmpc", "Homes-v1": "adaptive"}
+TASKS = list(BEST_MPC)
+LEADERS = ["optimum", "mpc", "recurrent"]
 
 
 def harshest_seeds(task_id):
     """The ranked episodes with the coldest day, the hottest day, and the widest range of prices."""
-    count = make_task(task_id).test_episodes
+    task = make_task(task_id)
+    count = task.test_episodes
     envs = gym.make_vec(task_id, count, split="test")
     envs.reset(seed=0)
-    days = np.array([envs.batch.signal("outdoor", each).reshape(7, -1).mean(axis=1) for each in range(count)])
+    days = np.array(
+        [envs.batch.signal("outdoor", each).reshape(task.clock.days, -1).mean(axis=1) for each in range(count)]
+    )
     spread = [np.ptp(envs.batch.signal("price", each)) for each in range(count)]
     return sorted({int(days.min(axis=1).argmin()), int(days.max(axis=1).argmax()), int(np.argmax(spread))})
 
@@ -32,7 +36,8 @@ def mean_costs(runs):
 @pytest.mark.parametrize("policy", LEADERS)
 @pytest.mark.parametrize("task_id", TASKS)
 def test_the_best_policies_keep_rooms_habitable_in_the_harshest_episodes(task_id, policy):
-    runs = [rollout(policy, task_id, seed) for seed in harshest_seeds(task_id)]
+    name = BEST_MPC[task_id] if policy == "mpc" else policy
+    runs = [rollout(name, task_id, seed) for seed in harshest_seeds(task_id)]
     assert habitability(runs).share >= 0.998
 
 
@@ -54,7 +59,8 @@ def test_the_test_episodes_can_rank_the_best_mpc_against_the_best_learned_policy
 
     excess = cost[section.best_mpc] - optimum
     assert excess.min() > 0 and excess.max() < 0.1 * excess.sum()
-    assert cost["dmpc"].sum() == pytest.approx(cost["cmpc"].sum(), rel=0.01)
+    if "dmpc" in cost:
+        assert cost["dmpc"].sum() == pytest.approx(cost["cmpc"].sum(), rel=0.01)
 
     # The standard error of a ratio of sums, by the delta method
     gap = cost["recurrent"] - cost[section.best_mpc]

@@ -1,9 +1,6 @@
 """Homes-v0 draws real homes, and tells a policy nothing of them."""
 
-import os
-import runpy
 from dataclasses import replace
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -130,16 +127,6 @@ def test_the_programme_and_the_last_action_can_be_read_from_the_observation():
 def test_a_building_of_ones_own_is_refused():
     with pytest.raises(ValueError, match="draws its own homes"):
         make_task(TASK, building=make_task("SixRoomHouse-v0").building)
-
-
-@pytest.mark.long
-def test_the_losses_and_demands_are_those_of_tabula():
-    file = Path(os.environ.get("BUILDING_ENV_TEST_DATA", "absent")) / "stock" / "tabula.csv"
-    if not file.is_file():
-        pytest.skip("needs TABULA's table")
-    table = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "home_stock.py"))["compared"](str(file), 50)
-    medians = np.log(table[["loss", "demand"]]).groupby([table.kind, table.age]).mean().groupby("kind").mean()
-    assert np.exp(medians.loc["drawn"] - medians.loc["TABULA"]).tolist() == pytest.approx([1, 1], abs=0.15)
 
 
 @pytest.mark.parametrize("option", [{"control": "temperature"}, {"control": "full"}, {"building": "flat.toml"}])
