@@ -20,9 +20,8 @@ def harshest_seeds(task_id):
     count = task.test_episodes
     envs = gym.make_vec(task_id, count, split="test")
     envs.reset(seed=0)
-    days = np.array(
-        [envs.batch.signal("outdoor", each).reshape(task.clock.days, -1).mean(axis=1) for each in range(count)]
-    )
+    outdoor = np.array([envs.batch.signal("outdoor", each) for each in range(count)])
+    days = outdoor.reshape(count, task.clock.days, -1).mean(axis=2)
     spread = [np.ptp(envs.batch.signal("price", each)) for each in range(count)]
     return sorted({int(days.min(axis=1).argmin()), int(days.max(axis=1).argmax()), int(np.argmax(spread))})
 
