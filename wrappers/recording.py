@@ -14,6 +14,7 @@ from gymnasium.utils import RecordConstructorArgs
 from building_env.engine.kernel import ROOM_FIELDS, TOTAL_FIELDS
 from building_env.envs.trace import completed, dates_and_sun, measure, stacked
 from building_env.escaping import csv_text
+from building_env.tasks.info import nominal_marks
 from building_env.validation import whole_number
 from building_env.wrappers.layers import AnyEnv, core_of
 
@@ -107,6 +108,8 @@ class RecordCSV(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         for name in ROOM_FIELDS:
             if name in values:
                 columns[name] = values[name].tolist()
+        for name in nominal_marks(self._task):
+            columns[name] = values[name].astype(int).tolist()
         for name in TOTAL_FIELDS:
             if name in values:
                 columns[name] = [values[name]] * rooms

@@ -103,7 +103,8 @@ class LiveObserver:
             )
         signals = {"outdoor": outdoor[:, None]}
         if "sun" in self._observer.reads:
-            signals["sun"] = table.sun(task.network.sun_planes, self._site, table.outdoor(np.arange(HOURS) + 0.5))[hour]
+            by_hour = table.outdoor(np.linspace(0.5, HOURS - 0.5, HOURS))
+            signals["sun"] = table.sun(task.network.sun_planes, self._site, by_hour)[hour]
         if "price" in self._observer.reads:
             signals["price"] = self._exchange_rate * table.prices(self._usual_price)[hour, None]
         if task.model.power_limit:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from building_env.arrays import Floats, Keys
+from building_env.arrays import Floats, Ints, Keys
 from building_env.baselines.mpc.by_plan import Plan
 from building_env.baselines.mpc.identification import Parameters, Prior
 from building_env.tasks.catalogue import make_task
@@ -62,7 +62,7 @@ def vector_of_plan(task: Task, plan: Plan, signals: dict[str, Floats]) -> Floats
     return whole.vector(signals)[..., kept]
 
 
-def _gaussians(vectors: Floats, kinds: Floats, widening: float, doubt: float) -> Prior:
+def _gaussians(vectors: Floats, kinds: Floats | Ints, widening: float, doubt: float) -> Prior:
     groups = [vectors[kinds == kind] for kind in np.unique(kinds)]
     groups = [group for group in groups if len(group) >= _FEWEST_SAMPLES]
     added_covariance = (doubt**2 + 1e-12) * np.eye(vectors.shape[1])

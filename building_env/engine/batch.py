@@ -302,7 +302,7 @@ class Batch:
         self.finished = finished
         return observation, values
 
-    def start_info(self) -> dict[str, Floats]:
+    def start_info(self) -> dict[str, Any]:
         """What `info` says of episodes that have just been reset. The first axis runs over the episodes."""
         info = {"temperature": self.memory.temperature[: self.task.network.rooms].T.copy()}
         if "day_of_year" in self.rows:

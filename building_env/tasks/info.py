@@ -47,4 +47,4 @@ def counted_rooms(task: Task, info: Mapping[str, Any]) -> Bools:
     """The rooms whose comfort counts in the episode of this step's `info`, or of this trace."""
     if not task.generator.draws_plans:
         return task.network.comfort_counts
-    return np.reshape(info["heated"], (-1, task.network.rooms))[0] > 0
+    return np.asarray(np.reshape(info["heated"], (-1, task.network.rooms))[0] > 0)

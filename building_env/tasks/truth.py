@@ -110,7 +110,7 @@ def _with_factors(network: Network, capacity: Floats, conductance: Floats, stren
         airflow = (conductance[room] * np.array(leak.airflow)).tolist()
         leaks.append(leak.model_copy(update={"airflow": tuple(map(tuple, airflow))}))
 
-    parts = {
+    parts: dict[str, list[Any]] = {
         "rooms": [_without_own_loss(room) for room in rooms],
         "masses": [_without_own_loss(mass) for mass in masses],
         "links": links,

@@ -117,7 +117,8 @@ def test_it_beats_pi_and_keeps_rooms_habitable(task):
     envs = batch(task, 24)
     record = run(envs, load_policy("rule", envs))
     assert cost(record) < 0.97 * cost(run(envs, load_policy("pi", envs)))
-    coldest, hottest = np.percentile(record["temperature"][..., envs.task.actuator.equipped], [0.1, 99.9])
+    heated = np.broadcast_to(record.get("heated", envs.task.actuator.equipped), record["temperature"].shape)
+    coldest, hottest = np.percentile(record["temperature"][heated], [0.1, 99.9])
     assert coldest > 8 and hottest < 33
 
 

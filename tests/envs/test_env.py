@@ -44,14 +44,16 @@ def test_a_whole_episode_keeps_the_contract(task, control):
     env.action_space.seed(0)
     description = env.unwrapped.task
     observation, info = env.reset(seed=0)
-    assert list(info) == ["temperature", *(["day_of_year", "hour_of_day"] if description.clock.days > 1 else [])]
+    date = ["day_of_year", "hour_of_day"] if description.clock.days > 1 else []
+    marks = ["present", "heated"] if task == "Homes-v1" else []
+    assert list(info) == ["temperature", *date, *marks]
     for step in range(1, description.clock.steps + 1):
         assert observation in env.observation_space
         observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
         assert (terminated, truncated) == (False, step == description.clock.steps)
         cost = info["tracking_cost"].sum() + info["energy_cost"].sum()
         assert reward == pytest.approx(-cost * description.cost.reward_scale, rel=1e-12)
-    assert all(np.asarray(value).dtype == np.float64 for value in info.values())
+    assert all(np.asarray(value).dtype == (bool if name in marks else np.float64) for name, value in info.items())
     assert ("airflow" in info) == ("supply_temperature" in info) == (control != "power")
     with pytest.raises(ValueError, match="episode has ended"):
         env.step(env.action_space.sample())
@@ -73,8 +75,9 @@ def test_the_world_does_not_depend_on_the_actions(task):
     for (*_, one), (*_, other) in zip(cold[1:], hot[1:], strict=True):
         for key in one.keys() & {"setpoint", "outdoor_temperature", "occupied", "price"}:
             assert np.array_equal(one[key], other[key])
-    warmer = (hot[1][4]["temperature"] - cold[1][4]["temperature"])[make_task(task).actuator.equipped]
-    assert (warmer > (0.3 if task == "Homes-v0" else 1)).all(), "an action shows in its own step, even through a floor"
+    heated = hot[1][4].get("heated", make_task(task).actuator.equipped)
+    warmer = (hot[1][4]["temperature"] - cold[1][4]["temperature"])[heated]
+    assert (warmer > (0.3 if "Homes" in task else 1)).all(), "an action shows in its own step, even through a floor"
 
 
 @every_task
@@ -94,7 +97,8 @@ def test_observations_decode_to_what_the_plant_then_meets(task):
             hours = f"{lead / clock.steps_per_hour:g}"
             expected |= {f"outdoor+{hours}h": later["outdoor_temperature"], f"price+{hours}h": later.get("price")}
         for name in seen.keys() & expected.keys():
-            assert np.abs(seen[name] - expected[name]).max() < 1e-4, name
+            shown = infos[step].get("present" if name == "temperature" else "heated", np.True_)
+            assert np.abs((seen[name] - expected[name]) * shown).max() < 1e-4, name
 
 
 @every_task

@@ -78,6 +78,8 @@ def test_the_scene_agrees_with_info_until_the_last_step(task):
     env, _ = played(task, steps=0)
     for _ in range(env.task.clock.steps):
         info, scene = env.step(env.action_space.sample())[4], Scene.of(env.batch, 0)
+        if "present" in info:  # a scene has only the rooms that exist
+            info = {name: value[info["present"]] if np.ndim(value) else value for name, value in info.items()}
         assert scene.outdoor == info["outdoor_temperature"]
         assert (scene.temperature == info["temperature"]).all()
         has_empty_band = scene.task.model.cost.empty_counts & (info.get("occupied", 1) == 0)

@@ -186,9 +186,9 @@ def test_thermostats_hold_their_setpoints(plant, control):
     env = SetpointActions(make(plant, control, disable=["openings"], **enough))
     equipped = env.unwrapped.task.actuator.equipped
     setpoints = np.linspace(20, 21, len(equipped))
-    env.reset(seed=0)
-    error = (play(env, setpoints, 96)["temperature"] - setpoints)[20:, equipped]
-    assert abs(error).mean() < (0.5 if plant == "Homes-v0" else 0.3)  # its emitters lag, and cannot cool
+    heated = env.reset(seed=0)[1].get("heated", equipped)
+    error = (play(env, setpoints, 96)["temperature"] - setpoints)[20:, heated]
+    assert abs(error).mean() < (0.5 if "Homes" in plant else 0.3)  # their emitters lag, and cannot cool
 
 
 @pytest.mark.parametrize("control", ["power", "full"])

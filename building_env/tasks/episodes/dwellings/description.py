@@ -42,9 +42,16 @@ def described(typical: Building, surveyed: Survey, sized: Sized, vent_factors: F
     for link, factor in zip(typical.links, home.links.tolist(), strict=True):
         if link.conductance * factor > _NOTHING:
             links.append(Link(between=link.between, conductance=link.conductance * factor))
-    parts = {"rooms": rooms, "masses": masses, "walls": walls, "windows": vents + windows, "links": links}
-    update = {table: tuple(listed) for table, listed in parts.items()}
-    return typical.model_copy(update={**update, "name": _name(surveyed, sized.plans)})
+    return typical.model_copy(
+        update={
+            "name": _name(surveyed, sized.plans),
+            "rooms": tuple(rooms),
+            "masses": tuple(masses),
+            "walls": tuple(walls),
+            "windows": tuple(vents + windows),
+            "links": tuple(links),
+        }
+    )
 
 
 def _name(surveyed: Survey, plans: Plans) -> str:

@@ -69,7 +69,7 @@ class Plans(NamedTuple):
         east = depth * (right > right.max(axis=0) - _TOUCHING)
         south = width * (bottom < _TOUCHING)
         west = depth * (left < _TOUCHING)
-        return np.stack([north, east, south, west], axis=1) * self.present[:, None]
+        return np.asarray(np.stack([north, east, south, west], axis=1) * self.present[:, None])
 
     @property
     def partitions(self) -> tuple[Floats, Floats]:
