@@ -23,6 +23,7 @@ LAST_HOUR = 10 * 24
 SEEDS_SEARCHED = 40
 STRIP_HEIGHT = 0.04  # of the axes, for the hours of cheap power
 CHEAP_SHARE = 1 / 3  # of the hours that are shown
+SHOWN_CELSIUS = (15.5, 21.5)
 LIVING_ROOM = 0
 HOMES = {"radiator": "radiators", "floor": "floor heating"}
 POLICIES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -72,9 +73,9 @@ def main() -> None:
         panels = figure.subplots(1, len(HOMES), sharey=True)
         for axes, (emitter, heating_name) in zip(panels, HOMES.items(), strict=True):
             draw_home(axes, emitter, heating_name)
-        panels[0].set(ylabel="Living room (°C)")
+        panels[0].set(ylabel="Living room (°C)", ylim=SHOWN_CELSIUS)
         handles, labels = panels[-1].get_legend_handles_labels()
-        figure.legend(handles, labels, loc="outside lower center", ncols=5, columnspacing=1.2)
+        figure.legend(handles, labels, loc="outside lower center", ncols=3, columnspacing=1.2)
     save(figure, Path(__file__).parents[1] / "docs" / "images" / "homes.png")
 
 
