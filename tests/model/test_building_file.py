@@ -177,7 +177,7 @@ def test_what_is_no_file(path, message):
 
 def test_the_manual_names_every_key_and_its_example_reads(read):
     manual = (ROOT / "docs" / "buildings.md").read_text(encoding="utf-8")
-    parts = Part.__subclasses__()
+    parts = [part for part in Part.__subclasses__() if part.__module__.startswith("building_env.model")]
     keys = {
         key for part in parts + [each for part in parts for each in part.__subclasses__()] for key in part.model_fields
     }
