@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from building_env import make_task
 from building_env.baselines import LiveController, load_policy
 from building_env.baselines.live import ReadingError
 from building_env.weather.climates import load_climate
@@ -45,11 +46,15 @@ def costs(policy, days, restart=None, folder=None):
     # A temperature holds at its row's time, which is the middle of the simulator's step.
     outdoor = pd.DataFrame({"temperature": signals["outdoor"][:, 0]}, times + pd.Timedelta("15min"))
     hourly = pd.DataFrame({"ghi": chicago.ghi[: rows // 2], "price": signals["price"][::2, 0]}, times[::2])
+    diffuse = chicago.ghi - chicago.sky.beam * np.cos(np.radians(chicago.sky.zenith))
+    hourly["dni"] = chicago.sky.beam[: rows // 2]
+    hourly["dhi"] = diffuse[: rows // 2].clip(min=0)
     forecast = pd.concat([outdoor, hourly]).sort_index()
 
     def new_controller():
         site = {"timezone": "UTC-6", "latitude": chicago.site.latitude, "longitude": chicago.site.longitude}
-        return LiveController(policy, building=COTTAGE, memory=folder and folder / "memory.npz", **site)
+        exact = make_task("Homes-v1", disable=options["disable"])  # so that an MPC trusts its readings as above
+        return LiveController(policy, building=COTTAGE, task=exact, memory=folder and folder / "memory.npz", **site)
 
     live = new_controller()
     found = []
@@ -69,7 +74,7 @@ def costs(policy, days, restart=None, folder=None):
 @pytest.mark.parametrize("policy", ["recurrent", "cmpc", "rule"])
 def test_a_month_through_readings_and_a_restart_costs_what_the_usual_loop_does(policy, tmp_path):
     pytest.importorskip("pvlib")
-    usual, found = costs(policy, 31, restart=48 * 29 - 20, folder=tmp_path)
+    usual, found = costs(policy, 31, restart=48 * 27 - 20, folder=tmp_path)
     before_the_end = slice(48 * 29)  # from then on the usual loop lets the house cool
     assert found[before_the_end].sum() == pytest.approx(usual[before_the_end].sum(), rel=0.002)
     assert found.sum() == pytest.approx(usual.sum(), rel=0.01)
