@@ -78,11 +78,11 @@ def drawn_house(age: str, home: Building, weather: Weather) -> House:
     return House("drawn", age, loss / area, with_setback=np.nan, demand=heating.sum() / 1000 / area)
 
 
-def compared(path: str, count: int) -> Any:
-    """A data frame with the fields of `House`, for TABULA's houses and for those among so many drawn homes."""
+def compared(path: str, drawn: list[tuple[str, Building]]) -> Any:
+    """A data frame with the fields of `House`, for TABULA's houses and for drawn ones with their age classes."""
     weather = load_climate(CLIMATE)
     houses = tabula_houses(path, weather)
-    houses += [drawn_house(age, home, weather) for age, home in drawn_houses(count)]
+    houses += [drawn_house(age, home, weather) for age, home in drawn]
     return pd.DataFrame(houses)
 
 
@@ -93,7 +93,7 @@ def spread(values: Any, digits: int) -> str:
 
 
 def main(path: str) -> None:
-    table = compared(path, HOMES)
+    table = compared(path, drawn_houses(HOMES))
     print("| Built | Loss, drawn | Loss, TABULA | Demand, drawn | Demand, TABULA | The same without its setback |")
     print("|---|--:|--:|--:|--:|--:|")
     for age in stock():

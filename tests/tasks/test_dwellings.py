@@ -294,7 +294,8 @@ def test_the_losses_and_demands_are_those_of_tabula():
     file = Path(os.environ.get("BUILDING_ENV_TEST_DATA", "absent")) / "stock" / "tabula.csv"
     if not file.is_file():
         pytest.skip("needs TABULA's table")
-    table = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "home_stock.py"))["compared"](str(file), 80)
+    script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "home_stock.py"))
+    table = script["compared"](str(file), script["drawn_houses"](80))
     means = np.log(table[["loss", "with_setback", "demand"]]).groupby([table.kind, table.age]).mean()
     drawn_houses, real = (np.exp(means.loc[kind].mean()) for kind in ("drawn", "TABULA"))
     assert drawn_houses["demand"] == pytest.approx(real["with_setback"], rel=0.15)

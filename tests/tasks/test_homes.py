@@ -1,6 +1,9 @@
 """Homes-v0 draws real homes, and tells a policy nothing of them."""
 
+import os
+import runpy
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -13,7 +16,7 @@ from building_env.model.network import Network
 from building_env.tasks.episodes import HomeStock
 from building_env.tasks.episodes.draws import Draws
 from building_env.tasks.episodes.homes import described
-from building_env.tasks.episodes.stock import EMITTERS, survey
+from building_env.tasks.episodes.stock import EMITTERS, stock, survey
 
 TASK = "Homes-v0"
 
@@ -127,6 +130,26 @@ def test_the_programme_and_the_last_action_can_be_read_from_the_observation():
 def test_a_building_of_ones_own_is_refused():
     with pytest.raises(ValueError, match="draws its own homes"):
         make_task(TASK, building=make_task("SixRoomHouse-v0").building)
+
+
+def homes_with_ages(count):
+    task = make_task(TASK)
+    draws = Draws(2 * np.arange(count, dtype=np.uint64))
+    surveyed = survey(draws, np.zeros(count, np.bool_))
+    homes = task.generator.homes.homes(task.scenario, draws, surveyed, np.full(count, -12.0))
+    ages = list(stock())
+    return [(ages[age], described(task.building, homes, index)) for index, age in enumerate(surveyed.age_class)]
+
+
+@pytest.mark.long
+def test_the_losses_and_demands_are_those_of_tabula():
+    file = Path(os.environ.get("BUILDING_ENV_TEST_DATA", "absent")) / "stock" / "tabula.csv"
+    if not file.is_file():
+        pytest.skip("needs TABULA's table")
+    script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "home_stock.py"))
+    table = script["compared"](str(file), homes_with_ages(50))
+    medians = np.log(table[["loss", "demand"]]).groupby([table.kind, table.age]).mean().groupby("kind").mean()
+    assert np.exp(medians.loc["drawn"] - medians.loc["TABULA"]).tolist() == pytest.approx([1, 1], abs=0.15)
 
 
 @pytest.mark.parametrize("option", [{"control": "temperature"}, {"control": "full"}, {"building": "flat.toml"}])
