@@ -1,5 +1,6 @@
 """A learned policy: an ONNX file, with a manifest beside it where it needs one. It runs without torch."""
 
+import hashlib
 import os
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,8 @@ class OnnxPolicy(Policy):
 
     Attributes:
         files: The files that the policy was read from.
+        digest: The SHA-256 of the ONNX file, which tells one network from another.
+        states: The network's states after the last `predict`.
         manifest: The manifest, or the default one if there is no such file.
         base: The built-in controller whose action the network corrects, or None.
         exact_batches: Whether each episode of a batch must get the very actions that it would get alone, as in
@@ -40,6 +43,7 @@ class OnnxPolicy(Policy):
         path = Path(path)
         self._name = path.name
         model = read_bytes(path, MAX_MODEL_BYTES)
+        self.digest = hashlib.sha256(model).hexdigest()
         sidecar = path.with_suffix(".json")
         if sidecar.exists():
             self.files: tuple[Path, ...] = (path, sidecar)
@@ -74,16 +78,16 @@ class OnnxPolicy(Policy):
 
     def allocate(self, rows: int) -> None:
         self._wiring.allocate(rows)
-        self._state = self._network.zero_state(rows * self._wiring.rows_per_episode)
+        self.states = self._network.zero_state(rows * self._wiring.rows_per_episode)
         if self.exact_batches:
             self._exact = ExactBatches(self._network, rows, self._wiring.rows_per_episode, self._wiring.input_size)
 
     def act(self, observation: Singles, starting: Bools) -> Singles:
-        for state in self._state:
+        for state in self.states:
             state[starting.repeat(self._wiring.rows_per_episode)] = 0
-        inputs = self._wiring.inputs(observation, starting, self._state)
+        inputs = self._wiring.inputs(observation, starting, self.states)
         network = self._network if self._exact is None else self._exact
-        output, self._state = network.run(inputs, self._state)
+        output, self.states = network.run(inputs, self.states)
         if not np.isfinite(output).all():
             raise ValueError(f"{self._name} gave NaN or infinity.")
         action = self._wiring.action(output)

@@ -14,7 +14,8 @@ import pandas as pd
 
 from building_env.arrays import Singles
 from building_env.baselines.controllers import REFERENCES
-from building_env.baselines.live.memory import Step, read_memory, write_memory
+from building_env.baselines.learned.onnx_policy import OnnxPolicy
+from building_env.baselines.live.memory import Memory, Step, read_memory, write_memory
 from building_env.baselines.live.observing import LiveObserver, endless
 from building_env.baselines.live.programme import read_programme, typical_rooms, with_programme
 from building_env.baselines.live.readings import ReadingError, as_moment, room_temperatures
@@ -141,7 +142,7 @@ class LiveController:
         self._steps.append(Step(int(start.timestamp()), observation, action))
         self._warn_if_stuck()
         if self._memory:
-            write_memory(self._memory, self._entries, self._steps)
+            self._remember(self._memory)
         return self._heat(action)
 
     @property
@@ -159,16 +160,28 @@ class LiveController:
             raise ValueError(f"Give both latitude and longitude in degrees, not {latitude!r} and {longitude!r}.")
         return Site(latitude, longitude, standard_offset(self._zone, RECENT_YEAR))
 
+    def _remember(self, file: Path) -> None:
+        memory = Memory(self._steps)
+        if isinstance(self.policy, OnnxPolicy):
+            memory = Memory(self._steps, self.policy.digest, self.policy.states)
+        write_memory(file, self._entries, memory)
+
     def _recall(self, file: Path) -> None:
         """Go through the remembered steps again."""
         check_writable(file)
         if not file.exists():
             return
-        self._steps.extend(read_memory(file, self._entries, len(self.rooms)))
+        memory = read_memory(file, self._entries, len(self.rooms))
+        self._steps.extend(memory.steps)
         for step in self._steps:
             self._decide(step.observation)
             if hasattr(self.policy, "applied"):
                 self.policy.applied(step.action)
+
+        if self._steps and isinstance(self.policy, OnnxPolicy) and self.policy.digest == memory.network:
+            if [state.shape for state in memory.states] != [state.shape for state in self.policy.states]:
+                raise ValueError(f"{file} is damaged: its states do not fit the network.")
+            self.policy.states = list(memory.states)
 
     def _decide(self, observation: Singles) -> Singles:
         answer = self.policy.predict(observation)[0] if hasattr(self.policy, "predict") else self.policy(observation)

@@ -1,14 +1,14 @@
 """A controller's memory across a restart.
 
-The file holds what the controller saw and did, and no part of the controller itself. Going through those steps again
-restores any kind of policy, in any later release, and runs no code from the file.
+The file holds what the controller lately saw and did. Going through those steps again restores any kind of policy, in
+any later release, and runs no code from the file. A network may remember more, so its states are kept too.
 """
 
 import io
 import json
 import zipfile
 import zlib
-from collections import deque
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,17 +29,34 @@ class Step(NamedTuple):
     action: Singles
 
 
-def write_memory(path: Path, entries: list[str], steps: deque[Step]) -> None:
-    """Write the steps of a controller whose observation has the named entries."""
-    heading = json.dumps({"format_version": FORMAT_VERSION, "entries": entries})
-    columns = {name: np.array(values) for name, values in zip(Step._fields, zip(*steps, strict=True), strict=True)}
+class Memory(NamedTuple):
+    """What a file holds."""
+
+    steps: Sequence[Step]
+    network: str = ""  # the digest of a learned policy
+    states: Sequence[Singles] = ()  # that network's, after the last step
+
+
+def write_memory(path: Path, entries: list[str], memory: Memory) -> None:
+    """Write the memory of a controller whose observation has the named entries."""
+    heading = {
+        "format_version": FORMAT_VERSION,
+        "entries": entries,
+        "network": memory.network,
+        "states": len(memory.states),
+    }
+    arrays = {"heading": np.frombuffer(json.dumps(heading).encode(), np.uint8)}
+    for name, values in zip(Step._fields, zip(*memory.steps, strict=True), strict=True):
+        arrays[name] = np.array(values)
+    for index, state in enumerate(memory.states):
+        arrays[f"state{index}"] = state
     file = io.BytesIO()
-    np.savez(file, heading=np.frombuffer(heading.encode(), np.uint8), **columns)  # type: ignore[arg-type]
+    np.savez(file, **arrays)  # type: ignore[arg-type]
     write_atomically(path, file.getvalue())
 
 
-def read_memory(path: Path, entries: list[str], rooms: int) -> list[Step]:
-    """The steps in a file, which must be those of a controller with the same entries."""
+def read_memory(path: Path, entries: list[str], rooms: int) -> Memory:
+    """The memory in a file, which must be that of a controller with the same entries."""
     content = read_bytes(path, _MAX_BYTES)
     advice = "Move it away to start afresh, or choose another file."
     try:
@@ -50,6 +67,7 @@ def read_memory(path: Path, entries: list[str], rooms: int) -> list[Step]:
             seconds = stored["second"].astype(np.int64)
             observations = stored["observation"].astype(np.float32)
             actions = stored["action"].astype(np.float32)
+            states = [stored[f"state{index}"].astype(np.float32) for index in range(heading["states"])]
     except (EOFError, KeyError, MemoryError, OSError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
         raise ValueError(f"{path} is damaged, or not a controller's memory. {advice}") from None
 
@@ -59,9 +77,8 @@ def read_memory(path: Path, entries: list[str], rooms: int) -> list[Step]:
         raise ValueError(f"{path} is the memory of a controller with other rooms, or for another task. {advice}")
     shapes = (seconds.shape, observations.shape, actions.shape)
     count = seconds.size
-    if (
-        shapes != ((count,), (count, len(entries)), (count, rooms))
-        or not np.isfinite(np.c_[observations, actions]).all()
-    ):
+    is_finite = all(np.isfinite(values).all() for values in (observations, actions, *states))
+    if shapes != ((count,), (count, len(entries)), (count, rooms)) or not is_finite:
         raise ValueError(f"{path} is damaged. {advice}")
-    return [Step(int(second), *rest) for second, *rest in zip(seconds, observations, actions, strict=True)]
+    steps = [Step(int(second), *rest) for second, *rest in zip(seconds, observations, actions, strict=True)]
+    return Memory(steps, str(heading.get("network")), states)

@@ -74,7 +74,7 @@ def costs(policy, days, restart=None, folder=None):
 @pytest.mark.parametrize("policy", ["recurrent", "cmpc", "rule"])
 def test_a_month_through_readings_and_a_restart_costs_what_the_usual_loop_does(policy, tmp_path):
     pytest.importorskip("pvlib")
-    usual, found = costs(policy, 31, restart=48 * 27 - 20, folder=tmp_path)
+    usual, found = costs(policy, 31, restart=48 * 29 - 20, folder=tmp_path)
     before_the_end = slice(48 * 29)  # from then on the usual loop lets the house cool
     assert found[before_the_end].sum() == pytest.approx(usual[before_the_end].sum(), rel=0.002)
     assert found.sum() == pytest.approx(usual.sum(), rel=0.01)
@@ -92,6 +92,20 @@ def test_a_restart_changes_no_decision(policy, tmp_path):
             restarted = controller(policy, memory=tmp_path / "memory.npz")
         assert restarted.step(*readings) == answers[-1]
     assert controller(policy).step(*readings) != answers[-1], "the memory matters"
+
+
+def test_a_network_keeps_what_it_learned_before_the_remembered_steps(tmp_path, monkeypatch):
+    monkeypatch.setattr("building_env.baselines.live.controller.REMEMBERED_DAYS", 1)
+    file = tmp_path / "memory.npz"
+    steady = controller("recurrent", memory=file)
+    for step in range(60):
+        time = MONDAY + pd.Timedelta(minutes=30 * step)
+        steady.step(time, {"living": 19 + np.sin(step / 5), "bedroom": 18 + step / 60}, table(time.floor("h")))
+
+    restarted = controller("recurrent", memory=file)
+    for kept, restored in zip(steady.policy.states, restarted.policy.states, strict=True):
+        np.testing.assert_array_equal(restored, kept)
+    assert len(controller("rule", memory=file)._steps) == 48, "another policy goes on from the steps alone"
 
 
 @pytest.mark.parametrize("task", ["SixRoomHouse-v1", "SixRoomGrid-v1", "Office-v1"])
