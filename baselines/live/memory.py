@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from building_env.arrays import Singles
+from building_env.arrays import Array, Singles
 from building_env.files import read_bytes, write_atomically
 
 FORMAT_VERSION = 1
@@ -45,13 +45,13 @@ def write_memory(path: Path, entries: list[str], memory: Memory) -> None:
         "network": memory.network,
         "states": len(memory.states),
     }
-    arrays = {"heading": np.frombuffer(json.dumps(heading).encode(), np.uint8)}
+    arrays: dict[str, Array] = {"heading": np.frombuffer(json.dumps(heading).encode(), np.uint8)}
     for name, values in zip(Step._fields, zip(*memory.steps, strict=True), strict=True):
         arrays[name] = np.array(values)
     for index, state in enumerate(memory.states):
         arrays[f"state{index}"] = state
     file = io.BytesIO()
-    np.savez(file, **arrays)  # type: ignore[arg-type]
+    np.savez(file, **arrays)
     write_atomically(path, file.getvalue())
 
 
