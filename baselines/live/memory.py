@@ -6,11 +6,11 @@ any later release, and runs no code from the file. A network may remember more, 
 
 import io
 import json
-import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from building_env.files import read_bytes, write_atomically
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 200_000_000
+# What reading a damaged archive raises. An unknown compression or a password is a RuntimeError.
+_DAMAGE = (EOFError, KeyError, MemoryError, OSError, RuntimeError, TypeError, ValueError, BadZipFile, zlib.error)
 
 
 class Step(NamedTuple):
@@ -68,7 +70,7 @@ def read_memory(path: Path, entries: list[str], rooms: int) -> Memory:
             observations = stored["observation"].astype(np.float32)
             actions = stored["action"].astype(np.float32)
             states = [stored[f"state{index}"].astype(np.float32) for index in range(heading["states"])]
-    except (EOFError, KeyError, MemoryError, OSError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
+    except _DAMAGE:
         raise ValueError(f"{path} is damaged, or not a controller's memory. {advice}") from None
 
     if heading.get("format_version") != FORMAT_VERSION:

@@ -216,7 +216,9 @@ def test_a_memory_of_other_rooms_or_a_damaged_one_is_refused_and_kept(tmp_path):
     whole = file.read_bytes()
     with pytest.raises(ValueError, match="other rooms"):
         LiveController("rule", {"hall": {}}, timezone="UTC", memory=file)
-    for damaged in (b"", whole[:200], whole[:900] + b"x" * 50 + whole[950:]):
+    listing = whole.index(b"PK\x01\x02")  # of the first member, whose flags and method follow
+    relabelled = [whole[: listing + place] + b"\x21" + whole[listing + place + 1 :] for place in (8, 10)]
+    for damaged in (b"", whole[:200], whole[:900] + b"x" * 50 + whole[950:], *relabelled):
         file.write_bytes(damaged)
         with pytest.raises(ValueError, match="damaged"):
             controller(memory=file)
