@@ -10,7 +10,6 @@ from building_env.baselines.policy import tuned_for
 from building_env.tasks.definition import Task
 
 _ONLY_WHERE_TUNED = ("adaptive", "informed")
-_OF_FIXED_PLANS = ("dmpc", "decentralized")  # on a typical home they would only repeat what `cmpc` shows
 
 
 class Baseline(NamedTuple):
@@ -43,8 +42,6 @@ def fitting_names(task: Task) -> list[str]:
 
 def _fits(name: str, task: Task) -> bool:
     if name in _ONLY_WHERE_TUNED and not tuned_for(task, name):
-        return False
-    if name in _OF_FIXED_PLANS and task.generator.draws_plans:
         return False
     if name in NEEDED_CONTROL and NEEDED_CONTROL[name] != task.control:
         return False
