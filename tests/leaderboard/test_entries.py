@@ -34,7 +34,8 @@ def test_every_task_is_ranked():
 def test_every_baseline_that_fits_has_an_entry(task_id):
     baselines = baselines_of(make_task(task_id))
     learned = {name for name in POLICY_NAMES if shipped_seeds(name, task_id)}
-    assert {each.name for each in baselines} >= {"random", "thermostat", "pi", "cmpc", "dmpc", "decentralized", *learned}
+    controllers = {"thermostat", "pi", "cmpc", "dmpc", "decentralized"}
+    assert {each.name for each in baselines} >= {"random", *controllers, *learned}
     for each in baselines:
         assert each.path(SHIPPED, task_id).exists(), f"{each.entry_name} has no entry. {REBUILD}"
         policy = read_entry(each.path(SHIPPED, task_id)).policy
