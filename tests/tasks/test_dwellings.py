@@ -1,6 +1,5 @@
 """Homes-v1 draws whole homes, which researchers can see and keep, and which its policies cannot."""
 
-import os
 import runpy
 from pathlib import Path
 
@@ -290,12 +289,8 @@ def test_the_optimum_leaves_absent_rooms_alone_and_costs_what_the_plant_says():
 
 
 @pytest.mark.long
-def test_the_losses_and_demands_are_those_of_tabula():
-    file = Path(os.environ.get("BUILDING_ENV_TEST_DATA", "absent")) / "stock" / "tabula.csv"
-    if not file.is_file():
-        pytest.skip("needs TABULA's table")
-    script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "home_stock.py"))
-    table = script["compared"](str(file), script["drawn_houses"](80))
+def test_the_losses_and_demands_are_those_of_tabula(tabula, home_stock):
+    table = home_stock["compared"](tabula, home_stock["drawn_houses"](80))
     means = np.log(table[["loss", "with_setback", "demand"]]).groupby([table.kind, table.age]).mean()
     drawn_houses, real = (np.exp(means.loc[kind].mean()) for kind in ("drawn", "TABULA"))
     assert drawn_houses["demand"] == pytest.approx(real["with_setback"], rel=0.15)

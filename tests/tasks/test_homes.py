@@ -1,9 +1,6 @@
 """Homes-v0 draws real homes, and tells a policy nothing of them."""
 
-import os
-import runpy
 from dataclasses import replace
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -142,12 +139,8 @@ def homes_with_ages(count):
 
 
 @pytest.mark.long
-def test_the_losses_and_demands_are_those_of_tabula():
-    file = Path(os.environ.get("BUILDING_ENV_TEST_DATA", "absent")) / "stock" / "tabula.csv"
-    if not file.is_file():
-        pytest.skip("needs TABULA's table")
-    script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "home_stock.py"))
-    table = script["compared"](str(file), homes_with_ages(50))
+def test_the_losses_and_demands_are_those_of_tabula(tabula, home_stock):
+    table = home_stock["compared"](tabula, homes_with_ages(50))
     medians = np.log(table[["loss", "demand"]]).groupby([table.kind, table.age]).mean().groupby("kind").mean()
     assert np.exp(medians.loc["drawn"] - medians.loc["TABULA"]).tolist() == pytest.approx([1, 1], abs=0.15)
 
